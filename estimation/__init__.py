@@ -1,0 +1,1 @@
+"""Makes Markov models from arrays and sparse matrices. Knows no chemistry."""

@@ -1,0 +1,1 @@
+"""Phenotypes, lifetimes and switching paths of stochastic gene networks."""

@@ -1,0 +1,1 @@
+"""Makes trajectories of stochastic reaction networks. Knows nothing of Markov models."""
