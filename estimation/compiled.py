@@ -1,0 +1,162 @@
+"""The inner loops of discretizing and counting. They release the GIL and are cached on disk."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_CENTRES = 4096  # A centre's number is packed into the low 12 bits of its distance.
+EMPTY = -1
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # No folder can be written to.
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+@_compiled
+def _hash(states: NDArray[np.int32], row: int, columns: NDArray[np.int64]) -> np.uint64:
+    value = _GOLDEN
+    for column in columns:
+        value = (value ^ np.uint64(states[row, column])) * _GOLDEN
+        value ^= value >> _HALF
+    return value
+
+
+@_compiled
+def hash_rows(states: NDArray[np.int32], columns: NDArray[np.int64]) -> NDArray[np.uint64]:
+    hashes = np.empty(len(states), np.uint64)
+    for row in range(len(states)):
+        hashes[row] = _hash(states, row, columns)
+    return hashes
+
+
+@_compiled
+def _nearest(
+    point: NDArray[np.float32], centres: NDArray[np.float32], first: int, stop: int, scratch: NDArray[np.float32]
+) -> int:
+    """The nearest of the centres first..stop-1, which are the columns of `centres`."""
+    count = stop - first
+    for index in range(count):
+        scratch[index] = 0
+    for axis in range(len(point)):
+        position, along = point[axis], centres[axis, first:stop]
+        for index in range(count):
+            scratch[index] += (along[index] - position) * (along[index] - position)
+    # Non-negative floats order like their bits, and a minimum of integers is vectorised where an argmin is not.
+    bits = scratch.view(np.int32)
+    least = np.int32(0x7FFFFFFF)
+    for index in range(count):
+        least = min(least, np.int32((bits[index] & -MAX_CENTRES) | index))
+    return first + int(least & (MAX_CENTRES - 1))
+
+
+@_compiled
+def nearest_centres(points: NDArray[np.float32], centres: NDArray[np.float32]) -> NDArray[np.int32]:
+    labels = np.empty(len(points), np.int32)
+    scratch = np.empty(centres.shape[1], np.float32)
+    for row in range(len(points)):
+        labels[row] = _nearest(points[row], centres, 0, centres.shape[1], scratch)
+    return labels
+
+
+@_compiled
+def assign(
+    states: NDArray[np.int32],
+    columns: NDArray[np.int64],
+    key_columns: NDArray[np.int64],
+    key_hashes: NDArray[np.uint64],
+    offsets: NDArray[np.int64],
+    feature_columns: NDArray[np.int64],
+    projection: NDArray[np.float32],
+    centres: NDArray[np.float32],
+    seen: NDArray[np.uint64],
+    seen_labels: NDArray[np.int32],
+) -> NDArray[np.int32]:
+    """Each state's cell, or -1. `seen` remembers recent states, which in few dimensions is nearly all of them."""
+    labels = np.empty(len(states), np.int32)
+    point = np.empty(projection.shape[1], np.float32)
+    scratch = np.empty(MAX_CENTRES, np.float32)
+    for row in range(len(states)):
+        whole = _hash(states, row, columns)
+        slot = whole & np.uint64(len(seen) - 1)
+        if seen[slot] != whole:
+            key = _hash(states, row, key_columns)
+            block, above = 0, len(key_hashes)
+            while above - block > 1:
+                middle = (block + above) // 2
+                if key_hashes[middle] <= key:
+                    block = middle
+                else:
+                    above = middle
+            label = -1
+            if key_hashes[block] == key:
+                for axis in range(len(point)):
+                    point[axis] = 0
+                for feature in range(len(feature_columns)):
+                    count = states[row, feature_columns[feature]]
+                    if count > 0:
+                        root = np.sqrt(np.float32(count))
+                        for axis in range(len(point)):
+                            point[axis] += root * projection[feature, axis]
+                label = _nearest(point, centres, offsets[block], offsets[block + 1], scratch)
+            seen[slot], seen_labels[slot] = whole, label
+        labels[row] = seen_labels[slot]
+    return labels
+
+
+@_compiled
+def add_pairs(
+    keys: NDArray[np.int64],
+    totals: NDArray[np.float64],
+    used: int,
+    start: NDArray[np.int32],
+    end: NDArray[np.int32],
+    weights: NDArray[np.float64],
+) -> tuple[int, int]:
+    """Adds pairs to a hash table until it is half full. Returns the pairs done and the slots used.
+
+    Empty `weights` mean 1 for each pair.
+    """
+    mask = len(keys) - 1
+    for pair in range(len(start)):
+        weight = weights[pair] if len(weights) else 1.0
+        if start[pair] < 0 or end[pair] < 0 or weight == 0:
+            continue
+        key = (np.int64(start[pair]) << 32) | np.int64(end[pair])
+        slot = np.int64((np.uint64(key) * _GOLDEN) >> _HALF) & mask
+        while keys[slot] != key and keys[slot] != EMPTY:
+            slot = (slot + 1) & mask
+        if keys[slot] == EMPTY:
+            if 2 * used > mask:
+                return pair, used
+            keys[slot] = key
+            used += 1
+        totals[slot] += weight
+    return len(start), used
+
+
+@_compiled
+def add_states(
+    sums: NDArray[np.float64], labels: NDArray[np.int32], states: NDArray[np.int32], weights: NDArray[np.float64]
+) -> None:
+    """Adds to each cell's row of `sums`: the weighted counts, the weight, and the number of frames.
+
+    The last row takes the frames that are in no cell.
+    """
+    species = states.shape[1]
+    for row in range(len(labels)):
+        weight = weights[row] if len(weights) else 1.0
+        if weight > 0:
+            cell = sums[labels[row]]
+            for column in range(species):
+                cell[column] += weight * states[row, column]
+            cell[species] += weight
+            cell[species + 1] += 1

@@ -1,0 +1,123 @@
+"""Sparse counts of lagged transitions: several lags in one pass, one dask task for each independent group."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from estimation import compiled
+from estimation.errors import EstimationError
+from estimation.linear import Floats
+from estimation.microstates import Discretization, Labels, as_states
+from estimation.sources import Source
+
+T = TypeVar("T")
+
+_UNWEIGHTED = np.empty(0)
+
+
+class Counter:
+    """Sums the weights of (start, end) pairs. Memory grows with the distinct pairs only."""
+
+    def __init__(self) -> None:
+        self._reset(1024)
+
+    def add(self, start: Labels, end: Labels, weights: Floats | None = None) -> None:
+        """A pair with a negative label is skipped."""
+        start, end = as_states(start), as_states(end)
+        weights = _UNWEIGHTED if weights is None else np.require(weights, np.float64, ["C", "W"])
+        while len(start):
+            done, self._used = compiled.add_pairs(self._keys, self._totals, self._used, start, end, weights)
+            start, end, weights = start[done:], end[done:], weights[done:]
+            if len(start):
+                held = self._entries()
+                self._reset(4 * len(self._keys))
+                self.add(*held)
+
+    def matrix(self, size: int) -> sparse.csr_array:
+        start, end, totals = self._entries()
+        return sparse.csr_array((totals, (start, end)), shape=(size, size))
+
+    def _reset(self, slots: int) -> None:
+        self._keys, self._totals, self._used = np.full(slots, compiled.EMPTY), np.zeros(slots), 0
+
+    def _entries(self) -> tuple[Labels, Labels, Floats]:
+        held = self._keys != compiled.EMPTY
+        keys = self._keys[held]
+        return (keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32), self._totals[held]
+
+
+def count_transitions(trajectories: Sequence[ArrayLike], lag: int, size: int | None = None) -> sparse.csr_array:
+    """Sliding counts over discrete trajectories, start states in rows. `lag` is in frames; -1 marks a gap."""
+    if lag < 1:
+        raise EstimationError(f"The lag is {lag} frames. It must be at least 1.")
+    arrays = [np.asarray(trajectory, dtype=np.int32) for trajectory in trajectories]
+    counter = Counter()
+    for labels in arrays:
+        counter.add(labels[:-lag], labels[lag:])
+    return counter.matrix(size or 1 + max(int(labels.max(initial=0)) for labels in arrays))
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One pass over the data. `matrices[g][l]` counts the transitions of group g at `lags[l]` frames."""
+
+    lags: tuple[int, ...]
+    dt: float
+    weighted: bool
+    matrices: list[list[sparse.csr_array]]
+    means: Floats  # (cells, species): mean counts within each cell.
+    weights: Floats  # (cells,): total weight of the frames in each cell.
+    frames: Floats  # (groups, cells): how many frames those were.
+    unassigned: float  # Weight of the frames in no cell.
+
+
+def count(source: Source, microstates: Discretization, lags: Sequence[int]) -> Counts:
+    """Discretizes and counts `source` on the current dask scheduler."""
+    parts = over_groups(_count_group, source, microstates, tuple(lags))
+    sums = np.sum([part[1] for part in parts], axis=0)
+    weights = sums[:-1, -2]
+    means = sums[:-1, :-2] / np.where(weights > 0, weights, 1)[:, None]
+    frames = np.array([part[1][:-1, -1] for part in parts])
+    matrices = [part[0] for part in parts]
+    return Counts(tuple(lags), source.dt, source.weighted, matrices, means, weights, frames, float(sums[-1, -2]))
+
+
+def over_groups(function: Callable[..., T], source: Source, *arguments: Any) -> list[T]:
+    """`function(source.part(g), *arguments)` for each group g, as dask tasks."""
+    import dask
+
+    task = dask.delayed(_call, pure=False, traverse=False)
+    tasks = [task(_Opaque(function, source.part(group), arguments)) for group in range(source.groups)]
+    return list(dask.compute(*tasks))
+
+
+class _Opaque:
+    """Hides arguments from dask, which would take lists and dataclasses apart in search of tasks."""
+
+    def __init__(self, function: Callable[..., Any], part: Source, arguments: tuple[Any, ...]) -> None:
+        self.function, self.part, self.arguments = function, part, arguments
+
+
+def _call(job: _Opaque) -> Any:
+    return job.function(job.part, *job.arguments)
+
+
+def _count_group(
+    source: Source, microstates: Discretization, lags: tuple[int, ...]
+) -> tuple[list[sparse.csr_array], Floats]:
+    assign, counters = microstates.assigner(), [Counter() for _ in lags]
+    sums = None
+    for window in source.windows(0, max(lags)):
+        labels = assign(window.states)
+        for lag, counter in zip(lags, counters, strict=True):
+            counter.add(*window.pairs(labels, lag))
+        if sums is None:
+            sums = np.zeros((microstates.size + 1, window.states.shape[1] + 2))
+        weights = _UNWEIGHTED if window.weights is None else np.array(window.weights)
+        compiled.add_states(sums, as_states(window.fresh(labels)), as_states(window.fresh(window.states)), weights)
+    assert sums is not None
+    return [counter.matrix(microstates.size) for counter in counters], sums

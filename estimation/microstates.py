@@ -1,0 +1,145 @@
+"""Microstates: a rule that gives each vector of counts its cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from estimation import compiled
+from estimation.errors import EstimationError
+from estimation.linear import Floats
+
+States = NDArray[np.int32]
+Labels = NDArray[np.int32]
+Columns = NDArray[np.int64]
+
+_REMEMBERED = 2**17
+
+
+class Discretization(Protocol):
+    """What counting needs of microstates."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def assigner(self) -> Callable[[States], Labels]:
+        """A function from states, shape (frames, species), to cell numbers, with -1 for none. For one thread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Microstates:
+    """Voronoi cells, kept apart by the exact values of some columns.
+
+    A state's values in `key_columns` pick a row of `keys`, and with it the cells offsets[row]..offsets[row+1]-1.
+    Among those it goes to the nearest of `centres`, at sqrt(state[feature_columns]) @ projection.
+    The square root evens out the noise of counts. `kind` is "exact", "bins" or "slow coordinates".
+    """
+
+    kind: str
+    key_columns: Columns
+    keys: States
+    offsets: Columns
+    feature_columns: Columns
+    projection: Floats
+    centres: Floats
+
+    @classmethod
+    def of_states(cls, states: ArrayLike, columns: Sequence[int]) -> Microstates:
+        """One cell for each of the distinct `states`, in their order. Any other state is in no cell."""
+        keys = np.asarray(states, dtype=np.int32)[:, list(columns)]
+        none = np.zeros((len(keys), 0))
+        return cls("exact", as_columns(columns), keys, np.arange(len(keys) + 1), as_columns([]), none[:0], none)
+
+    @property
+    def size(self) -> int:
+        return len(self.centres)
+
+    def coordinates(self, states: ArrayLike) -> Floats:
+        """Where `states`, shape (..., species), lie in the space of `centres`."""
+        return np.sqrt(np.asarray(states)[..., self.feature_columns]) @ self.projection
+
+    def assign(self, states: ArrayLike) -> Labels:
+        """The cell of each of `states`, shape (..., species), or -1 where its key was never seen."""
+        states = np.asarray(states)
+        return self.assigner()(states.reshape(-1, states.shape[-1])).reshape(states.shape[:-1])
+
+    def assigner(self) -> Callable[[States], Labels]:
+        if np.diff(self.offsets).max() > compiled.MAX_CENTRES:
+            raise EstimationError(f"At most {compiled.MAX_CENTRES} microstates can share a promoter state. Use fewer.")
+        hashes = hash_rows(self.keys, range(len(self.key_columns)))
+        blocks = np.argsort(hashes)
+        sizes = np.diff(self.offsets)[blocks]
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        cells = np.repeat(self.offsets[blocks] - offsets[:-1], sizes) + np.arange(self.size)
+        original = np.append(cells, -1).astype(np.int32)
+        columns = np.union1d(self.key_columns, self.feature_columns)
+        arguments = (
+            as_columns(columns),
+            as_columns(self.key_columns),
+            hashes[blocks],
+            as_columns(offsets),
+            as_columns(self.feature_columns),
+            np.array(self.projection, dtype=np.float32, order="C"),
+            np.array(self.centres[cells].T, dtype=np.float32, order="C"),
+            np.zeros(_REMEMBERED, np.uint64),
+            np.zeros(_REMEMBERED, np.int32),
+        )
+
+        def assign(states: States) -> Labels:
+            if len(columns) and states.shape[1] <= columns.max():
+                raise EstimationError(f"These microstates need {columns.max() + 1} species, not {states.shape[1]}.")
+            return original[compiled.assign(as_states(states), *arguments)]
+
+        return assign
+
+    def subset(self, keep: np.ndarray) -> Microstates:
+        """The cells of the mask `keep`. The states of the others go to their neighbours."""
+        sizes = np.add.reduceat(keep.astype(np.int64), self.offsets[:-1])
+        offsets = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
+        keys, centres = self.keys[sizes > 0], self.centres[keep]
+        return Microstates(self.kind, self.key_columns, keys, offsets, self.feature_columns, self.projection, centres)
+
+
+@dataclass(frozen=True, eq=False)
+class CustomMicrostates:
+    """A user's own function from states, shape (frames, species), to cell numbers 0..size-1, or -1 for none."""
+
+    function: Callable[[States], ArrayLike]
+    size: int
+    kind: str = "custom"
+
+    def assigner(self) -> Callable[[States], Labels]:
+        def assign(states: States) -> Labels:
+            labels = np.asarray(self.function(states))
+            if labels.shape != (len(states),) or labels.dtype.kind not in "iub":
+                raise EstimationError("The microstate function must return one whole number for each frame.")
+            return np.where((labels >= 0) & (labels < self.size), labels, -1).astype(np.int32)
+
+        return assign
+
+
+def as_states(states: Any) -> States:
+    """The one array type that the compiled loops are built for, so that each compiles once."""
+    return np.require(states, np.int32, ["C", "W"])
+
+
+def as_columns(columns: Any) -> Columns:
+    return np.array(list(columns), dtype=np.int64)
+
+
+def hash_rows(states: States, columns: Any) -> NDArray[np.uint64]:
+    """A 64-bit fingerprint of each row's values in `columns`."""
+    return compiled.hash_rows(as_states(states), as_columns(columns))
+
+
+def distinct_rows(states: States, columns: Any) -> tuple[Columns, Columns]:
+    """One row for each distinct value of `columns`, and which of those each row equals."""
+    _, first, inverse = np.unique(hash_rows(states, columns), return_index=True, return_inverse=True)
+    return first, inverse

@@ -1,0 +1,50 @@
+"""Mean first-passage times that stay accurate however rare the passage."""
+
+import numpy as np
+from scipy import sparse
+
+from estimation.anchors import excursions
+from estimation.linear import Floats, Solver, off_diagonal, row_sums
+
+_MAX_BASINS = 64
+
+
+def passage_times(jumps: sparse.csr_array, target: np.ndarray) -> Floats:
+    """Mean time, in the unit of the rates `jumps`, from each state to the mask `target`, which all must reach."""
+    outside = np.flatnonzero(~target)
+    times = np.zeros(jumps.shape[0])
+    if not len(outside):
+        return times
+    rows = jumps[outside]
+    arrive = rows @ (target * 1.0)
+    # The target becomes one last state. Every basin that holds a walker for too long to resolve gets an anchor.
+    lumped = off_diagonal(sparse.block_array([[rows[:, outside], arrive[:, None]], [None, np.zeros((1, 1))]]))
+    exits = row_sums(lumped)
+    shift = 1e-10 * exits.max()
+    anchors = [len(outside)]
+    while True:
+        free = np.ones(len(exits))
+        free[anchors] = 0
+        inner = sparse.csr_array(sparse.diags_array(free) @ lumped @ sparse.diags_array(free))
+        solver = Solver(np.where(free, exits + shift, 1.0), inner)
+        if solver.solve(free).max() * shift < 0.1 or len(anchors) > _MAX_BASINS:
+            break
+        anchors.append(int(solver.solve(solver.solve(free, transposed=True), transposed=True).argmax()))
+    seen = excursions(lumped, np.array(anchors))
+    first_leg = Solver(np.where(free, exits, 1.0), inner).solve(free)
+    at_anchors = _from_anchors(seen.rates, seen.occupation.sum(axis=0))
+    times[outside] = (first_leg + seen.committors @ at_anchors)[:-1]
+    return times
+
+
+def _from_anchors(rates: Floats, durations: Floats) -> Floats:
+    """Solves sum_j rates[i, j] (t[i] - t[j]) = durations[i] with t[0] = 0, eliminating without subtraction."""
+    rates, durations = rates.copy(), durations.copy()
+    for last in range(len(rates) - 1, 0, -1):
+        share = rates[:last, last] / rates[last, :last].sum()
+        rates[:last, :last] += np.outer(share, rates[last, :last])
+        durations[:last] += share * durations[last]
+    times = np.zeros(len(rates))
+    for state in range(1, len(rates)):
+        times[state] = (durations[state] + rates[state, :state] @ times[:state]) / rates[state, :state].sum()
+    return times

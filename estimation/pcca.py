@@ -1,0 +1,92 @@
+"""PCCA+ on a real invariant subspace, for chains with or without detailed balance.
+
+The method is that of Röblitz and Weber (2013). Its crispness is convex and its constraints are linear,
+so the optimisation step climbs from vertex to vertex by linear programs.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from estimation.linear import Floats
+
+_TAIL = 1e-6  # A state this much rarer than the top of its own basin does not shape the simplex.
+_LEAST_MASS = 0.01  # A rare basin weighs at least this much in the objective, or it could be optimised away.
+
+
+def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = None) -> Floats:
+    """Fuzzy memberships, shape (states, C), from `basis`, shape (states, C), whose span holds the constants.
+
+    Only the states of the mask `resolved` can be vertices. The others' memberships are clipped to [0, 1].
+    """
+    count = basis.shape[1]
+    if count == 1:
+        return np.ones((len(basis), 1))
+    trusted = np.ones(len(basis), bool) if resolved is None or resolved.sum() < 2 * count else resolved
+    basin = _inner_simplex(basis, trusted).argmax(axis=1)
+    tops = np.array([stationary[basin == index].max(initial=0) for index in range(count)])
+    body = trusted & (stationary >= _TAIL * tops[basin])
+    trusted = body if np.linalg.matrix_rank(_unit_columns(basis[body])) == count else trusted
+    guess = _inner_simplex(basis, trusted)
+    basin = guess.argmax(axis=1)
+    masses = np.maximum(np.bincount(basin, stationary * trusted, count), 1e-300)
+    weights = stationary * np.maximum(1, _LEAST_MASS / masses)[basin]
+    memberships = np.clip(guess @ _optimise(guess[trusted], weights[trusted] / weights[trusted].sum()), 0, None)
+    return memberships / memberships.sum(axis=1, keepdims=True)
+
+
+def _unit_columns(basis: Floats) -> Floats:
+    return basis / np.maximum(np.abs(basis).max(axis=0), 1e-300)
+
+
+def _inner_simplex(basis: Floats, trusted: np.ndarray) -> Floats:
+    """Coordinates of all states in the simplex spanned by the C trusted states that lie farthest apart."""
+    basis = basis / np.maximum(np.abs(basis[trusted]).max(axis=0), 1e-300)
+    points = basis[trusted]
+    rest = np.linalg.qr(points)[0]
+    corners = []
+    for _ in range(basis.shape[1]):
+        lengths = np.einsum("ij,ij->i", rest, rest)
+        corners.append(int(lengths.argmax()))
+        direction = rest[corners[-1]] / np.sqrt(lengths[corners[-1]])
+        rest = rest - np.outer(rest @ direction, direction)
+    return basis @ np.linalg.pinv(points[corners])
+
+
+def _feasible(points: Floats, transform: Floats) -> Floats:
+    """`transform`, shrunk just enough that no membership is negative."""
+    lowest = (points @ transform).min(axis=0)
+    return (transform - lowest) / (1 - lowest.sum())
+
+
+def _optimise(points: Floats, weights: Floats) -> Floats:
+    """The matrix B, rows summing to 1, that makes `points` @ B non-negative and as crisp as can be."""
+    count = points.shape[1]
+    gram, mean = points.T @ (points * weights[:, None]), weights @ points
+
+    def crispness(transform: Floats) -> Floats:
+        return np.einsum("ij,ik,kj->j", transform, gram, transform) / np.maximum(mean @ transform, 1e-300)
+
+    best = _feasible(points, np.eye(count))
+    # Few of the states * C constraints ever bind, so each is added only once it is broken.
+    binding = [{*points.argmax(axis=0), points[:, column].argmin()} for column in range(count)]
+    row_sums = sparse.hstack([sparse.eye_array(count)] * count)
+    for _ in range(10):
+        slope = (2 * gram @ best - np.outer(mean, crispness(best))) / (mean @ best)
+        for _ in range(25):
+            limits = sparse.block_diag([-points[sorted(states)] for states in binding])
+            answer = linprog(-slope.T.ravel(), limits, np.zeros(limits.shape[0]), row_sums, np.ones(count), (-2, 2))
+            if not answer.success:
+                return best
+            trial = answer.x.reshape(count, count).T
+            memberships = points @ trial
+            if memberships.min() > -1e-5:
+                break
+            for states, column in zip(binding, memberships.T, strict=True):
+                states.add(column.argmin())
+        trial = _feasible(points, trial)
+        emptied = len(np.unique((points @ trial).argmax(axis=1))) < count
+        if emptied or crispness(trial).sum() < crispness(best).sum() + 1e-6:
+            break
+        best = trial
+    return best

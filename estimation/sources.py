@@ -1,0 +1,288 @@
+"""Plain and weighted trajectories behind one interface: windows of frames, in independent groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.linear import Floats
+from estimation.microstates import States
+
+GROUPS = 20
+_WINDOW_VALUES = 2**21  # Counts held in memory at once, for each task.
+
+Pairs = tuple[NDArray[Any], NDArray[Any], Floats | None]
+
+
+@dataclass(frozen=True, eq=False)
+class PlainWindow:
+    """`frames` has shape (trajectories, time, species). Its first `overlap` frames were in the previous window."""
+
+    frames: States
+    overlap: int = 0
+    weights = None
+
+    @property
+    def states(self) -> States:
+        return self.frames.reshape(-1, self.frames.shape[-1])
+
+    def fresh(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Of `values`, one for each row of `states`, those that no earlier window held."""
+        return self._part(values, self.overlap, None)
+
+    def pairs(self, values: NDArray[Any], lag: int) -> Pairs:
+        """`values` at the start and at the end of each new pair `lag` frames apart, and the pairs' weights."""
+        first, length = max(self.overlap, lag), self.frames.shape[1]
+        return self._part(values, first - lag, max(length - lag, 0)), self._part(values, first, None), None
+
+    def _part(self, values: NDArray[Any], start: int, stop: int | None) -> NDArray[Any]:
+        part = values.reshape(*self.frames.shape[:2], *values.shape[1:])[:, start:stop]
+        return part.reshape(part.shape[0] * part.shape[1], *values.shape[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedWindow:
+    """Iterations of a weighted ensemble: `frames` (iterations, walkers, species), with weights and parents.
+
+    `parents[i, w]` is the walker of iteration i - 1 that walker w came from. Unused places have weight 0.
+    """
+
+    frames: States
+    walker_weights: Floats
+    parents: NDArray[np.int32]
+    overlap: int = 0
+
+    @property
+    def states(self) -> States:
+        return self.frames.reshape(-1, self.frames.shape[-1])
+
+    @property
+    def weights(self) -> Floats:
+        """Of the fresh frames."""
+        return self.walker_weights[self.overlap :].ravel()
+
+    def fresh(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values[self.overlap * self.frames.shape[1] :]
+
+    def pairs(self, values: NDArray[Any], lag: int) -> Pairs:
+        """Each walker with its ancestor. The pair carries the descendant's weight, which keeps the counts unbiased."""
+        iterations, walkers = self.parents.shape
+        first = max(self.overlap, lag)
+        return values[self._ancestors(lag)[first:].ravel()], values[first * walkers :], self._weights_from(first)
+
+    def _weights_from(self, first: int) -> Floats:
+        return self.walker_weights[first:].ravel()
+
+    def _ancestors(self, lag: int) -> NDArray[np.int32]:
+        """Rows of `states`, `lag` iterations back. Meaningless for the first `lag` iterations."""
+        known = self.__dict__.setdefault("_known", {})
+        if lag not in known:
+            if lag == 1:
+                iterations, walkers = self.parents.shape
+                rows = np.maximum(np.arange(iterations, dtype=np.int32) - 1, 0)[:, None] * walkers
+                known[1] = rows + np.maximum(self.parents, 0)
+            else:
+                known[lag] = self._ancestors(lag // 2).ravel()[self._ancestors(lag - lag // 2)]
+        return known[lag]
+
+
+Window = PlainWindow | WeightedWindow
+
+
+class Source(Protocol):
+    """Frames `dt` apart, in groups that are statistically independent. It must pickle small."""
+
+    @property
+    def dt(self) -> float: ...
+
+    @property
+    def weighted(self) -> bool: ...
+
+    @property
+    def groups(self) -> int: ...
+
+    @property
+    def frames(self) -> int:
+        """In all, walkers counted singly."""
+
+    @property
+    def length(self) -> int:
+        """Of a typical trajectory, in frames."""
+
+    def windows(self, group: int, reach: int) -> Iterator[Window]:
+        """The group's frames, in windows that overlap by `reach`, so that no pair up to that lag is lost."""
+
+    def sample(self, group: int, size: int) -> tuple[States, Floats]:
+        """About `size` of the group's frames, spread over it, and their weights. Reads a bounded part of the data."""
+
+    def part(self, group: int) -> Source:
+        """A source whose only group is `group`: all that a task needs."""
+
+    def after(self, burn_in: int) -> Source:
+        """Without the first `burn_in` frames of each trajectory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Some rows and frames of `array`, which has shape (trajectories, time, species) and can be sliced."""
+
+    array: Any
+    rows: range
+    times: range
+    first: int = 0  # Pairs may reach back before `times`, as far as this frame.
+
+    @property
+    def step(self) -> int:
+        """Frames to read at once: whole chunks."""
+        chunk = getattr(self.array, "chunks", (1, 1))[1]
+        return chunk * max(1, _WINDOW_VALUES // (len(self.rows) * self.array.shape[2] * chunk))
+
+    def spans(self) -> list[tuple[int, int]]:
+        start, stop, step = self.times.start, self.times.stop, self.step
+        return [(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
+
+    def read(self, start: int, stop: int) -> States:
+        return np.asarray(self.array[self.rows.start : self.rows.stop, start:stop], dtype=np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class PlainSource:
+    """Unweighted trajectories. `pieces[g]` are those of group g."""
+
+    pieces: Sequence[Sequence[Piece]]
+    dt: float
+    weighted = False
+
+    @classmethod
+    def of(cls, arrays: Sequence[Any], dt: float, groups: int = GROUPS) -> PlainSource:
+        """Groups of whole trajectories, or of stretches of time where there are too few trajectories.
+
+        Each array has shape (trajectories, time, species). Its `chunks`, if it has them, are read whole.
+        """
+        count = sum(array.shape[0] for array in arrays)
+        stretches = 1 if 2 * count >= groups else -(-groups // max(count, 1))
+        pieces = []
+        for array in arrays:
+            rows, length, species = array.shape
+            width = getattr(array, "chunks", [max(1, _WINDOW_VALUES // max(1, length * species))])[0]
+            width = max(1, min(width, count // groups))
+            edges = np.unique(np.linspace(0, length, stretches + 1).astype(int)).tolist()
+            pieces += [
+                Piece(array, range(row, min(row + width, rows)), range(edges[i], edges[i + 1]))
+                for row in range(0, rows, width)
+                for i in range(len(edges) - 1)
+            ]
+        groups = min(groups, len(pieces))
+        return cls([pieces[group::groups] for group in range(groups)], dt)
+
+    @property
+    def groups(self) -> int:
+        return len(self.pieces)
+
+    @property
+    def frames(self) -> int:
+        return sum(len(piece.rows) * len(piece.times) for group in self.pieces for piece in group)
+
+    @property
+    def length(self) -> int:
+        pieces = [piece for group in self.pieces for piece in group]
+        lengths = [piece.array.shape[1] - piece.first for piece in pieces]
+        sizes = [len(piece.rows) * len(piece.times) for piece in pieces]
+        return int(np.quantile(lengths, 0.5, weights=sizes, method="inverted_cdf")) if sum(sizes) else 0
+
+    def windows(self, group: int, reach: int) -> Iterator[Window]:
+        for piece in self.pieces[group]:
+            back = max(piece.first, piece.times.start - reach)
+            carried = piece.read(back, piece.times.start) if back < piece.times.start else None
+            for span in piece.spans():
+                frames = piece.read(*span)
+                if carried is not None:
+                    frames = np.concatenate([carried, frames], axis=1)
+                yield PlainWindow(np.ascontiguousarray(frames), 0 if carried is None else carried.shape[1])
+                carried = frames[:, max(0, frames.shape[1] - reach) :]
+
+    def sample(self, group: int, size: int) -> tuple[States, Floats]:
+        spans = [(piece, span) for piece in self.pieces[group] for span in piece.spans()]
+        values = sum(len(p.rows) * (stop - start) * p.array.shape[2] for p, (start, stop) in spans)
+        spans = _spread(spans, int(len(spans) * 2 * _WINDOW_VALUES / max(values, 1)))
+        parts = [_spread(PlainWindow(piece.read(*span)).states, size // len(spans)) for piece, span in spans]
+        states = np.concatenate(parts)
+        return states, np.ones(len(states))
+
+    def part(self, group: int) -> PlainSource:
+        return PlainSource([self.pieces[group]], self.dt)
+
+    def after(self, burn_in: int) -> PlainSource:
+        groups = [
+            [
+                replace(piece, times=range(max(burn_in, piece.times.start), piece.times.stop), first=burn_in)
+                for piece in group
+                if piece.times.stop > burn_in
+            ]
+            for group in self.pieces
+        ]
+        return PlainSource([group for group in groups if group], self.dt)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSource:
+    """Independent weighted-ensemble replicas. Each array's first two axes are (replica, iteration)."""
+
+    states: Any
+    weights: Any
+    parents: Any
+    dt: float
+    replicas: Sequence[int]
+    iterations: range
+    weighted = True
+
+    @property
+    def groups(self) -> int:
+        return len(self.replicas)
+
+    @property
+    def frames(self) -> int:
+        return int(self.groups * self.length * self.weights.shape[2])
+
+    @property
+    def length(self) -> int:
+        return len(self.iterations)
+
+    def _spans(self) -> list[slice]:
+        chunk = getattr(self.states, "chunks", (1, 1))[1]
+        step = chunk * max(1, max(64, _WINDOW_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
+        start, stop = self.iterations.start, self.iterations.stop
+        return [slice(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
+
+    def windows(self, group: int, reach: int) -> Iterator[Window]:
+        carried: list[NDArray[Any]] = []
+        for span in self._spans():
+            parts = [np.asarray(a[self.replicas[group], span]) for a in (self.states, self.weights, self.parents)]
+            if carried:
+                parts = [np.concatenate(pair) for pair in zip(carried, parts, strict=True)]
+            yield WeightedWindow(parts[0], parts[1], parts[2], len(carried[0]) if carried else 0)
+            carried = [part[max(0, len(part) - reach) :] for part in parts]
+
+    def sample(self, group: int, size: int) -> tuple[States, Floats]:
+        replica, spans = self.replicas[group], _spread(self._spans(), 2)
+        weights = np.concatenate([np.asarray(self.weights[replica, span]).ravel() for span in spans])
+        states = np.concatenate([np.asarray(self.states[replica, span]) for span in spans])
+        chosen = _spread(np.flatnonzero(weights), size)
+        return states.reshape(len(weights), -1)[chosen], weights[chosen]
+
+    def part(self, group: int) -> WeightedSource:
+        return replace(self, replicas=[self.replicas[group]])
+
+    def after(self, burn_in: int) -> WeightedSource:
+        return replace(self, iterations=self.iterations[max(0, burn_in - self.iterations.start) :])
+
+
+def _spread(items: Any, count: int) -> Any:
+    """At most `count` of `items`, and at least one, evenly spaced."""
+    count = min(max(count, 1), len(items))
+    chosen = ((np.arange(count) + 0.5) * len(items) / count).astype(int)
+    return items[chosen] if isinstance(items, np.ndarray) else [items[index] for index in chosen]

@@ -1,0 +1,227 @@
+"""The slowest modes of a chain, and how many of them stand apart."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg import eig
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from estimation.anchors import excursions, find_anchors
+from estimation.errors import EstimationError
+from estimation.linear import Floats, Indices, Solver, row_sums, small_stationary
+
+Complexes = NDArray[np.complex128]
+
+#: Slow modes must be this many times slower than the rest to count as phenotypes.
+#: The harmonics of a single basin are at most 2 apart.
+GAP = 3.0
+MAX_MACROSTATES = 64
+
+_FEW_STATES = 100
+_SHIFT = 1e-8  # Times the fastest exit rate.
+_UNRESOLVED = 1e-11  # An eigenvalue this far below the fastest exit rate has lost all but five digits.
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Modes in order of decay, the stationary one first. The two of a complex pair are neighbours.
+
+    `eigenvalues` are those of the generator, or of T(lag) - I. `vectors` has the right eigenvectors
+    as columns, of unit norm under `stationary`.
+    """
+
+    eigenvalues: Complexes
+    vectors: Complexes
+    stationary: Floats
+    lag: float | None
+
+    @property
+    def rates(self) -> Complexes:
+        """Eigenvalues per unit time: minus the decay rate, plus i times the angular frequency."""
+        return self.eigenvalues if self.lag is None else log1p(self.eigenvalues) / self.lag
+
+    @property
+    def timescales(self) -> Floats:
+        """t2, t3, ..."""
+        return timescales(self.rates[1:])
+
+    def splits_pair(self, count: int) -> bool:
+        """Whether the first `count` modes hold just one of a complex pair."""
+        return bool(np.sign(self.eigenvalues[:count].imag).sum() != 0)
+
+    def basis(self, count: int) -> Floats:
+        """A real basis of the subspace of the first `count` modes. Its first column is 1."""
+        if not 1 <= count <= len(self.eigenvalues):
+            raise EstimationError(f"{count} macrostates were asked for, but only {len(self.eigenvalues)} modes exist.")
+        vectors = self.vectors[:, :count]
+        return np.where(self.eigenvalues[:count].imag < 0, vectors.imag, vectors.real)
+
+    def real_form(self, values: Complexes) -> Floats:
+        """The matrix that multiplies each mode by its entry of `values`, in the coordinates of `basis`."""
+        matrix = np.diag(values.real)
+        for first in np.flatnonzero(self.eigenvalues[: len(values) - 1].imag > 0):
+            matrix[first, first + 1], matrix[first + 1, first] = -values[first].imag, values[first].imag
+        return matrix
+
+
+def log1p(values: Complexes) -> Complexes:
+    """log(1 + z). NumPy's own forms 1 + z for complex z, which rounds a switch rarer than 1e-16 away."""
+    squared = np.maximum(2 * values.real + np.abs(values) ** 2, -1 + 1e-15)
+    return 0.5 * np.log1p(squared) + 1j * np.arctan2(values.imag, 1 + values.real)
+
+
+def timescales(rates: Complexes) -> Floats:
+    return 1 / np.maximum(-rates.real, 1e-300)
+
+
+def gaps(rates: Complexes) -> Floats:
+    """For C = 2, 3, ...: how many times slower the first C modes are than the next one.
+
+    A slow mode counts by its modulus: a cycle that turns quickly holds no state for long, however slowly it fades.
+    """
+    return -rates[2:].real / np.maximum(np.maximum.accumulate(np.abs(rates[1:-1])), 1e-300)
+
+
+def count_macrostates(rates: Complexes) -> int:
+    """The number of modes before the last clear gap: the finest division into long-lived states."""
+    clear = np.flatnonzero(gaps(rates)[: MAX_MACROSTATES - 1] >= GAP)
+    return int(clear[-1]) + 2 if len(clear) else 1
+
+
+def solve_spectrum(jumps: sparse.csr_array, lag: float | None, count: int, near: Spectrum | None = None) -> Spectrum:
+    """See `Chain.spectrum`. One mode more than `count` is returned where the last would split a pair."""
+    size = jumps.shape[0]
+    if size == 1:
+        return Spectrum(np.zeros(1, complex), np.ones((1, 1), complex), np.ones(1), lag)
+    exits = row_sums(jumps)
+    fastest = exits.max()
+    resolvent = Solver(exits + _SHIFT * fastest, jumps)
+    wanted = count + 1
+    while True:
+        values, vectors = _nearest_modes(jumps, resolvent, wanted, near)
+        # Every mode below the rounding error must be in hand, and one above it.
+        if np.abs(values).max() > 1e3 * _UNRESOLVED * fastest or wanted >= min(size, 4 * MAX_MACROSTATES):
+            break
+        wanted *= 2
+    deep = _count_deep(np.abs(values) / fastest)
+    anchors = find_anchors(_real_span(values[:deep], vectors[:, :deep]), resolvent)
+    del resolvent
+    stationary, values[:deep], vectors[:, :deep] = _deep_modes(jumps, anchors)
+    if lag is not None and len(values) < size and (near is None or _has_turning_modes(near)):
+        values, vectors = _with_turning_modes(jumps, values, vectors, count)
+    return _ordered(values, vectors, stationary, lag, count)
+
+
+def left_eigenvectors(jumps: sparse.csr_array, spectrum: Spectrum, count: int) -> Floats:
+    """The left partners of `spectrum.basis(count)`, as columns: their product with it is the identity."""
+    count += spectrum.splits_pair(count)
+    exits = row_sums(jumps)
+    right = spectrum.basis(count)
+    left = right * spectrum.stationary[:, None]
+    if count > 1:
+        solver = Solver(exits + max(0.1 * np.abs(spectrum.eigenvalues[count - 1]), _SHIFT * exits.max()), jumps)
+        for _ in range(300):  # Inverse iteration; the right subspace keeps the columns apart.
+            previous, left = left, solver.solve(left, transposed=True)
+            left = left @ np.linalg.inv(right.T @ left)
+            if (np.abs(left - previous).sum(axis=0) < 1e-9 * np.abs(left).sum(axis=0)).all():
+                break
+    return left
+
+
+def _arnoldi(
+    apply: Callable[[Floats], Floats], size: int, count: int, start: Floats | None = None
+) -> tuple[Complexes, Complexes]:
+    noise = np.random.default_rng(0).standard_normal(size)
+    start = noise if start is None else start + 1e-3 * noise
+    operator = LinearOperator((size, size), matvec=apply, dtype=np.float64)
+    try:
+        return eigs(operator, count, v0=start, ncv=min(size, 2 * count + 16), tol=1e-9, maxiter=60)
+    except ArpackNoConvergence as partial:  # The last modes may lie in a cloud of sampling noise.
+        return partial.eigenvalues, partial.eigenvectors
+
+
+def _nearest_modes(
+    jumps: sparse.csr_array, resolvent: Solver, count: int, near: Spectrum | None
+) -> tuple[Complexes, Complexes]:
+    """Eigenpairs in order of distance from zero."""
+    size, exits = jumps.shape[0], row_sums(jumps)
+    if size <= max(_FEW_STATES, 2 * count + 2):
+        values, vectors = eig(jumps.toarray() - np.diag(exits))
+    else:
+        start = None if near is None else near.basis(len(near.eigenvalues))
+        start = None if start is None else (start / np.abs(start).max(axis=0)).sum(axis=1)
+        inverse, vectors = _arnoldi(resolvent.solve, size, count, start)
+        if not len(inverse):
+            raise EstimationError("The eigenvalue solver did not converge. Try another lag or other microstates.")
+        values = _SHIFT * exits.max() - 1 / inverse
+    order = np.argsort(np.abs(values), kind="stable")
+    return values[order].astype(complex), vectors[:, order].astype(complex)
+
+
+def _count_deep(magnitudes: Floats) -> int:
+    """How many modes to solve on anchors: all unresolved ones, and on to the widest gap."""
+    unresolved = max(1, int((magnitudes < _UNRESOLVED).sum()))
+    if unresolved in (1, len(magnitudes)):
+        return unresolved
+    ratios = magnitudes[unresolved:] / np.maximum(magnitudes[unresolved - 1 : -1], 1e-15)
+    wide = np.flatnonzero(ratios > 1e3)
+    return unresolved + int(wide[0] if len(wide) else ratios.argmax())
+
+
+def _real_span(values: Complexes, vectors: Complexes) -> Floats:
+    return np.linalg.svd(np.hstack([vectors.real, vectors.imag]), full_matrices=False)[0][:, : len(values)]
+
+
+def _deep_modes(jumps: sparse.csr_array, anchors: Indices) -> tuple[Floats, Complexes, Complexes]:
+    """The stationary law, and one eigenpair for each anchor, to second order in the gap above them."""
+    seen = excursions(jumps, anchors)
+    durations = seen.occupation.sum(axis=0)
+    occupation, rates = seen.occupation / durations, seen.rates / durations[:, None]
+    stationary = np.maximum(occupation @ small_stationary(rates), 1e-300)
+    overlap = occupation.T @ seen.committors
+    generator = np.linalg.solve(overlap, rates - np.diag(rates.sum(axis=1)))
+    # Taking differences from the first anchor removes the stationary mode exactly.
+    values, differences = np.linalg.eig(generator[1:, 1:] - generator[0, 1:])
+    vectors = np.column_stack([np.ones(len(stationary)), seen.committors[:, 1:] @ differences])
+    return stationary / stationary.sum(), np.concatenate([[0], values]), vectors
+
+
+def _has_turning_modes(spectrum: Spectrum) -> bool:
+    return bool((np.abs(np.angle(1 + spectrum.eigenvalues)) > 0.3).any())
+
+
+def _with_turning_modes(
+    jumps: sparse.csr_array, values: Complexes, vectors: Complexes, count: int
+) -> tuple[Complexes, Complexes]:
+    """Adds the eigenvalues of T that are large but far from 1: cycles that turn much within a lag."""
+    stay = 1 - row_sums(jumps)
+    large, more = _arnoldi(lambda vector: jumps @ vector + stay * vector, len(stay), min(count, 12) + 1)
+    new = np.abs(large - 1) > 1.001 * np.abs(values).max()
+    return np.concatenate([values, large[new] - 1]), np.hstack([vectors, more[:, new]])
+
+
+def _ordered(values: Complexes, vectors: Complexes, stationary: Floats, lag: float | None, count: int) -> Spectrum:
+    # A solver may return one member of a pair, so each pair is rebuilt from one member.
+    lone = np.array([not np.isclose(values, value.conjugate(), rtol=1e-9, atol=0).any() for value in values])
+    values, vectors = values.copy(), vectors.copy()
+    flip = lone & (values.imag < 0)
+    values[flip], vectors[:, flip] = values[flip].conj(), vectors[:, flip].conj()
+    decay = -(values if lag is None else log1p(values)).real
+    kept: list[tuple[complex, Complexes]] = [(0j, np.ones(len(stationary), complex))]
+    for mode in 1 + np.argsort(decay[1:], kind="stable"):
+        if len(kept) < count and values[mode].imag >= 0:
+            vector = vectors[:, mode]
+            for _ in range(2):  # The second pass keeps the digits of a basin of tiny probability.
+                vector = vector - stationary @ vector
+            peak = vector[np.argmax(stationary * np.abs(vector))]
+            vector = vector * np.exp(-1j * np.angle(peak)) / max(np.sqrt(stationary @ np.abs(vector) ** 2), 1e-300)
+            kept.append((values[mode], vector))
+            if values[mode].imag > 0:
+                kept.append((values[mode].conjugate(), vector.conj()))
+    eigenvalues, columns = zip(*kept, strict=True)
+    return Spectrum(np.array(eigenvalues), np.column_stack(columns), stationary, lag)

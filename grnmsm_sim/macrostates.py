@@ -1,0 +1,133 @@
+"""Macrostates as a biologist reads them: names, expression and promoter states."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.coarse import Partition, local_equilibria
+from estimation.linear import Floats, Indices
+from estimation.microstates import distinct_rows
+from estimation.uncertainty import Estimate, UncertainKinetics
+from grnmsm_sim.layout import Layout
+from grnmsm_sim.microscopic import Microscopic
+from ssa.expression import Symbol, symbols
+from ssa.network import Network
+
+_MAX_NAMED_GENES = 6
+
+
+@dataclass(frozen=True)
+class Macrostate:
+    """A phenotype. `mean` has the mean of each species and observable within it.
+
+    `promoter_states` lists its most likely promoter configurations, each with its share.
+    """
+
+    name: str
+    probability: Estimate
+    lifetime: Estimate
+    mean: dict[str, float]
+    promoter_states: tuple[tuple[str, float], ...]
+
+
+def name_macrostates(
+    layout: Layout, states: Floats, stationary: Floats, partition: Partition
+) -> tuple[tuple[str, ...], Partition]:
+    """Unique names, sorted, and the partition in that order. `states` has each microstate's mean counts."""
+    if partition.count == 1:
+        return ("All",), partition
+    laws = local_equilibria(stationary, partition.assignments, partition.count)
+    roots = np.sqrt(states[:, list(layout.proteins)])
+    levels = laws.T @ roots
+    spread = np.sqrt(np.maximum(laws.T @ roots**2 - levels**2, 0)).mean(axis=0)
+    names = _expression_names([layout.labels[column] for column in layout.proteins], levels, spread)
+    means = laws.T @ states
+    if len(set(names)) < len(names):
+        promoters = [_promoter_name(layout, mean, means) for mean in means]
+        names = [
+            ":".join(filter(None, (name, promoter))) if names.count(name) > 1 else name
+            for name, promoter in zip(names, promoters, strict=True)
+        ]
+    totals, seen = Counter(names), Counter[str]()
+    for index in np.argsort(-levels.sum(axis=1), kind="stable"):
+        name = names[index]
+        if totals[name] > 1 or not name:
+            seen[name] += 1
+            names[index] = f"{name or 'State'}-{seen[name]}"
+    order = sorted(range(len(names)), key=names.__getitem__)
+    return tuple(names[index] for index in order), Partition(partition.memberships[:, order], partition.adjustment)
+
+
+def _expression_names(proteins: list[str], levels: Floats, spread: Floats) -> list[str]:
+    """Hi/Lo for one or two proteins; for more, the telling genes that are high, as in "OCT4+SOX2"."""
+    contrast = np.ptp(levels, axis=0) / np.maximum(spread, 0.25)
+    telling = contrast > 1
+    if not telling.any():
+        return [""] * len(levels)
+    middle = (levels.min(axis=0) + levels.max(axis=0)) / 2
+    high = levels > np.where(telling, middle, middle[telling].mean())
+    if len(proteins) <= 2:
+        names = ["/".join("Hi" if flag else "Lo" for flag in row) for row in high]
+        position = np.where(telling, (levels - levels.min(axis=0)) / np.maximum(np.ptp(levels, axis=0), 1e-9), high)
+        thirds = ["/".join(("Lo", "Mid", "Hi")[min(int(3 * x), 2)] for x in row) for row in position]
+        return thirds if len(set(names)) < len(set(thirds)) == len(names) else names
+    chosen: list[int] = []
+    for gene in np.argsort(-contrast, kind="stable")[: telling.sum()]:
+        patterns = [len(np.unique(high[:, genes], axis=0)) for genes in ([*chosen, gene], chosen or [gene])]
+        if len(chosen) < _MAX_NAMED_GENES or patterns[0] > patterns[1]:
+            chosen.append(gene)
+    return ["+".join(proteins[gene] for gene in sorted(chosen) if row[gene]) or "all-low" for row in high]
+
+
+def _promoter_name(layout: Layout, mean: Floats, means: Floats) -> str:
+    """The likeliest state of each promoter on which the macrostates differ."""
+    groups = [list(group) for group in layout.promoter_groups]
+    return "".join(layout.labels[g[mean[g].argmax()]] for g in groups if np.ptp(means[:, g], axis=0).max() > 0.5)
+
+
+def describe_macrostates(
+    names: tuple[str, ...], kinetics: UncertainKinetics, micro: Microscopic, layout: Layout, network: Network | None
+) -> tuple[Macrostate, ...]:
+    count = len(names)
+    means = local_equilibria(micro.stationary, micro.assignments, count).T @ micro.states
+    columns = {name: means[:, i] for i, name in enumerate(layout.species) if i not in layout.sinks}
+    cloud = micro.cloud
+    member = micro.assignments[cloud.microstates]
+    weights = cloud.weights / np.maximum(np.bincount(member, cloud.weights, count), 1e-300)[member]
+    if network is not None:
+        sinks = {layout.species[column] for column in layout.sinks}
+        for name, expr in network.observables.items():
+            if isinstance(expr, Symbol) and expr.name in columns:
+                columns[name] = columns[expr.name]
+            elif not symbols(expr) & sinks:
+                columns[name] = np.bincount(member, weights * network.evaluate(expr, cloud.states), count)
+    probabilities = kinetics.estimates(lambda k: k.probabilities, "probability")
+    lifetimes = kinetics.estimates(lambda k: k.lifetimes)
+    if count == 1:
+        probabilities, lifetimes = [Estimate.exact(1)], [Estimate.exact(np.inf)]
+    return tuple(
+        Macrostate(
+            name,
+            probabilities[index],
+            lifetimes[index],
+            {key: float(values[index]) for key, values in columns.items() if np.isfinite(values[index])},
+            _promoter_states(layout, cloud.states[member == index], weights[member == index]),
+        )
+        for index, name in enumerate(names)
+    )
+
+
+def _promoter_states(layout: Layout, states: Indices, weights: Floats) -> tuple[tuple[str, float], ...]:
+    if not layout.promoters or not len(states):
+        return ()
+    first, inverse = distinct_rows(states.astype(np.int32), layout.promoters)
+    shares = np.bincount(inverse, weights)
+
+    def text(state: Indices) -> str:
+        present = [(layout.labels[column], state[column]) for column in layout.promoters if state[column]]
+        return " ".join(label if copies == 1 else f"{copies}×{label}" for label, copies in present) or "none"
+
+    return tuple((text(states[first[i]]), float(shares[i])) for i in np.argsort(-shares, kind="stable")[:3])
