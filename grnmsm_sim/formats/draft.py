@@ -1,0 +1,114 @@
+"""A model as a reader found it, before it is checked and made a network."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+
+from ssa.errors import InputError, Notice
+from ssa.expression import Expr, Symbol, substitute, symbols
+from ssa.network import MAX_REACTIONS, MAX_SPECIES, Network
+from ssa.reaction import Reaction
+
+HOMOGENEOUS = "The analysis needs a time-homogeneous jump process."
+
+
+@dataclass
+class Draft:
+    """The arguments of `Network`, and what is yet to be settled.
+
+    `unusable` maps a name to why nothing may depend on it, such as "has no value"; what does depend
+    on one is dropped if it is mere output, and else refused. `reversible` and `modifiers` go by reaction name.
+    """
+
+    reactions: list[Reaction] = field(default_factory=list)
+    species: dict[str, Expr] = field(default_factory=dict)
+    parameters: dict[str, Expr] = field(default_factory=dict)
+    observables: dict[str, Expr] = field(default_factory=dict)
+    fixed: list[str] = field(default_factory=list)
+    name: str = ""
+    time_unit: str = "time units"
+    notices: list[Notice] = field(default_factory=list)
+    unusable: dict[str, str] = field(default_factory=dict)
+    unset_counts: list[str] = field(default_factory=list)
+    reversible: set[str] = field(default_factory=set)
+    modifiers: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, network: Network) -> Draft:
+        return cls(
+            list(network.reactions),
+            {name: network.definitions[name] for name in network.species},
+            {name: network.definitions[name] for name in network.parameters},
+            dict(network.observables),
+            list(network.fixed),
+            network.name,
+            network.time_unit,
+            [Notice(*pair) for pair in network.to_dict()["notices"]],
+        )
+
+    def network(self) -> Network:
+        return Network(
+            self.reactions,
+            species=self.species,
+            parameters=self.parameters,
+            observables=self.observables,
+            fixed=self.fixed,
+            name=self.name or "network",
+            time_unit=self.time_unit,
+            notices=self.notices,
+        )
+
+    def forbid(self, name: str, reason: str) -> Expr:
+        """A stand-in for something that cannot be simulated. It is an error only if the dynamics reads it."""
+        self.unusable[name] = reason
+        return Symbol(name)
+
+    def time(self) -> Expr:
+        return self.forbid("the time", f"makes it time-dependent. {HOMOGENEOUS} Use a constant instead.")
+
+    def add_formulas(self, formulas: Mapping[str, Expr]) -> None:
+        """Files named formulas as observables if they depend on the state, and else as derived parameters."""
+        for name in in_order(formulas):
+            varies = any(read in self.species or read in self.observables for read in symbols(formulas[name]))
+            (self.observables if varies else self.parameters)[name] = formulas[name]
+
+    def inlined_observables(self) -> dict[str, Expr]:
+        done: dict[str, Expr] = {}
+        for name in in_order(self.observables):
+            done[name] = substitute(self.observables[name], done)
+        return {name: done[name] for name in self.observables}
+
+
+def in_order(formulas: Mapping[str, Expr]) -> list[str]:
+    """The names of `formulas`, each after those that it reads."""
+    try:
+        order = TopologicalSorter({name: sorted(symbols(expr)) for name, expr in formulas.items()}).static_order()
+        return [name for name in order if name in formulas]
+    except CycleError as error:
+        raise InputError(f"Definitions go round in a circle: {' -> '.join(error.args[1])}. Give one a value.") from None
+
+
+def check_size(species: int, reactions: int) -> None:
+    """Refuses a model that is too large before time is spent on it."""
+    if species > MAX_SPECIES or reactions > MAX_REACTIONS:
+        raise InputError(
+            f"The model has {species:,} species and {reactions:,} reactions; "
+            f"the limits are {MAX_SPECIES:,} and {MAX_REACTIONS:,}. Reduce it."
+        )
+
+
+def unique(name: str, taken: Container[str]) -> str:
+    """`name`, with a number after it if it is taken."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    return candidate
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names for a message: the first few, and how many more."""
+    names = list(names)
+    return ", ".join(map(repr, names[:6])) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

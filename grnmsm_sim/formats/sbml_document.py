@@ -1,0 +1,100 @@
+"""Opens SBML with libsbml, refuses what is no jump process, and reads the declared units."""
+
+import math
+import re
+from typing import Any
+
+import libsbml
+
+from grnmsm_sim.formats.draft import HOMOGENEOUS, check_size, listed
+from ssa.errors import InputError
+
+# libsbml reads on after these, but with a formula or a number other than the file's.
+_BAD_MATH = range(10201, 10224)
+_BAD_VALUE = re.compile(
+    r"\b(value|size|stoichiometry|initialAmount|initialConcentration|boundaryCondition|hasOnlySubstanceUnits|reversible)"
+    r"'? attribute.* must be",
+    re.S,
+)
+_SECONDS = {1e-6: "microseconds", 1e-3: "milliseconds", 1: "seconds", 60: "minutes", 3600: "hours", 86400: "days"}
+_PACKAGES = ("qual", "multi", "spatial", "arrays", "dyn")
+
+
+def open_document(text: str) -> Any:
+    """The libsbml document of text that `checked_xml` has passed, with any submodels written out."""
+    check_size(*(len(re.findall(rf"<{tag}\s", text)) for tag in ("species", "reaction")))
+    refuse_outside_models(text)
+    for package in _PACKAGES:
+        if re.search(rf"<{package}:listOf", text):
+            raise InputError(f"The model uses the SBML package {package!r}. Export it as plain reactions (SBML core).")
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
+    errors = [document.getError(number) for number in range(document.getNumErrors())]
+    for error in (error for error in errors if error.isError() or error.isFatal()):
+        harmful = error.getErrorId() in _BAD_MATH or _BAD_VALUE.search(error.getMessage()) or error.isFatal()
+        if error.getPackage() == "core" and (harmful or _loses_content(error)):
+            raise InputError(f"The SBML is not valid at line {error.getLine()}: {_summary(error)} Mend it there.")
+    if document.getModel() is None:
+        reason = f" ({_summary(errors[0])})" if errors else ""
+        raise InputError(f"The SBML holds no model that can be read{reason}. Export it again as Level 2 or 3.")
+    if document.getLevel() == 1 and not document.setLevelAndVersion(2, 4, False):
+        raise InputError("This SBML Level 1 model cannot be converted. Export it as Level 2 or 3.")
+    if re.search(r"<\w+:submodel\s", text):
+        options = libsbml.ConversionProperties()
+        options.addOption("flatten comp", True)
+        if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+            raise InputError("The submodels of this SBML cannot be joined. Export it as one flat model.")
+    _refuse_other_dynamics(document.getModel())
+    return document
+
+
+def refuse_outside_models(text: str) -> None:
+    if re.search(r"<(\w+:)?externalModelDefinition\b", text):
+        raise InputError("The SBML takes a model from another file or a URL, which is not read. Export it flattened.")
+
+
+def _loses_content(error: Any) -> bool:
+    """Whether libsbml skipped an element that it does not know, such as a misspelt list of reactants."""
+    skipped = re.search(r"Element '(\w+)' is not part of", error.getMessage())
+    return bool(skipped and skipped[1] not in ("notes", "annotation") and "layout" not in skipped[1].lower())
+
+
+def _summary(error: Any) -> str:
+    lines = [line.strip() for line in error.getMessage().splitlines() if line.strip()]
+    detail = lines[-1] if lines and not lines[-1].startswith("Reference") else error.getShortMessage()
+    return str(detail[:300].rstrip(".") + ".")
+
+
+def _refuse_other_dynamics(model: Any) -> None:
+    rules = list(model.getListOfRules())
+    found = {
+        "events": [event.getId() or f"number {n}" for n, event in enumerate(model.getListOfEvents(), 1)],
+        "rate rules": [rule.getVariable() for rule in rules if rule.isRate()],
+        "algebraic rules": [f"0 = {rule.getFormula()}" for rule in rules if rule.isAlgebraic()],
+        "fast reactions": [r.getId() for r in model.getListOfReactions() if r.isSetFast() and r.getFast()],
+    }
+    if parts := [f"{kind} ({listed(names)})" for kind, names in found.items() if names]:
+        raise InputError(
+            f"The model has {' and '.join(parts)}, which are not supported. {HOMOGENEOUS} "
+            "Remove them, or write them as reactions with finite rates."
+        )
+
+
+def time_unit(model: Any) -> str:
+    name = model.getTimeUnits() if model.getLevel() > 2 else "time"
+    definition = model.getUnitDefinition(name)
+    if definition is None:
+        return "seconds" if name == "second" else "time units"
+    units = list(definition.getListOfUnits())
+    if len(units) != 1 or not units[0].isSecond() or abs(units[0].getScale()) > 30:
+        return "time units"
+    seconds = units[0].getMultiplier() * 10.0 ** units[0].getScale()
+    named = [word for size, word in _SECONDS.items() if math.isclose(seconds, size)]
+    return named[0] if named else f"units of {seconds:g} s" if seconds > 0 else "time units"
+
+
+def is_in_moles(species: Any, model: Any) -> bool:
+    name = species.getSubstanceUnits() or (model.getSubstanceUnits() if model.getLevel() > 2 else "substance")
+    definition = model.getUnitDefinition(name)
+    if definition is None:
+        return name == "mole" or (name == "substance" and model.getLevel() < 3)
+    return any(unit.isMole() for unit in definition.getListOfUnits())
