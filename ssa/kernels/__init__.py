@@ -1,0 +1,1 @@
+"""The compiled loops behind `ssa.simulator.Simulator`. docs/kernels.md explains them."""

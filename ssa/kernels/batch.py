@@ -1,0 +1,52 @@
+"""What the simulator and every kernel agree on: the work to do, and how a kernel reports on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: A kernel returns to Python after about this many nominal seconds, so that it can be stopped.
+SLICE_SECONDS = 0.015
+
+#: Why compiled code returned.
+DONE, PAUSED, FAULT = range(3)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The arguments of `Simulator.advance`, checked and contiguous, and the array to fill."""
+
+    starts: NDArray[np.int32]
+    keys: NDArray[np.uint64]
+    intervals: NDArray[np.float64]
+    first_frame: int
+    out: NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The trajectories under way at a pause: their counts, and the simulated time that each has still to go."""
+
+    states: NDArray[np.float64]
+    time_left: NDArray[np.float64]
+
+
+class Fault(Exception):
+    """A trajectory cannot go on from `state`. If a count is negative there, `reaction` has just made it so."""
+
+    def __init__(self, state: NDArray[Any], reaction: int) -> None:
+        super().__init__(state, reaction)
+        self.state, self.reaction = state, reaction
+
+
+class Kernel(Protocol):
+    #: Nominal seconds for each trajectory and frame, whatever happens in it.
+    frame_cost: float
+
+    def cost(self, rates: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Nominal seconds per unit of simulated time, from propensities of shape (reactions, n)."""
+
+    def run(self, batch: Batch) -> Iterator[Progress]:
+        """Fills `batch.out`, pausing now and then. Raises `Fault`."""

@@ -1,0 +1,86 @@
+"""The lanes kernel, for small networks: runs the code that `lanes_code` writes."""
+
+import ctypes
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssa.kernels import lanes_code, native
+from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
+from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING, Shape
+from ssa.kernels.laws import Laws
+from ssa.network import Network
+
+#: The width for a few trajectories, which would leave most of the lanes idle.
+NARROW = 4
+
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 9, *[ctypes.c_int64] * 4)
+
+
+class Lanes:
+    def __init__(self, network: Network, laws: Laws) -> None:
+        changes = tuple(
+            tuple((int(column), int(row[column])) for column in np.flatnonzero(row)) for row in network.stoichiometry
+        )
+        self._shape = Shape(len(network.species), laws.terms, changes)
+        self._laws, self._stoichiometry = laws, network.stoichiometry
+        self._functions: dict[int, Callable[..., int]] = {}
+        self._event_cost = 1e-9 * (2 + 0.1 * len(changes) + 0.1 * len(network.species) + laws.effort)
+        self.frame_cost = 1e-9 * (25 + len(network.species)) + self._event_cost
+
+    def cost(self, rates: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self._event_cost * rates.sum(axis=0)
+
+    def source(self, width: int = LANES) -> str:
+        """The kernel as LLVM IR."""
+        return lanes_code.write(self._shape, width)
+
+    def run(self, batch: Batch) -> Iterator[Progress]:
+        trajectories, frames, species = batch.out.shape
+        work = _aligned_zeros(COUNTS + species, LANES)
+        control = np.zeros(4, dtype=np.int64)
+        control[WAITING] = trajectories
+        queue, done = np.arange(trajectories, dtype=np.int64), np.zeros(trajectories, dtype=np.int64)
+        arrays = work, control, queue, done, self._laws.constants, batch.starts, batch.keys, batch.intervals, batch.out
+        pointers = [array.ctypes.data for array in arrays]
+        steps = max(1, int(SLICE_SECONDS / (LANES * self._event_cost)))
+        width = LANES if trajectories > NARROW else NARROW
+        while (status := self._function(width)(*pointers, trajectories, frames, batch.first_frame, steps)) != DONE:
+            if status == FAULT:
+                raise self._fault(work[:, control[FAULTY]])
+            busy = np.flatnonzero(control[ACTIVE] >> np.arange(LANES) & 1)
+            running = work[TRAJECTORY, busy].view(np.int64)
+            later = (frames - 1 - done[running]) * batch.intervals[running]
+            yield Progress(work[COUNTS:, busy].T, work[TIME_LEFT, busy] + later)
+            if width > NARROW >= len(busy):  # Only stragglers are left.
+                work[:, : len(busy)] = work[:, busy]
+                control[ACTIVE], width = 2 ** len(busy) - 1, NARROW
+
+    def _function(self, width: int) -> Callable[..., int]:
+        if width not in self._functions:
+            self._functions[width] = _compiled(self._shape, width)
+        return self._functions[width]
+
+    def _fault(self, lane: NDArray[np.float64]) -> Fault:
+        state = lane[COUNTS:]
+        if state.min() >= 0:
+            return Fault(state, -1)
+        channel = int(lane[LAST_CHANGE].view(np.int64)) % 2**self._shape.channel_bits
+        reactions = list(self._shape.channels.values())[channel]
+        rates = self._laws.rates(state[None] - self._stoichiometry[reactions[0]])
+        return Fault(state, reactions[rates[reactions, 0].argmax()])
+
+
+@lru_cache(maxsize=256)
+def _compiled(shape: Shape, width: int) -> Callable[..., int]:
+    return _SIGNATURE(native.address(lanes_code.write(shape, width)))
+
+
+def _aligned_zeros(rows: int, columns: int) -> NDArray[Any]:
+    """A vector that straddles two cache lines is slow to load and store."""
+    spare = np.zeros(rows * columns + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + rows * columns].reshape(rows, columns)

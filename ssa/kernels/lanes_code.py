@@ -1,0 +1,255 @@
+"""Writes the lanes kernel: the direct method for one network, with a trajectory in each lane of a vector."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+from ssa.kernels import formulas
+from ssa.kernels.batch import DONE, FAULT, PAUSED
+from ssa.kernels.formulas import TWO_52_BITS, Emitter, fma
+from ssa.kernels.ir import F64, I32, I64, Code, Value
+from ssa.kernels.laws import Term
+from ssa.network import MAX_COUNT
+
+#: The columns of the work array. A narrower kernel uses the first few.
+LANES = 16
+#: Its rows. The counts follow, as floats. TIME_LEFT, to the end of the frame, is nan after a fault.
+TIME_LEFT, RANDOM_0, RANDOM_1, TRAJECTORY, LAST_CHANGE, COUNTS = range(6)
+#: The control array: the ring of waiting trajectories, a bit for each lane in use, and the lane at fault.
+HEAD, WAITING, ACTIVE, FAULTY = range(4)
+#: A trajectory gives up its lane after this many frames, so that all end at about the same time.
+TURN = 16
+
+Change = tuple[tuple[int, int], ...]  # (column, difference) for each species that a reaction changes.
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that the code depends on. Networks that differ only in their numbers have the same shape."""
+
+    species: int
+    terms: tuple[Term, ...]
+    changes: tuple[Change, ...]
+
+    @property
+    def channels(self) -> dict[Change, list[int]]:
+        """The reactions that make each change. There is no need to tell those apart."""
+        found: dict[Change, list[int]] = {}
+        for reaction, change in enumerate(self.changes):
+            found.setdefault(change, []).append(reaction)
+        return found
+
+    @property
+    def channel_bits(self) -> int:
+        return len(self.channels).bit_length()
+
+
+@dataclass(frozen=True)
+class _Field:
+    """Where a species' change, less `least`, sits among the 52 low bits of a word."""
+
+    column: int
+    shift: int
+    bits: int
+    least: int
+
+
+def write(shape: Shape, width: int) -> str:
+    """The LLVM IR of the kernel."""
+    return _Writer(shape, width).source()
+
+
+def _pack(shape: Shape) -> list[list[_Field]]:
+    """The fields of each word. The first word opens with the channel's number, for error messages."""
+    differences: dict[int, list[int]] = {}
+    for column, difference in sorted(pair for change in shape.channels for pair in change):
+        differences.setdefault(column, [0]).append(difference)
+    words: list[list[_Field]] = [[]]
+    used = shape.channel_bits
+    for column, values in differences.items():
+        bits = (max(values) - min(values)).bit_length()
+        if used + bits > 52:
+            words.append([])
+            used = 0
+        words[-1].append(_Field(column, used, bits, min(values)))
+        used += bits
+    return words
+
+
+class _Writer:
+    def __init__(self, shape: Shape, width: int) -> None:
+        self.shape, self.width = shape, width
+        floats, integers, counts = F64.as_pointer(), I64.as_pointer(), I32.as_pointer()
+        self.code = Code(
+            I64,
+            **{"work": floats, "control": integers, "queue": integers, "done": integers, "constants": floats},
+            **{"starts": counts, "keys": integers, "intervals": floats, "out": counts},
+            **dict.fromkeys(("trajectories", "frames", "first_frame", "steps"), I64),
+        )
+        self.given = self.code.arguments
+        self.head, self.waiting, self.active, self.faulty = map(self.given["control"].at, range(4))
+
+    def source(self) -> str:
+        code = self.code
+        steps = code.variable(self.given["steps"])
+        with code.loop("run") as pause_if:
+            self.fill_idle_lanes()
+            active = self.active.get()
+            with code.when(active.equals(0)):
+                code.finish(DONE)
+            pause_if(steps.get() <= 0)
+            with code.loop("step") as leave_if:
+                halted = self.step().mask() & active
+                steps.set(steps.get() - 1)
+                leave_if(halted.differs(0) | (steps.get() <= 0))
+            pending = code.variable(halted)
+            with code.loop("halted") as leave_if:
+                lanes = pending.get()
+                leave_if(lanes.equals(0))
+                pending.set(lanes & (lanes - 1))
+                steps.set(steps.get() - 1)
+                self.end_frame(code.lowest_bit(lanes))
+        code.finish(PAUSED)
+        return str(code.module)
+
+    def row(self, row: int, element: object = F64) -> Value:
+        return self.given["work"].at(row * LANES, element, self.width)
+
+    def cell(self, row: int, lane: Value, element: object = F64) -> Value:
+        return self.given["work"].at(lane + row * LANES, element)
+
+    def step(self) -> Value:
+        """One event in every lane, without a branch. Returns which lanes met the frame's end or a fault instead."""
+        generator = self.row(RANDOM_0, I64).get(), self.row(RANDOM_1, I64).get()
+        for_time, generator = formulas.draw(generator)
+        for_choice, generator = formulas.draw(generator)
+        self.row(RANDOM_0, I64).set(generator[0])
+        self.row(RANDOM_1, I64).set(generator[1])
+        logarithm = formulas.log(for_time - (1 - 2.0**-53))  # Of a number strictly between 0 and 1.
+
+        sums, negative = self.cumulative_propensities()
+        total = sums[-1]
+        time_left = self.row(TIME_LEFT).get() + logarithm / total
+        time_left = _spoil(fma(total, 0, time_left), negative)  # An infinite total gives nan as well.
+        target = fma(for_choice, total, -total)
+        overdrawn = self.fire([target >= partial for partial in sums[1:-1]], time_left > 0)
+        time_left = _spoil(time_left, overdrawn)
+        self.row(TIME_LEFT).set(time_left)
+        return ~(time_left > 0)
+
+    def cumulative_propensities(self) -> tuple[list[Value], list[Value]]:
+        """Zero and the sum up to each channel; and tests for a negative propensity, where there could be one."""
+
+        def read(name: str) -> Value:
+            if name.startswith("x"):
+                return self.row(COUNTS + int(name[1:])).get()
+            return self.given["constants"].at(int(name[1:])).get().spread(self.width)
+
+        smooth, exact = (Emitter(self.code, self.width, read, inline=inline) for inline in (True, False))
+        sums, negative = [self.code.constant(0, F64, self.width)], []
+        for reactions in self.shape.channels.values():
+            total = sums[-1]
+            for reaction in reactions:
+                term = self.shape.terms[reaction]
+                coefficient = read(f"c{reaction}")
+                parts = [smooth(part) for part in formulas.falling_factorials(term.factors)]
+                if term.rest:
+                    parts.append((smooth if term.smooth else exact)(term.rest))
+                product = reduce(Value.__mul__, parts) if parts else total.like(1)
+                total = fma(coefficient, product, total)
+                if term.signed:
+                    negative.append(coefficient * product < 0)
+            sums.append(total)
+        return sums, negative
+
+    def fire(self, passed: list[Value], fires: Value) -> list[Value]:
+        """Applies the first channel not `passed`. Returns tests for a negative count, where there could be one."""
+        shape, overdrawn = self.shape, []
+        unguarded = {
+            column
+            for term, change in zip(shape.terms, shape.changes, strict=True)
+            for column, difference in change
+            if difference < 0 and not term.guards(column, -difference)
+        }
+        for position, fields in enumerate(_pack(shape) if shape.terms else ()):
+            numbered = position == 0 and bool(unguarded)
+            words = [_word(fields, change) + numbered * number for number, change in enumerate(shape.channels)]
+            chosen = self.code.constant(words[0], I64, self.width)
+            for test, before, word in zip(passed, words, words[1:], strict=False):
+                if word != before:
+                    chosen = test.choose(chosen.like(word), chosen)
+            chosen = fires.choose(chosen, _word(fields, ()))
+            if numbered:
+                self.row(LAST_CHANGE, I64).set(chosen)
+            for field in fields:
+                alone = (chosen & (TWO_52_BITS | (2**field.bits - 1) << field.shift)).as_float()
+                difference = fma(alone, 2.0**-field.shift, field.least - 2.0 ** (52 - field.shift))
+                count = self.row(COUNTS + field.column).get() + difference
+                self.row(COUNTS + field.column).set(count)
+                if field.column in unguarded:
+                    overdrawn.append(count < 0)
+        return overdrawn
+
+    def fill_idle_lanes(self) -> None:
+        given, species = self.given, self.shape.species
+        with self.code.loop("fill") as leave_if:
+            idle = ~self.active.get() & (2**self.width - 1)
+            leave_if(idle.equals(0) | self.waiting.get().equals(0))
+            lane = self.code.lowest_bit(idle)
+            trajectory = given["queue"].at(self.head.get()).get()
+            self.head.set(self.wrapped(self.head.get() + 1))
+            self.waiting.set(self.waiting.get() - 1)
+            self.active.set(self.active.get() | (1 << lane))
+            self.cell(TRAJECTORY, lane, I64).set(trajectory)
+            done = given["done"].at(trajectory).get()
+            state = done.equals(0).choose(given["starts"].at(trajectory * species), self.frame(trajectory, done - 1))
+            for column in range(species):
+                self.cell(COUNTS + column, lane).set(state.at(column).get().cast("sitofp", F64))
+            self.begin_frame(lane, trajectory, done)
+
+    def begin_frame(self, lane: Value, trajectory: Value, frame: Value) -> None:
+        generator = formulas.seed(self.given["keys"].at(trajectory).get(), self.given["first_frame"] + frame)
+        self.cell(RANDOM_0, lane, I64).set(generator[0])
+        self.cell(RANDOM_1, lane, I64).set(generator[1])
+        self.cell(TIME_LEFT, lane).set(self.given["intervals"].at(trajectory).get())
+
+    def end_frame(self, lane: Value) -> None:
+        code, given = self.code, self.given
+        trajectory = self.cell(TRAJECTORY, lane, I64).get()
+        done = given["done"].at(trajectory).get()
+        state, union = self.frame(trajectory, done), code.constant(0, I64)
+        for column in range(self.shape.species):
+            count = self.cell(COUNTS + column, lane).get().cast("fptosi", I64)
+            state.at(column).set(count.cast("trunc", I32))
+            union |= count
+        time_left = self.cell(TIME_LEFT, lane).get()
+        with code.when(time_left.differs(time_left) | (union > MAX_COUNT)):
+            self.faulty.set(lane)
+            code.finish(FAULT)
+        done += 1
+        given["done"].at(trajectory).set(done)
+        unfinished, waiting = done < given["frames"], self.waiting.get()
+        with code.either(unfinished & (waiting.equals(0) | (done & (TURN - 1)).differs(0))) as (stay, leave):
+            with stay:
+                self.begin_frame(lane, trajectory, done)
+            with leave:
+                self.active.set(self.active.get() ^ (1 << lane))
+                with code.when(unfinished):
+                    given["queue"].at(self.wrapped(self.head.get() + waiting)).set(trajectory)
+                    self.waiting.set(waiting + 1)
+
+    def frame(self, trajectory: Value, frame: Value) -> Value:
+        return self.given["out"].at((trajectory * self.given["frames"] + frame) * self.shape.species)
+
+    def wrapped(self, place: Value) -> Value:
+        size = self.given["trajectories"]
+        return (place >= size).choose(place - size, place)
+
+
+def _word(fields: list[_Field], change: Change) -> int:
+    differences = dict(change)
+    return TWO_52_BITS + sum((differences.get(field.column, 0) - field.least) << field.shift for field in fields)
+
+
+def _spoil(time_left: Value, faults: list[Value]) -> Value:
+    return reduce(Value.__or__, faults).choose(time_left.like(math.nan), time_left) if faults else time_left

@@ -1,0 +1,37 @@
+"""Keys of random streams: one for each seed and tuple of indices, whoever computes it and in whatever order."""
+
+from hashlib import blake2b
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ssa.errors import InputError
+
+#: The increment and the (shift, multiplier) rounds of SplitMix64, by Steele, Lea and Flood.
+GOLDEN = 0x9E3779B97F4A7C15
+MIX_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
+MIX_LAST_SHIFT = 31
+
+
+def stream_keys(seed: int, *indices: ArrayLike) -> NDArray[np.uint64]:
+    """A hash of `seed` and the integer `indices`, in the shape to which those broadcast.
+
+    Keys that differ in just one index are never equal; any other two are equal with probability 2^-64.
+    """
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Use a whole number, 0 or more.")
+    digest = blake2b(hex(int(seed)).encode(), digest_size=8).digest()
+    keys = np.array(int.from_bytes(digest, "little"), dtype=np.uint64)
+    with np.errstate(over="ignore"):
+        for index in map(np.asarray, indices):
+            if index.size and index.dtype.kind not in "iu":
+                raise InputError(f"Streams are numbered by integers of at most 64 bits, not by {index.dtype}.")
+            keys = _mix(keys + _mix((index.astype(np.uint64) + np.uint64(1)) * np.uint64(GOLDEN)))
+    return np.asarray(keys)
+
+
+def _mix(word: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    for shift, multiplier in MIX_ROUNDS:
+        word = (word ^ (word >> np.uint64(shift))) * np.uint64(multiplier)
+    return word ^ (word >> np.uint64(MIX_LAST_SHIFT))
