@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from grnmsm_sim.formats import antimony_child
+from grnmsm_sim.formats.antimony_words import CONSTANT_NAMES, FUNCTION_NAMES, NOUNS
 from grnmsm_sim.formats.draft import Draft, check_size
 from grnmsm_sim.formats.sbml import read_sbml
 from grnmsm_sim.formats.sbml_document import refuse_outside_models
@@ -17,19 +18,6 @@ from ssa.errors import InputError
 
 TIME_LIMIT = 60
 MAX_IMPORTS = 50
-
-#: Antimony reserves these for its functions. Where one is not called, it is the user's own name.
-FUNCTION_NAMES = frozenset(
-    """abs acos acosh acot acoth acsc acsch and arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin
-    arcsinh arctan arctanh asec asech asin asinh atan atanh bernoulli binomial cauchy ceil ceiling chisquare cos cosh
-    cot coth csc csch delay divide eq equals exp exponential factorial floor gamma geq gt implies lambda laplace leq ln
-    log log10 lognormal lt max min minus neq normal not or piecewise plus poisson pow power quotient rateof rayleigh rem
-    root sec sech sin sinh sqr sqrt tan tanh times uniform xor""".split()  # noqa: SIM905
-)
-#: Antimony reads these as constants, in any case. One that the text gives a value to is the user's own name.
-CONSTANT_NAMES = frozenset(("pi", "avogadro", "exponentiale", "inf", "infinity", "nan", "notanumber", "true", "false"))
-#: Keywords that are also natural names for a species.
-NOUNS = frozenset(("DNA", "gene", "operator", "formula"))
 
 _PIECE = re.compile(
     r"""(?P<comment>(?://|\#)[^\n]*|/\*.*?(?:\*/|\Z))|(?P<notes>```.*?(?:```|\Z))"""

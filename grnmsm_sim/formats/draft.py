@@ -12,6 +12,15 @@ from ssa.network import MAX_REACTIONS, MAX_SPECIES, Network
 from ssa.reaction import Reaction
 
 HOMOGENEOUS = "The analysis needs a time-homogeneous jump process."
+IMPLIED_COMPARTMENT = "default_compartment"  # Antimony's name for the one that a model gets if it declares none.
+SECONDS = {
+    "microseconds": 1e-6,
+    "milliseconds": 1e-3,
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": 86400.0,
+}
 
 
 @dataclass

@@ -24,7 +24,8 @@ def finish(draft: Draft, values: Mapping[str, float], system_size: float | None)
     for name, value in values.items():  # First, since a setting may be what makes the model usable.
         if name in draft.species:
             draft.species[name] = as_expression(value)
-        elif name in draft.parameters or draft.unusable.pop(name, None):
+        elif name in draft.parameters or name in draft.unusable:
+            draft.unusable.pop(name, "")
             draft.parameters[name] = as_expression(value)
     _drop_unusable(draft)
     draft.notices += _defaulted_counts(draft, values)
@@ -98,7 +99,8 @@ def _settle_shortages(network: Network, draft: Draft) -> None:
         return
     seen = explore(network)
     conserved = {column for law in find_structure(network).conservations for column in law.species}
-    dummies, short = {}, {}
+    dummies: dict[str, None] = {}
+    short: dict[str, None] = {}
     for row, column in suspects:
         name = network.species[column]
         if name in read:

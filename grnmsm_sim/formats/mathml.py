@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -139,8 +138,8 @@ def _piecewise(args: Sequence[Expr]) -> Expr:
 def _log(args: Sequence[Expr]) -> Expr:
     if len(args) != 2:
         return Call("log10", tuple(args))
-    named = {Number(10): "log10", Number(2): "log2"}.get(args[0])
-    return call(named, args[1]) if named else call("/", call("log", args[1]), call("log", args[0]))
+    base, value = args
+    return call("log10", value) if base == Number(10) else call("/", call("log", value), call("log", base))
 
 
 def _root(args: Sequence[Expr]) -> Expr:
@@ -150,7 +149,10 @@ def _root(args: Sequence[Expr]) -> Expr:
 
 
 def _xor(args: Sequence[Expr]) -> Expr:
-    return reduce(lambda odd, arg: call("!=", odd, call("!=", arg, 0)), args, Number(0.0)) if args else Number(0.0)
+    odd: Expr = Number(0.0)
+    for arg in args:
+        odd = call("!=", odd, call("!=", arg, 0))
+    return odd
 
 
 _BUILDERS: Mapping[int, Callable[[Sequence[Expr]], Expr]] = {

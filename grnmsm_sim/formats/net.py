@@ -26,7 +26,8 @@ _INDEX = re.compile(r"[0-9]{1,9}")
 
 def logical_lines(text: str) -> Iterator[Line]:
     """The lines that are not blank, with continuations joined and comments apart."""
-    start, pending = 0, []
+    start = 0
+    pending: list[str] = []
     for number, line in enumerate([*text.split("\n"), ""], 1):
         code, _, comment = line.partition("#")
         start = start if pending else number
@@ -116,7 +117,7 @@ class _Reader:
         for name, weights in self.groups.items():
             terms = [times(Number(weight), Symbol(self.names[index])) for index, weight in weights.items()]
             if name not in draft.species:
-                draft.observables[name] = call("+", *terms or [0])
+                draft.observables[name] = call("+", *terms or [Number(0.0)])
         self.each("functions", lambda line, _: self.define(_DEFINITION, line, formulas))
         draft.add_formulas(formulas)
         for name, expr in formulas.items():

@@ -44,8 +44,8 @@ def split_net_rates(network: Network, reversible: Collection[str]) -> tuple[list
         notices.append(Notice("kept-one-way", message + " If it is a net rate, write each direction as a reaction."))
     negative = explore(network.replace(reactions=reactions)).negative if doubtful else {}
     for row in (row for row in doubtful if row in negative):
-        name, law = reactions[row].name, to_text(reactions[row].law)
-        problem = f"{law}, is negative at {network.describe_state(negative[row])}"
+        name = reactions[row].name
+        problem = f"{to_text(reactions[row].law)}, is negative at {network.describe_state(negative[row])}"
         remedy = "Write each direction as its own reaction, with a rate that is never negative."
         if name in reversible:
             raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from grnmsm_sim.formats.algebra import ONE, cancel
-from grnmsm_sim.formats.draft import HOMOGENEOUS, Draft, in_order, listed, unique
+from grnmsm_sim.formats.draft import HOMOGENEOUS, IMPLIED_COMPARTMENT, Draft, in_order, listed, unique
 from grnmsm_sim.formats.mathml import Formulas
 from grnmsm_sim.formats.sbml_document import is_in_moles, open_document, time_unit
 from grnmsm_sim.formats.text import naming
@@ -14,7 +14,7 @@ from ssa.errors import InputError, Notice
 from ssa.expression import Expr, Number, Symbol, call, evaluate, substitute, symbols
 from ssa.reaction import Reaction
 
-_ANTIMONY_COMPARTMENT, _ANTIMONY_MODEL = "default_compartment", "__main"
+_ANTIMONY_MODEL = "__main"
 
 
 def read_sbml(text: str, names: Mapping[str, str] | None = None) -> Draft:
@@ -99,7 +99,7 @@ class _Reader:
             raise InputError(f"A rule or an initial assignment sets {key!r}, which is not declared. Declare it.")
         self.values = dict(declared)
         self.meanings = {key: Symbol(self.name(key)) for key in [*keys, *(r.getId() for r in self.reactions)]}
-        implied = _ANTIMONY_COMPARTMENT  # Nobody wrote it, so nobody will set it.
+        implied = IMPLIED_COMPARTMENT  # Nobody wrote it, so nobody will set it.
         if self.values.get(implied) == 1 and implied not in self.rules and implied not in self.initial:
             self.meanings[implied] = ONE
             del self.values[implied]
@@ -218,7 +218,7 @@ class _Reader:
         return self.freeze(call("*", copies, Symbol(self.name(factor))) if factor else copies)
 
     def freeze(self, expr: Expr) -> float:
-        """The value of a stoichiometry. What it reads becomes a plain number, since setting it could not be followed."""
+        """The value of a stoichiometry. What it reads becomes a number, since a setting could not be followed."""
         needed: dict[str, Expr] = {}
         pending = list(symbols(expr))
         while pending:

@@ -6,7 +6,7 @@ from typing import Any
 
 import libsbml
 
-from grnmsm_sim.formats.draft import HOMOGENEOUS, check_size, listed
+from grnmsm_sim.formats.draft import HOMOGENEOUS, SECONDS, check_size, listed
 from ssa.errors import InputError
 
 # libsbml reads on after these, but with a formula or a number other than the file's.
@@ -16,7 +16,6 @@ _BAD_VALUE = re.compile(
     r"'? attribute.* must be",
     re.S,
 )
-_SECONDS = {1e-6: "microseconds", 1e-3: "milliseconds", 1: "seconds", 60: "minutes", 3600: "hours", 86400: "days"}
 _PACKAGES = ("qual", "multi", "spatial", "arrays", "dyn")
 
 
@@ -88,7 +87,7 @@ def time_unit(model: Any) -> str:
     if len(units) != 1 or not units[0].isSecond() or abs(units[0].getScale()) > 30:
         return "time units"
     seconds = units[0].getMultiplier() * 10.0 ** units[0].getScale()
-    named = [word for size, word in _SECONDS.items() if math.isclose(seconds, size)]
+    named = [word for word, size in SECONDS.items() if math.isclose(seconds, size)]
     return named[0] if named else f"units of {seconds:g} s" if seconds > 0 else "time units"
 
 

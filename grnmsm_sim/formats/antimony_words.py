@@ -1,0 +1,26 @@
+"""The words that Antimony keeps for itself."""
+
+#: Antimony reserves these for its functions. Where one is not called, it is the user's own name.
+FUNCTION_NAMES = frozenset(
+    """abs acos acosh acot acoth acsc acsch and arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin
+    arcsinh arctan arctanh asec asech asin asinh atan atanh bernoulli binomial cauchy ceil ceiling chisquare cos cosh
+    cot coth csc csch delay divide eq equals exp exponential factorial floor gamma geq gt implies lambda laplace leq ln
+    log log10 lognormal lt max min minus neq normal not or piecewise plus poisson pow power quotient rateof rayleigh rem
+    root sec sech sin sinh sqr sqrt tan tanh times uniform xor""".split()  # noqa: SIM905
+)
+#: Antimony reads these as constants, in any case. One that the text gives a value to is the user's own name.
+CONSTANT_NAMES = frozenset(("pi", "avogadro", "exponentiale", "inf", "infinity", "nan", "notanumber", "true", "false"))
+#: Keywords that are also natural names for a species.
+NOUNS = frozenset(("DNA", "gene", "operator", "formula"))
+KEYWORDS = frozenset(
+    """after at biological_entity_is biological_system classification compartment const created creator delete
+    description encodement encoder end ext extent extentconv fromtrigger function has haspart hasproperty hastaxon
+    hasversion homolog hypernym identity import in is isdescribedby isencodedby ishomologto ispartof ispropertyof
+    isversionof length maximize minimize model modified module notes occursin origin part parthood persistent priority
+    process processes property propertybearer publication reaction sboterm species substance substanceonly t0 taxon time
+    time_unit timeconv unit var version volume area container constraint event""".split()  # noqa: SIM905
+)
+
+
+def is_reserved(name: str) -> bool:
+    return name in NOUNS or any(name.lower() in words for words in (FUNCTION_NAMES, CONSTANT_NAMES, KEYWORDS))
