@@ -66,11 +66,14 @@ class Chain:
     def stationary(self) -> Floats:
         return self.spectrum(2).stationary
 
-    def spectrum(self, count: int, *, near: Spectrum | None = None) -> Spectrum:
-        """The `count` slowest modes, the stationary one included. `near`, of a similar chain, saves work."""
+    def spectrum(self, count: int, *, near: Spectrum | None = None, reach: float = 0.0) -> Spectrum:
+        """The `count` slowest modes, the stationary one included. `near`, of a similar chain, saves work.
+
+        With `reach`, more modes are added until an eigenvalue is that large, or there are too many for macrostates.
+        """
         if near is None and connected_components(self.jumps, connection="strong", return_labels=False) > 1:
             raise EstimationError("Not every state can reach every other. Keep one strongly connected set of states.")
-        spectrum = solve_spectrum(self.jumps, self.lag, count, near)
+        spectrum = solve_spectrum(self.jumps, self.lag, count, near, reach)
         self.__dict__.setdefault("stationary", spectrum.stationary)
         return spectrum
 

@@ -93,7 +93,9 @@ def count_macrostates(rates: Complexes) -> int:
     return int(clear[-1]) + 2 if len(clear) else 1
 
 
-def solve_spectrum(jumps: sparse.csr_array, lag: float | None, count: int, near: Spectrum | None = None) -> Spectrum:
+def solve_spectrum(
+    jumps: sparse.csr_array, lag: float | None, count: int, near: Spectrum | None = None, reach: float = 0.0
+) -> Spectrum:
     """See `Chain.spectrum`. One mode more than `count` is returned where the last would split a pair."""
     size = jumps.shape[0]
     if size == 1:
@@ -104,6 +106,10 @@ def solve_spectrum(jumps: sparse.csr_array, lag: float | None, count: int, near:
     wanted = count + 1
     while True:
         values, vectors = _nearest_modes(jumps, resolvent, wanted, near)
+        if reach and np.abs(values[:count]).max() < reach and count < min(size, MAX_MACROSTATES + 2):
+            count = min(2 * count + 4, MAX_MACROSTATES + 2)
+            wanted = max(wanted, count + 1)
+            continue
         # Every mode below the rounding error must be in hand, and one above it.
         if np.abs(values).max() > 1e3 * _UNRESOLVED * fastest or wanted >= min(size, 4 * MAX_MACROSTATES):
             break

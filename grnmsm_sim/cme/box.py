@@ -1,0 +1,145 @@
+"""Choosing the box: where the basins lie, and how much its walls change the answer."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.linear import Floats
+from estimation.spectrum import Spectrum
+from grnmsm_sim.cme.classes import LongRun
+from grnmsm_sim.cme.enumeration import Counts, StateSpace, estimate_size, fits, make_box
+from grnmsm_sim.mean_field import MeanField
+from grnmsm_sim.rate_equations import fixed_points, scattered_starts
+from ssa.errors import Notice
+from ssa.network import Network
+from ssa.structure import find_structure
+
+#: A box of this many states is solved in a fraction of a second.
+CHEAP = 12_000
+_MAX_CONFIGURATIONS = 64
+_BRIEF = 10  # A promoter state that ends this many times faster than the proteins follow it makes no basin.
+
+
+def first_box(network: Network, limits: Mapping[int, int]) -> Counts:
+    """A box round every basin of the rate equations, with room for Poisson noise. `limits` are the user's."""
+    proteins = find_structure(network).proteins
+    if len(limits) == len(proteins):
+        return make_box(network, limits)
+    points = fixed_points(network)
+    basins = [p.state for p in points if p.stable] or [p.state for p in points if p.kind != "marginal"]
+    basins = basins or [network.initial_state]
+
+    def around(states: list, deviations: float = 5.5) -> Counts:
+        top = np.max(states, axis=0).round(3)
+        room = top + deviations * (np.sqrt(top) + 0.7)
+        return make_box(network, {**{column: room[column] for column in proteins}, **limits})
+
+    if not fits(network, around(basins, 3.5)):
+        return around(basins, 3.5)
+    basins += list(_frozen_basins(network))
+    box = next((box for box in (around(basins), around(basins, 4.5)) if fits(network, box)), around(basins, 3.5))
+    # The initial state and the thresholds between basins are taken in where that costs little.
+    with_start = make_box(network, {**{c: max(box[c], network.initial_state[c]) for c in proteins}, **limits})
+    for wider in (with_start, around([*basins, *(point.state for point in points)])):
+        wider = np.maximum(box, wider)
+        if estimate_size(network, wider)[0] <= max(CHEAP, 1.3 * estimate_size(network, box)[0]):
+            box = wider
+    return box
+
+
+def _frozen_basins(network: Network) -> Floats:
+    """The stable points of the proteins under each promoter state that lasts long enough for them to get there."""
+    structure = find_structure(network)
+    groups, rng = structure.promoter_groups, np.random.default_rng(0)
+    if not groups:
+        return np.zeros((0, len(network.species)))
+    choices = [list(itertools.combinations_with_replacement(group.species, int(group.total))) for group in groups]
+    if np.prod([float(len(choice)) for choice in choices]) <= _MAX_CONFIGURATIONS:
+        configurations = list(itertools.product(*choices))
+    else:
+        configurations = [tuple(c[rng.integers(len(c))] for c in choices) for _ in range(_MAX_CONFIGURATIONS)]
+    starts = scattered_starts(network, 12 * len(configurations), rng)
+    for start, configuration in zip(starts, itertools.cycle(configurations)):
+        for group, members in zip(groups, configuration, strict=True):
+            start[list(group.species)] = [members.count(column) for column in group.species]
+    field = MeanField(network, frozen=structure.promoters)
+    points = field.settle(starts, network.initial_state.astype(float))
+    points = points[np.isfinite(points).all(axis=1)]
+    if not field.directions.size or not len(points):
+        return points[:0]
+    switching = network.stoichiometry[:, list(structure.promoters)].any(axis=1)
+    ending = network.propensities(points)[:, switching].sum(axis=1)
+    return points[ending < -_BRIEF * field.eigenvalues(points)[:, 0].real]
+
+
+def missed_basins(space: StateSpace) -> list[Notice]:
+    """A warning if a stable fixed point lies beyond a wall that the network does reach."""
+    network, reached = space.network, space.outflow.sum(axis=0) > 0
+    for point in fixed_points(network) if reached.any() else ():
+        for column in np.flatnonzero(point.stable & reached & (point.state > space.box)):
+            message = (
+                f"The rate equations have a stable state at {network.labels[column]} = {point.state[column]:.4g}, "
+                f"beyond the box, which ends at {space.box[column]}. Raise --max-count, or leave it out."
+            )
+            return [Notice("basin-outside-box", message)]
+    return []
+
+
+@dataclass(frozen=True, eq=False)
+class Truncation:
+    """What the walls of the box do to one solution."""
+
+    outflow: float  # The stationary rate of dropped jumps. Times t, it bounds the finite state projection error.
+    mass: float  # The stationary probability beyond the box, estimated.
+    errors: Floats  # For each species, the relative error that its wall may cause in a timescale or a probability.
+    steepness: Floats  # For each species, how fast the logarithm of that error falls with each further count.
+
+
+def measure_truncation(space: StateSpace, run: LongRun, spectrum: Spectrum, count: int) -> Truncation:
+    """First-order estimates. Each mode is judged by its own weight at the walls, so a rare basin counts in full."""
+    network, states, stationary = space.network, space.states[run.kept], spectrum.stationary
+    outflow = space.outflow[run.kept]
+    errors, steepness = np.zeros((2, len(space.box)))
+    if not outflow.nnz:
+        return Truncation(0.0, 0.0, errors, steepness)
+    modes = spectrum.vectors[:, : count + 1]
+    jumps = run.chain.jumps.tocoo()
+    shares = [stationary[:, None] * abs(modes) ** 2]
+    for mode in modes.T[1:]:  # Where the mode decays: for a switch, its transition paths.
+        steps = abs(mode[jumps.row] - mode[jumps.col])
+        steps[steps < 1e-6 * abs(mode[jumps.row])] = 0  # Rounding, which would swamp a switch rarer than 1e-16.
+        shares.append(np.bincount(jumps.row, stationary[jumps.row] * jumps.data * steps**2, len(states))[:, None])
+    weights = np.hstack(shares)
+    weights /= np.maximum(weights.sum(axis=0), 1e-300)
+    mass = 0.0
+    for column in np.flatnonzero(outflow.sum(axis=0)):
+        rates = outflow[:, [column]].toarray().ravel()
+        wall = np.flatnonzero(rates)
+        change = network.stoichiometry[:, column]
+        falling = network.propensities(states[wall]) @ np.maximum(-change, 0)
+        # Beyond the wall the tail is taken to be geometric, in the ratio of the flows out and back.
+        ratio = np.minimum((rates[wall] @ weights[wall]) / np.maximum(falling @ weights[wall], 1e-300), 0.999)
+        beyond = weights[wall].sum(axis=0) * ratio / (1 - ratio)
+        mass += beyond[0]
+        errors[column], steepness[column] = min(beyond.max(), 1), -np.log(max(ratio[beyond.argmax()], 1e-300))
+    return Truncation(float(stationary @ outflow.sum(axis=1)), min(float(mass), 1.0), errors, steepness)
+
+
+def grown(space: StateSpace, truncation: Truncation, tolerance: float, limits: Mapping[int, int]) -> Counts:
+    """The box with each wall that matters moved out as far as its tail suggests, and at most twice as far."""
+    box = {column: float(space.box[column]) for column in find_structure(space.network).proteins}
+    for column in np.flatnonzero(truncation.errors > tolerance):
+        needed = np.log(10 * truncation.errors[column] / tolerance) / truncation.steepness[column]
+        box[column] += np.clip(needed.round(3), 2 + 0.05 * box[column], 4 + box[column])
+    return make_box(space.network, {**box, **limits})
+
+
+def widened(space: StateSpace, factor: float, limits: Mapping[int, int]) -> Counts:
+    """The box with every wall that can be reached moved out by `factor`."""
+    reached = space.outflow.sum(axis=0) > 0
+    box = np.where(reached, factor * space.box + 2, space.box)
+    return make_box(space.network, {**{c: box[c] for c in find_structure(space.network).proteins}, **limits})
