@@ -115,7 +115,8 @@ class _Staging:
     def complaint(self, message: str, text: str) -> str:
         for stand_in, name in self.originals.items():
             message = message.replace(stand_in, name)
-        message = " ".join(message.split())[:400].rstrip(".")
+        message = message.rpartition("Error message(s) from libSBML:")[2]  # Those have no line in the text.
+        message = " ".join(re.sub(r"(?m)^Reference:.*", "", message).split())[:400].rstrip(".")
         place = re.match(r"Error in model string, line (\d+): *(.*)", message)
         if place is None:
             return f"The Antimony cannot be read: {message}. Mend it and try again."

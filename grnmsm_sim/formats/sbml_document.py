@@ -10,12 +10,13 @@ from grnmsm_sim.formats.draft import HOMOGENEOUS, SECONDS, check_size, listed
 from ssa.errors import InputError
 
 # libsbml reads on after these, but with a formula or a number other than the file's.
-_BAD_MATH = range(10201, 10224)
+_BAD_MATH = (libsbml.InvalidMathElement, libsbml.DisallowedMathMLSymbol, libsbml.BadCsymbolDefinitionURLValue)
 _BAD_VALUE = re.compile(
-    r"\b(value|size|stoichiometry|initialAmount|initialConcentration|boundaryCondition|hasOnlySubstanceUnits|reversible)"
-    r"'? attribute.* must be",
-    re.S,
+    r"\b(?:value|size|stoichiometry|initialAmount|initialConcentration|boundaryCondition|hasOnlySubstanceUnits"
+    r"|reversible|constant|fast)(?= attribute must)"
 )
+_CONSTANT = re.compile(r"<(?:\w+:)?cn\b[^>]*>([^<]*)<")
+_NUMBER = re.compile(r"\s*[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|INF|NaN)\s*")
 _PACKAGES = ("qual", "multi", "spatial", "arrays", "dyn")
 
 
@@ -26,12 +27,17 @@ def open_document(text: str) -> Any:
     for package in _PACKAGES:
         if re.search(rf"<{package}:listOf", text):
             raise InputError(f"The model uses the SBML package {package!r}. Export it as plain reactions (SBML core).")
+    for constant in _CONSTANT.finditer(text):  # libsbml would take 1,5 for 1 without a word.
+        if not _NUMBER.fullmatch(constant[1]):
+            line = text.count("\n", 0, constant.start()) + 1
+            raise InputError(
+                f"The SBML is not valid at line {line}: {constant[1][:40]!r} is no number. Write it like 1.5."
+            )
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     errors = [document.getError(number) for number in range(document.getNumErrors())]
-    for error in (error for error in errors if error.isError() or error.isFatal()):
-        harmful = error.getErrorId() in _BAD_MATH or _BAD_VALUE.search(error.getMessage()) or error.isFatal()
-        if error.getPackage() == "core" and (harmful or _loses_content(error)):
-            raise InputError(f"The SBML is not valid at line {error.getLine()}: {_summary(error)} Mend it there.")
+    for error in errors:
+        if harm := _harm(error):
+            raise InputError(f"The SBML is not valid at line {error.getLine()}: {harm} Mend it there.")
     if document.getModel() is None:
         reason = f" ({_summary(errors[0])})" if errors else ""
         raise InputError(f"The SBML holds no model that can be read{reason}. Export it again as Level 2 or 3.")
@@ -51,10 +57,15 @@ def refuse_outside_models(text: str) -> None:
         raise InputError("The SBML takes a model from another file or a URL, which is not read. Export it flattened.")
 
 
-def _loses_content(error: Any) -> bool:
-    """Whether libsbml skipped an element that it does not know, such as a misspelt list of reactants."""
-    skipped = re.search(r"Element '(\w+)' is not part of", error.getMessage())
-    return bool(skipped and skipped[1] not in ("notes", "annotation") and "layout" not in skipped[1].lower())
+def _harm(error: Any) -> str | None:
+    """What is wrong, if the complaint means that libsbml has read another model than the one written."""
+    if error.getPackage() not in ("", "core") or not (error.isError() or error.isFatal()):
+        return None
+    if error.getErrorId() == libsbml.XMLAttributeTypeMismatch and (attribute := _BAD_VALUE.search(error.getMessage())):
+        return f"the attribute {attribute[0]!r} cannot be read. Write numbers like 1.5, and truth as true or false."
+    skipped = re.search(r"Element '(\w+)' is not part of", error.getMessage())  # Such as a misspelt list of reactants.
+    lost = skipped and not re.search(r"(?i)notes|annotation|layout|render|Types$", skipped[1])
+    return _summary(error) if lost or error.isFatal() or error.getErrorId() in _BAD_MATH else None
 
 
 def _summary(error: Any) -> str:
