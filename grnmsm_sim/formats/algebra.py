@@ -56,16 +56,17 @@ def cancel(expr: Expr, names: Container[str]) -> Expr:
     volumes = [base for base, power in powers.items() if isinstance(base, Symbol) and base.name in names and power == 1]
     sums = [base for base, power in powers.items() if isinstance(base, Call) and base.op == "+" and power == 1]
     if len(volumes) == len(sums) == 1:
-        terms = [_scaled(term, volumes[0]) for term in sums[0].args]
+        terms = [distributed(term, volumes[0]) for term in sums[0].args]
         if not any(volumes[0].name in symbols(term) for term in terms):
             del powers[volumes[0]], powers[sums[0]]
             powers[call("+", *terms)] += 1
     return product(powers)
 
 
-def _scaled(term: Expr, factor: Expr) -> Expr:
+def distributed(term: Expr, factor: Expr) -> Expr:
+    """A term of a sum times `factor`, with its sign kept outside."""
     if isinstance(term, Call) and term.op == "neg":
-        return call("neg", _scaled(term.args[0], factor))
+        return call("neg", distributed(term.args[0], factor))
     return times(factor, term)
 
 

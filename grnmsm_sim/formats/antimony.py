@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from grnmsm_sim.formats import antimony_child
-from grnmsm_sim.formats.antimony_words import CONSTANT_NAMES, FUNCTION_NAMES, NOUNS
+from grnmsm_sim.formats.antimony_words import CONSTANT_NAMES, FUNCTION_NAMES, NOUNS, UNIT_NAMES
 from grnmsm_sim.formats.draft import Draft, check_size
 from grnmsm_sim.formats.sbml import read_sbml
 from grnmsm_sim.formats.sbml_document import refuse_outside_models
@@ -21,8 +21,8 @@ MAX_IMPORTS = 50
 
 _PIECE = re.compile(
     r"""(?P<comment>(?://|\#)[^\n]*|/\*.*?(?:\*/|\Z))|(?P<notes>```.*?(?:```|\Z))"""
-    r"""|\bimport\s*"(?P<file>[^"\n]*)"|(?P<string>"[^"\n]*")"""
-    r"""|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<sign>[→×∅])""",
+    r"""|\b(?i:import)\s*"(?P<file>[^"\n]*)"|(?P<string>"[^"\n]*")"""
+    r"""|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)""",
     re.S,
 )
 _CALLED = re.compile(r"[ \t]*\(")
@@ -77,8 +77,10 @@ class _Staging:
         else:
             code = _PIECE.sub(lambda piece: piece[0] if piece.lastgroup in ("name", "number") else " ", text)
             check_size(0, code.count("->") + code.count("=>"))
-            assigned = set(re.findall(r"(?<![\w.])(\w+)[ \t]*:?=(?![=>])", code))
+            assigned = set(re.findall(r"(?<![\w.])(\w+)[ \t]*:?=(?![=>])", re.sub(r"\bunit\s+\w+", "", code)))
             text = _PIECE.sub(lambda piece: self.rewritten(piece, folder, assigned), text) + "\n"
+            if text.lstrip().startswith("<"):  # libantimony would read it as XML that nobody has checked.
+                raise InputError("A comment stands before the XML. Remove it.")
         (self.scratch / name).write_text(text, encoding="utf-8", errors="replace")
         return name
 
@@ -87,17 +89,15 @@ class _Staging:
         if kind == "comment":
             return " " + "\n" * word.count("\n")
         if kind in ("notes", "string"):  # Free text, which must not be able to pass for an import.
-            return re.sub(r"(?i)\b(i)mport\b", r"\1 mport", word)
-        if kind == "sign":
-            return {"→": "->", "×": "*", "∅": " "}[word]
+            return re.sub(r"(?i)(i)mport\b", r"\1 mport", word)
         if kind == "file":
             return f'import "{self.imported(piece["file"], folder)}"'
-        if word == "import":
+        if word.lower() == "import":
             raise InputError('An import needs a file name in double quotes on the same line: import "other.ant".')
         if kind == "name" and (
             not word.isascii()
             or (word.lower() in FUNCTION_NAMES and not _CALLED.match(piece.string, piece.end()))
-            or (word.lower() in CONSTANT_NAMES and word in assigned)
+            or (word.lower() in CONSTANT_NAMES | UNIT_NAMES and word in assigned)
             or (word in NOUNS and not _DECLARES.match(piece.string, piece.end()))
         ):
             return self.stand_ins.setdefault(word, f"grnmsm{len(self.stand_ins)}name")

@@ -10,6 +10,8 @@ FUNCTION_NAMES = frozenset(
 )
 #: Antimony reads these as constants, in any case. One that the text gives a value to is the user's own name.
 CONSTANT_NAMES = frozenset(("pi", "avogadro", "exponentiale", "inf", "infinity", "nan", "notanumber", "true", "false"))
+#: Likewise for the names of a model's default units.
+UNIT_NAMES = frozenset(("volume", "area", "length", "substance", "extent"))
 #: Keywords that are also natural names for a species.
 NOUNS = frozenset(("DNA", "gene", "operator", "formula"))
 KEYWORDS = frozenset(

@@ -49,6 +49,10 @@ def tracks_of(table: Table, wanted: Sequence[str] | None, notices: list[Notice])
     clock, times = _time_column(table, names, wanted, notices)
     run, labels = _run_column(table, names, times, wanted or ())
     others = [column for column in range(len(names)) if column not in (clock, run)]
+    if remarks := [column for column in others if table.names and wanted is None and _is_prose(table.columns[column])]:
+        others = [column for column in others if column not in remarks]
+        message = f"The column {listed(names[column] for column in remarks)} holds no numbers, and was left out."
+        notices.append(Notice("skipped-column", message + " If it tells runs apart, call it `trajectory`."))
     chosen = _species_columns(table, names, others, wanted)
     counts = np.empty((len(table.columns[0]), len(chosen)), dtype=np.int32)
     for place, (name, column) in enumerate(chosen.items()):
@@ -60,7 +64,7 @@ def tracks_of(table: Table, wanted: Sequence[str] | None, notices: list[Notice])
         groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
     if times is None:
         return [Track(counts[rows], tuple(chosen), None, table.source) for rows in groups]
-    parts = [part for rows in groups for part in _restarts(table, times, rows[times[rows] != np.inf])]
+    parts = [part for rows in groups for part in _restarts(table, times, rows)]
     if len(parts) > len(groups):
         message = "The time starts again within a table, and each start was taken for a new trajectory."
         notices.append(Notice("stacked-runs", message + " Add a column `trajectory` to say so outright."))
@@ -70,6 +74,12 @@ def tracks_of(table: Table, wanted: Sequence[str] | None, notices: list[Notice])
 def _plain(name: str) -> str:
     name = name.strip()
     return (match[1] or match[2]) if (match := _DECORATED.fullmatch(name)) else name
+
+
+def _is_prose(values: NDArray[Any]) -> bool:
+    if values.dtype.kind not in "OU" or any(re.match(r"\s*[-+.0-9]", str(value)) for value in values[:100]):
+        return False
+    return not any(re.match(r"\s*[-+.0-9]", str(value)) for value in set(values.tolist()))
 
 
 def _widened(table: Table) -> Table:
@@ -133,9 +143,10 @@ def _run_column(
         import pandas as pd
 
         values = table.columns[column]
-        labels = pd.factorize(values)[0]
+        labels, distinct = pd.factorize(values)
         if (labels < 0).any():
             raise table.error(labels.argmin(), f"{names[column]!r} is empty. Fill it in on every row.")
+        labels = pd.factorize(np.array([str(label).strip() for label in distinct], dtype=object))[0][labels]
         if _RUN.fullmatch(names[column]) or not _NUMBER.fullmatch(str(values[0]).strip()):
             return column, labels
         starts = np.unique(labels, return_index=True)[1]
@@ -169,11 +180,11 @@ def _species_columns(table: Table, names: list[str], others: list[int], wanted: 
 
 
 def _restarts(table: Table, times: NDArray[np.float64], rows: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """`rows`, cut where the time goes back to its start."""
-    back = np.flatnonzero(np.diff(times[rows]) < 0) + 1
+    """`rows`, cut where the time goes back to its start. rebop ends a run that can go no further at infinity."""
+    back = np.flatnonzero(times[rows][1:] < times[rows][:-1]) + 1
     for row in rows[back[times[rows[back]] != times[rows[:1]]]][:1]:
         raise table.error(row, f"the time goes back to {times[row]:g}. Sort by time, or add a column `trajectory`.")
-    return np.split(rows, back) if len(rows) else []
+    return [finite for part in np.split(rows, back) if len(finite := part[times[part] < np.inf])]
 
 
 def _counts(table: Table, column: int, name: str) -> NDArray[Any]:

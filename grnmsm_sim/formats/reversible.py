@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from grnmsm_sim.formats.algebra import factors, product, times
+from grnmsm_sim.formats.algebra import distributed, factors, product, times
 from grnmsm_sim.formats.draft import listed, unique
 from grnmsm_sim.formats.probing import explore, probe
 from ssa.errors import InputError, Notice
@@ -58,12 +58,20 @@ def split_net_rates(network: Network, reversible: Collection[str]) -> tuple[list
 
 
 def _directions(row: int, network: Network) -> tuple[Expr, Expr] | None:
-    """The forward and reverse laws, if the law is their difference and the reverse one needs what it takes."""
+    """The forward and reverse laws, if the law is their difference and the reverse one needs just what it takes."""
     parts = _signed_parts(network.laws[row], network)
     if parts is None or any((probe(part, network) < 0).any() for part in parts):
         return None
-    made = [name for name in network.reactions[row].products if network.stoichiometry[row, network.index[name]] > 0]
-    return None if any(probe(parts[1], network, {name: 0}).any() for name in made) else parts
+    reaction = network.reactions[row]
+    for name in (*reaction.reactants, *reaction.products):
+        change = network.stoichiometry[row, network.index[name]]
+        without = probe(parts[1], network, {name: 0})
+        if change > 0 and without.any():
+            return None
+        # In k·a·(1 - b) the second term needs `a`, which a reverse reaction would not: it blocks, and undoes nothing.
+        if change < 0 and name not in reaction.products and len(without) and not without.any():
+            return None
+    return parts
 
 
 def _signed_parts(expr: Expr, network: Network) -> tuple[Expr, Expr] | None:
@@ -89,7 +97,11 @@ def _signed_parts(expr: Expr, network: Network) -> tuple[Expr, Expr] | None:
                 others = factors(expr)
                 others[base] -= 1
                 rest = product(others)
-                if power == 1 and not (probe(rest, network) < 0).any() and (parts := _signed_parts(base, network)):
+                if power != 1 or (probe(rest, network) < 0).any():
+                    continue
+                if isinstance(base, Call) and base.op == "+":  # A term like n - 2 may keep its sign only with the rest.
+                    return _signed_parts(call("+", *(distributed(term, rest) for term in base.args)), network)
+                if parts := _signed_parts(base, network):
                     forward, reverse = (_ZERO if part == _ZERO else times(rest, part) for part in parts)
                     return forward, reverse
     return None if (values > 0).any() else (_ZERO, call("neg", expr))
@@ -102,13 +114,19 @@ def _counts_vacancies(row: int, network: Network) -> bool:
         if power != 1 or not isinstance(base, Call) or base.op != "+" or base == network.laws[row]:
             continue
         total, *taken = base.args
-        names = [
-            term.args[0].name
-            for term in taken
-            if isinstance(term, Call) and term.op == "neg" and isinstance(term.args[0], Symbol)
-        ]
-        if len(names) == len(taken) and not symbols(total) & network.index.keys():
+        names = [_whole_multiple(term.args[0]) if isinstance(term, Call) and term.op == "neg" else "" for term in taken]
+        if all(names) and not symbols(total) & network.index.keys():
             columns = [network.index[name] for name in names if name in network.index]
             if any(change[row, column] > 0 and (change[:, column] < 0).any() for column in columns):
                 return True
     return False
+
+
+def _whole_multiple(expr: Expr) -> str:
+    """The name in x or 2*x, and else nothing."""
+    match expr:
+        case Symbol(name):
+            return name
+        case Call("*", (Number(copies), Symbol(name))) if float(copies).is_integer():
+            return name
+    return ""

@@ -1,7 +1,7 @@
 """Reads SBML Levels 2 and 3. A kinetic law is the whole propensity, and an amount is a number of molecules."""
 
 import math
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -127,7 +127,7 @@ class _Reader:
             for parameter in parameters:
                 new = old = parameter.getId()
                 if uses[old] > 1 or old in self.meanings:
-                    new = unique(f"{key}_{old}", self.meanings.keys() | uses.keys())
+                    new = unique(f"{key}_{old}", ChainMap[str, Any](self.meanings, uses))
                 renamed[old] = Symbol(new)
                 self.meanings[new] = Symbol(self.name(new))
                 self.values[new] = parameter.getValue() if parameter.isSetValue() else math.nan

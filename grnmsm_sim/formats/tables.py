@@ -17,6 +17,7 @@ from ssa.errors import InputError
 MAX_TABLE_BYTES = 2_000_000_000
 _HEAD_LINES = 200
 _NUMERIC = re.compile(r"[+-]?[0-9.,]*[0-9][0-9.,'’ ]*(?:[eE][+-]?[0-9]+)?")
+_COMMENT = r"[ \t]*#(?!DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!|#+[,;\t])"  # Not a spreadsheet's error value.
 _BLANKS = " "  # As a delimiter: any run of spaces and tabs.
 
 
@@ -27,7 +28,7 @@ def read_table(path: Path) -> Table:
         delimiter = _delimiter(head)
         start, names, width = _layout(head, delimiter)
     if data.find(b"#", sum(len(line.encode()) + 1 for line in head[:start])) >= 0:
-        data = re.sub(rb"(?m)^[ \t]*#.*", b"", data)
+        data = re.sub(f"(?m)^{_COMMENT}.*".encode(), b"", data)
     frame = _frame(path, data, delimiter, start, width)
     # A dot may set thousands apart where commas are not the delimiter, and only the text can show that.
     if delimiter == ";" and (unsure := [column for column in range(width) if frame[column].dtype.kind == "f"]):
@@ -104,7 +105,7 @@ def _delimiter(head: list[str]) -> str:
 def _is_data(fields: list[str]) -> bool:
     filled = [field for field in fields if field]
     numeric = sum(bool(_NUMERIC.fullmatch(field)) for field in filled)
-    return 2 * numeric >= len(filled) > 0 and not fields[0].startswith("#") and not any(map(TIME.fullmatch, filled))
+    return 2 * numeric >= len(filled) > 0 and not re.match(_COMMENT, fields[0]) and not any(map(TIME.fullmatch, filled))
 
 
 def _trimmed(fields: list[str]) -> list[str]:
@@ -120,7 +121,7 @@ def _layout(head: list[str], delimiter: str) -> tuple[int, list[str] | None, int
     width = max(set(widths), key=lambda size: (widths.count(size), size))
     first = _first_data(rows, width)
     above = [line for line in range(first) if rows[line]]
-    comments = {line for line in above if rows[line][0].startswith(("#", "%"))}
+    comments = {line for line in above if re.match(_COMMENT + "|%", rows[line][0])}
     names = {line: _names(head[line], delimiter, width) for line in above}
     timed = [line for line in above if len(names[line]) > 1 and any(map(TIME.fullmatch, names[line]))]
     fitting = [line for line in above if len(names[line]) == width and (line not in comments or line == first - 1)]

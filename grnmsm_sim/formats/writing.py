@@ -176,9 +176,8 @@ def to_sbml(network: Network) -> str:
                     stoichiometry=str(copies),
                     constant="true",
                 )
-        for name in sorted(
-            symbols(network.laws[row]) & network.index.keys() - {*reaction.reactants, *reaction.products}
-        ):
+        read = symbols(network.laws[row]) - {*reaction.reactants, *reaction.products}
+        for name in sorted(name for name in read if name in network.index):
             add(element, "modifierSpeciesReference", "Modifiers", species=plan.ids[name])
         add_math(SubElement(element, "kineticLaw"), plan.laws[row])
     indent(root)

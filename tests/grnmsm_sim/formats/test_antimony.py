@@ -9,11 +9,11 @@ from support.model_files import codes, rates, sbml
 
 def test_reserved_and_accented_names_are_just_names():
     network = load(
-        "=> I; gamma*exp(0) + pi; I => E; lambda*I; E => protéine; α*E; DNA => DNA + I; DNA\n"
-        "gamma = 2; lambda = 3; α = 4; pi = 5; I = 1; E = 2; protéine = 0; DNA = 1"
+        "=> I; gamma*exp(volume) + pi; I => E; lambda*I; E => protéine; α*E; DNA => DNA + I; DNA\n"
+        "volume = 0; gamma = 2; lambda = 3; α = 4; pi = 5; I = 1; E = 2; protéine = 0; DNA = 1"
     )
     assert network.species == ("I", "E", "protéine", "DNA")
-    assert network.parameters == {"gamma": 2, "lambda": 3, "α": 4, "pi": 5}
+    assert network.parameters == {"volume": 0, "gamma": 2, "lambda": 3, "α": 4, "pi": 5}
     assert rates(network) == [7, 3, 8, 1]
 
 
@@ -47,6 +47,7 @@ def test_modules_are_joined_and_imports_read(tmp_path):
     [
         ('import "file:///part.ant"', "URL"),
         ('import "../outside.ant"', "not a file in the model's folder"),
+        ('IMPORT "../outside.ant"', "not a file in the model's folder"),
         ('import "model.ant"', "imports itself"),
         ('import "missing.ant"', "no file"),
         ('import /* hidden */ "../outside.ant"', "double quotes"),

@@ -25,6 +25,8 @@ def read(text, **options):
         ("compartment c = 1; species a in c, b in c; a -> b; c*(f*a - r*b)", 12, 12),
         ("a -> b; piecewise(f*a - r*b, a + b > 1, 0)", 12, 12),
         ("-> b; f*(10 - b); a => ; a", 20, 8),
+        ("a -> ; f*(a - b); species b", 12, 8),
+        ("3 a -> 2 a; a*(a - 1)*(f*(a - 2) - r)", 240, 90),
         ("a -> $b; f*a - r*b", 12, 12),
     ],
 )
@@ -40,6 +42,8 @@ def test_a_net_rate_is_split(reaction, forward, reverse):
     [
         "2 a -> b; a*(a - 1)/2",
         "2 a -> ; a^2 - a",
+        "a -> c; 3*a*(1 - c); c = 0",
+        "a -> ; a*(1 - on); off => on; off; on => off; on; off = 1; on = 0",
         "-> b; 5*(1 - a^2/(4 + a^2)); a => ; a",
         "-> b; (a - b)^2; a => ; a",
         "-> b; (10 - 2*b)*(9 - 2*b); a => ; a",
@@ -52,8 +56,9 @@ def test_a_one_way_law_flagged_reversible_stays(text):
     assert codes(network) == []
 
 
-def test_free_places_are_no_net_rate():
-    network = read("-> on; 2*(1 - on); on -> ; on; on = 0")
+@pytest.mark.parametrize("free", ["1 - on", "10 - 2*on"])
+def test_free_places_are_no_net_rate(free):
+    network = read(f"-> on; 2*({free}); on -> ; on; on = 0")
     assert (len(network.reactions), codes(network)) == (2, ["kept-one-way"])
 
 

@@ -92,6 +92,7 @@ def test_encodings(read):
 def test_several_runs_in_a_table(read):
     check(read(CSV + CSV), runs=2, notices=["stacked-runs"])
     check(read(pd.concat([FRAME.assign(cell="x"), FRAME.assign(cell="y")]).to_csv(index=False)), runs=2)
+    check(read(FRAME.assign(run=["x", " x ", "x", "x", "x"], note="fine").to_csv()), notices=["skipped-column"])
     check(read(CSV.replace("a,b", "Rep,T")), species=("Rep", "T"))
 
 
@@ -130,6 +131,9 @@ def test_binary_files(tmp_path):
         ("1,4,2", "1,-4,2", "line 4: 'a' is -4"),
         ("1,4,2", "1,NaN,2", "line 4"),
         ("1,4,2", "0.2,4,2", "line 4: the time goes back"),
+        ("1,4,2", "inf,4,2", "line 5: the time goes back"),
+        ("1,4,2", "#DIV/0!,4,2", "line 4"),
+        ("0,5,0", "#N/A,5,0", "line 2"),
         ("a,b", "a,a", "2 columns called 'a'"),
         ("a,b", "a", "names 2 columns"),
     ],

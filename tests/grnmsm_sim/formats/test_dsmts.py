@@ -1,0 +1,72 @@
+"""The Discrete Stochastic Model Test Suite (Evans, Gillespie and Wilkinson, 2008), found by $GRNMSM_CORPUS."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from grnmsm_sim.loading import load
+from ssa.errors import InputError
+from ssa.simulator import Simulator
+from ssa.streams import stream_keys
+from support.model_files import corpus
+
+RUNS = 10_000
+CASES = [1, 3, 5, 6, 7, 9, 11, 13, 15, 17, 19, 21, 23, 24, 25, 27, 30, 31, 35, 37, 39]
+LEVELS = pytest.mark.parametrize("level", ["l2v4", "l3v1"])
+# The suite allows |Z| < 3 bar chance misses, which among some 3,000 comparisons are certain.
+# By Bonferroni, a correct simulator passes this limit everywhere in 98% of seeds.
+MEAN_LIMIT = 4.5
+VARIANCE_LIMIT = 5
+
+
+def path(case, level):
+    return corpus("dsmts") / f"{case:05}-sbml-{level}.xml"
+
+
+def simulate(case, level, names, folder, **values):
+    network = load(path(case, level), values)
+    states = np.tile(network.initial_state, (RUNS, 1))
+    frames = Simulator(network).advance(states.copy(), stream_keys(case, np.arange(RUNS)), 1.0, frames=50)
+    frames = np.concatenate([states[:, None], frames], axis=1)
+    return {name: network.evaluate(name, frames) for name in names}
+
+
+def worst_scores(case, level, folder, **values):
+    """The greatest |Z| of the means and |Y| of the variances, over species and times."""
+    truth = pd.read_csv(corpus("dsmts") / f"{case:05}-results.csv")
+    assert truth["time"].tolist() == list(range(51))
+    names = [column.removesuffix("-mean") for column in truth if column.endswith("-mean")]
+    means, variances = [0.0], [0.0]
+    for name, counts in simulate(case, level, names, folder, **values).items():
+        mean, deviation = truth[f"{name}-mean"].to_numpy(), truth[f"{name}-sd"].to_numpy()
+        random = deviation > 0
+        assert (counts[:, ~random] == mean[~random]).all()
+        scaled = (counts[:, random] - mean[random]) / deviation[random]
+        means += list(np.sqrt(RUNS) * scaled.mean(axis=0))
+        # Y takes the variance of a square to be 2, as for a normal law. Case 3 dies out, and has far more.
+        spread = (scaled**2).var(axis=0) if case == 3 else 2
+        variances += list(np.sqrt(RUNS / spread) * ((scaled**2).mean(axis=0) - 1))
+    return np.abs(means).max(), np.abs(variances).max()
+
+
+@pytest.mark.verify
+@LEVELS
+@pytest.mark.parametrize("case", CASES)
+def test_means_and_variances(case, level, tmp_path):
+    mean, variance = worst_scores(case, level, tmp_path)
+    print(f"case {case} {level}: |Z| <= {mean:.2f}, |Y| <= {variance:.2f}")
+    assert mean < MEAN_LIMIT
+    assert variance < VARIANCE_LIMIT
+
+
+@pytest.mark.verify
+def test_wrong_rates_are_caught(tmp_path):
+    assert worst_scores(1, "l3v1", tmp_path, Mu=0.111)[0] > MEAN_LIMIT
+    assert worst_scores(1, "l3v1", tmp_path, Lambda=0.12, Mu=0.13)[1] > VARIANCE_LIMIT  # The mean is as before.
+
+
+@LEVELS
+@pytest.mark.parametrize("case", [28, 29, 33])
+def test_events_are_refused_by_name(case, level):
+    with pytest.raises(InputError, match=r"events \('reset'\)"):
+        load(path(case, level))
