@@ -14,7 +14,7 @@ def main(source: str, target: str, *search_path: str) -> int:
     import antimony
 
     try:
-        loaded = antimony.loadAntimonyString(Path(source).read_bytes()) >= 0
+        loaded = antimony.loadAntimonyString(Path(source).read_text(encoding="utf-8")) >= 0
         sbml = antimony.getSBMLString(antimony.getMainModuleName()) if loaded else None
         text = sbml or antimony.getLastError() or ""
     except UnicodeDecodeError as error:  # Its message quoted half of a character.
