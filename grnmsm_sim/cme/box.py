@@ -33,7 +33,7 @@ def first_box(network: Network, limits: Mapping[int, int]) -> Counts:
     basins = [p.state for p in points if p.stable] or [p.state for p in points if p.kind != "marginal"]
     basins = basins or [network.initial_state]
 
-    def around(states: list, deviations: float = 5.5) -> Counts:
+    def around(states: list, deviations: float = 5.0) -> Counts:
         top = np.max(states, axis=0).round(3)
         room = top + deviations * (np.sqrt(top) + 0.7)
         return make_box(network, {**{column: room[column] for column in proteins}, **limits})
@@ -41,7 +41,7 @@ def first_box(network: Network, limits: Mapping[int, int]) -> Counts:
     if not fits(network, around(basins, 3.5)):
         return around(basins, 3.5)
     basins += list(_frozen_basins(network))
-    box = next((box for box in (around(basins), around(basins, 4.5)) if fits(network, box)), around(basins, 3.5))
+    box = next((box for box in (around(basins), around(basins, 4.2)) if fits(network, box)), around(basins, 3.5))
     # The initial state and the thresholds between basins are taken in where that costs little.
     with_start = make_box(network, {**{c: max(box[c], network.initial_state[c]) for c in proteins}, **limits})
     for wider in (with_start, around([*basins, *(point.state for point in points)])):
@@ -104,6 +104,9 @@ def measure_truncation(space: StateSpace, run: LongRun, spectrum: Spectrum, coun
     network, states, stationary = space.network, space.states[run.kept], spectrum.stationary
     outflow = space.outflow[run.kept]
     errors, steepness = np.zeros((2, len(space.box)))
+    if np.any(run.escapes) and not (space.moved_start and _flows_inside(space)):
+        errors += run.escapes
+    steepness += 1e-3
     if not outflow.nnz:
         return Truncation(0.0, 0.0, errors, steepness)
     modes = spectrum.vectors[:, : count + 1]
@@ -122,11 +125,19 @@ def measure_truncation(space: StateSpace, run: LongRun, spectrum: Spectrum, coun
         change = network.stoichiometry[:, column]
         falling = network.propensities(states[wall]) @ np.maximum(-change, 0)
         # Beyond the wall the tail is taken to be geometric, in the ratio of the flows out and back.
-        ratio = np.minimum((rates[wall] @ weights[wall]) / np.maximum(falling @ weights[wall], 1e-300), 0.999)
+        ratio = np.minimum((rates[wall] @ weights[wall]) / np.maximum(falling @ weights[wall], 1e-300), 1 - 1e-9)
         beyond = weights[wall].sum(axis=0) * ratio / (1 - ratio)
         mass += beyond[0]
-        errors[column], steepness[column] = min(beyond.max(), 1), -np.log(max(ratio[beyond.argmax()], 1e-300))
+        if beyond.max() > errors[column]:
+            errors[column], steepness[column] = min(beyond.max(), 1), -np.log(max(ratio[beyond.argmax()], 1e-300))
     return Truncation(float(stationary @ outflow.sum(axis=1)), min(float(mass), 1.0), errors, steepness)
+
+
+def _flows_inside(space: StateSpace) -> bool:
+    """Whether the rate equations carry the initial state into the box, to stay."""
+    field, initial = MeanField(space.network), space.network.initial_state.astype(float)
+    end = field.settle(initial[None], initial, steps=300)
+    return bool((end <= space.box).all() and (field.eigenvalues(end).real <= 0).all())
 
 
 def grown(space: StateSpace, truncation: Truncation, tolerance: float, limits: Mapping[int, int]) -> Counts:

@@ -35,6 +35,7 @@ class LongRun:
     horizon: float = np.inf
     notices: tuple[Notice, ...] = ()
     lost: float = 0.0  # The chance of ending in a closed class that was left out.
+    escapes: Floats | float = 0.0  # For each species, the chance of meeting its wall on the way to the kept states.
 
 
 def downstream(jumps: sparse.csr_array, sources: np.ndarray) -> np.ndarray:
@@ -70,18 +71,20 @@ def long_run(space: StateSpace) -> LongRun:
     if len(ends) > MAX_CLASSES:
         inside &= downstream(sparse.csr_array(jumps.T), np.isin(labels, list(inner)))
     kept, parts = np.flatnonzero(inside), len(inner) + len(lasting)
+    visits, entry = _first_arrival(jumps, inside | closed) if lasting else (visits, arrivals)
+    escapes = np.minimum(visits @ space.outflow, 1)
     if parts == 1:
-        return LongRun(Chain(jumps[kept][:, kept]), kept, closed[kept], notices=notices)
+        return LongRun(Chain(jumps[kept][:, kept]), kept, closed[kept], notices=notices, escapes=escapes)
     slowest = max(waits.max(), *(part.slow for part in inner.values()))
     rate = max(_RESTART / slowest, 1e-290)
-    entry = _first_arrival(jumps, inside | closed)[1]
     entry[[part.mode for part in inner.values()]] += 1e-100  # A chance that underflowed must not cut a class off.
     leaving = np.zeros(size)
     for part in inner.values():
         leaving[part.mode] = rate / part.stationary.max()
     restart = sparse.csr_array(leaving[:, None]) @ sparse.csr_array(entry[None])
     chain = Chain(off_diagonal((jumps + restart)[kept][:, kept]))
-    return LongRun(chain, kept, closed[kept], parts, 1e-3 / rate, notices, float(chances[ends[MAX_CLASSES:]].sum()))
+    lost = float(chances[ends[MAX_CLASSES:]].sum())
+    return LongRun(chain, kept, closed[kept], parts, 1e-3 / rate, notices, lost, escapes)
 
 
 class _Class:
@@ -101,13 +104,12 @@ def _first_arrival(jumps: sparse.csr_array, target: np.ndarray) -> tuple[Floats,
     if target[0]:
         arrivals[0] = 1
         return visits, arrivals
-    # With every arrival sent back to the start, the stationary law is the time spent, however long that is.
     outside = np.flatnonzero(~target)
     rows = jumps[outside]
     exits = row_sums(rows)
     start = np.eye(1, len(outside))
     times = Solver(exits * (1 + 1e-14), rows[:, outside]).solve(start[0], transposed=True)
-    if times @ exits > 1e8:
+    if times @ exits > 1e8:  # Rounding leaks. With every arrival sent back to the start, the stationary law does not.
         back = sparse.csr_array((rows @ (target * 1.0))[:, None]) @ sparse.csr_array(start)
         times = Chain(off_diagonal(rows[:, outside] + back)).stationary
     arrivals = (times @ rows) * target

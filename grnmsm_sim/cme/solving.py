@@ -45,7 +45,8 @@ from ssa.structure import find_structure
 #: Relative errors from truncation: the default box's aim, what earns a warning, and what is unreliable.
 TOLERANCE, NOTABLE, UNRELIABLE = 1e-5, 5e-3, 2e-2
 _MODES = 7
-_DOUBLINGS = 5  # A wall that is pressed on after this many is taken for growth without bound.
+_MAX_GROWTHS = 14
+_DOUBLINGS = 8  # A wall that is pressed on after this many is taken for growth without bound.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +77,11 @@ def exact(
     network = load(model)
     if lag is not None and not (isinstance(lag, Real) and 0 < float(lag) < math.inf):
         raise InputError(f"--lag is {lag!r}. Give a positive time.")
-    if macrostates is not None and not (isinstance(macrostates, Integral) and 1 <= macrostates <= MAX_MACROSTATES):
-        raise InputError(f"--macrostates is {macrostates!r}. Give a whole number from 1 to {MAX_MACROSTATES}.")
     limits = given_limits(network, max_count)
     settings: dict[str, Any] = {
         "max_count": {k: int(v) for k, v in max_count.items()} if isinstance(max_count, Mapping) else None,
         "lag": None if lag is None else float(lag),
-        "macrostates": None if macrostates is None else int(macrostates),
+        "macrostates": None if macrostates is None else _checked_count(macrostates),
     }
     if max_count is not None and not isinstance(max_count, Mapping):
         settings["max_count"] = int(max_count)
@@ -90,6 +89,21 @@ def exact(
         return _result(converge(network, limits, settings["macrostates"] or 1), settings)
     except EstimationError as error:
         raise InputError(str(error)) from error
+
+
+def regroup(result: Result, macrostates: int) -> Result:
+    """An exact result again, in the same box, with another number of macrostates."""
+    assert result.network is not None
+    settings = {**result.provenance["settings"], "macrostates": _checked_count(macrostates)}
+    limits = {result.layout.column(name): count for name, count in result.provenance["max_count"].items()}
+    solution = solve(result.network, make_box(result.network, limits), settings["macrostates"])
+    return _result(replace(solution, unbounded=any(w.code == "unbounded" for w in result.warnings)), settings)
+
+
+def _checked_count(macrostates: Any) -> int:
+    if not (isinstance(macrostates, Integral) and 1 <= int(macrostates) <= MAX_MACROSTATES):
+        raise InputError(f"--macrostates is {macrostates!r}. Give a whole number from 1 to {MAX_MACROSTATES}.")
+    return int(macrostates)
 
 
 def solve(network: Network, box: Counts, least: int) -> Solution:
@@ -108,7 +122,7 @@ def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Sol
     """Grows the walls that the user's `limits` leave free, until the truncation error is small."""
     solution = solve(network, first_box(network, limits), least)
     pressed = np.zeros(len(network.species), int)
-    while True:
+    for _ in range(_MAX_GROWTHS):
         space, errors = solution.space, solution.truncation.errors
         box = grown(space, solution.truncation, TOLERANCE, limits)
         if space.moved_start and solution.run.parts > 1:  # Where the network ends depends on where it starts.
@@ -122,7 +136,7 @@ def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Sol
         pressed = np.where((errors > 0.5) & (box > space.box), pressed + 1, 0)
         costly = estimate_size(network, box)[0] > 4 * CHEAP
         bounded = any(point.stable for point in fixed_points(network))
-        if pressed.max() > (2 if costly and not bounded else _DOUBLINGS) and (costly or not bounded):
+        if pressed.max() > (2 if costly and not bounded else _DOUBLINGS):
             return replace(solution, unbounded=True)
         try:
             if not fits(network, box) and errors.max() < UNRELIABLE:
@@ -135,6 +149,7 @@ def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Sol
         if settled and _same_timescales(solution, larger):
             return larger
         solution = larger
+    return solution
 
 
 def _same_timescales(first: Solution, second: Solution) -> bool:
@@ -182,7 +197,8 @@ def _result(solution: Solution, settings: dict[str, Any]) -> Result:
         return np.where(times < run.horizon, times, np.inf)
 
     timescales = finite(spectrum.timescales[: max(max(count, solution.natural) + 1, _MODES - 1)])
-    lag = settings["lag"] or default_lag(timescales, count)
+    # An oscillation must be followed within its period, so the lag goes by the eigenvalues' moduli.
+    lag = settings["lag"] or default_lag(finite(1 / np.maximum(abs(spectrum.rates[1:]), 1e-300)), count)
     matrix = coarse_matrix(chain, stationary, assignments, count, lag) if count > 1 else np.ones((1, 1))
     best = coarse_kinetics(SlowModes.of(spectrum, count), assignments, timescales, matrix)
     if run.parts > 1:
