@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.counting import over_groups
+from estimation.counting import Runner, on_dask, over_groups
 from estimation.linear import Floats
 from estimation.microstates import Discretization
 from estimation.sources import Source
@@ -39,14 +39,14 @@ class SlowCoordinates:
 
 
 def slow_coordinates(
-    source: Source, features: Sequence[int], lag: int, *, strata: Discretization | None = None
+    source: Source, features: Sequence[int], lag: int, *, strata: Discretization | None = None, run: Runner = on_dask
 ) -> SlowCoordinates:
     """VAMP at `lag` frames, which needs neither detailed balance nor equilibrium.
 
     Walker weights are honoured within each cell of `strata`, while the cells count alike:
     by weight alone, a basin of probability 1e-9 would not show in any covariance.
     """
-    moments = np.sum(over_groups(_moments, source, list(features), lag, strata), axis=0)
+    moments = np.sum(over_groups(run, _moments, source, list(features), lag, strata), axis=0)
     moments /= max(moments[0, 0], 1e-300)
     covariance = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:])
     size = len(features)

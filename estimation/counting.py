@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,9 @@ from estimation.microstates import Discretization, Labels, as_states
 from estimation.sources import Source
 
 T = TypeVar("T")
+
+#: Calls a function once for each tuple of arguments, anywhere and in any order, and lists the results.
+Runner = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 
 _UNWEIGHTED = np.empty(0)
 
@@ -75,9 +79,16 @@ class Counts:
     unassigned: float  # Weight of the frames in no cell.
 
 
-def count(source: Source, microstates: Discretization, lags: Sequence[int]) -> Counts:
-    """Discretizes and counts `source` on the current dask scheduler."""
-    parts = over_groups(_count_group, source, microstates, tuple(lags))
+def on_dask(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+    """The default `Runner`: one task for each call, on dask's current scheduler."""
+    import dask
+
+    return list(dask.compute(*(dask.delayed(partial(function, *arguments))() for arguments in calls)))
+
+
+def count(source: Source, microstates: Discretization, lags: Sequence[int], run: Runner = on_dask) -> Counts:
+    """Discretizes `source` and counts it at all `lags`, given in frames."""
+    parts = over_groups(run, _count_group, source, microstates, tuple(lags))
     sums = np.sum([part[1] for part in parts], axis=0)
     weights = sums[:-1, -2]
     means = sums[:-1, :-2] / np.where(weights > 0, weights, 1)[:, None]
@@ -86,24 +97,9 @@ def count(source: Source, microstates: Discretization, lags: Sequence[int]) -> C
     return Counts(tuple(lags), source.dt, source.weighted, matrices, means, weights, frames, float(sums[-1, -2]))
 
 
-def over_groups(function: Callable[..., T], source: Source, *arguments: Any) -> list[T]:
-    """`function(source.part(g), *arguments)` for each group g, as dask tasks."""
-    import dask
-
-    task = dask.delayed(_call, pure=False, traverse=False)
-    tasks = [task(_Opaque(function, source.part(group), arguments)) for group in range(source.groups)]
-    return list(dask.compute(*tasks))
-
-
-class _Opaque:
-    """Hides arguments from dask, which would take lists and dataclasses apart in search of tasks."""
-
-    def __init__(self, function: Callable[..., Any], part: Source, arguments: tuple[Any, ...]) -> None:
-        self.function, self.part, self.arguments = function, part, arguments
-
-
-def _call(job: _Opaque) -> Any:
-    return job.function(job.part, *job.arguments)
+def over_groups(run: Runner, function: Callable[..., T], source: Source, *arguments: Any) -> list[T]:
+    """`function(source.part(g), *arguments)` for each group g."""
+    return run(function, [(source.part(group), *arguments) for group in range(source.groups)])
 
 
 def _count_group(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -99,12 +99,22 @@ class Microstates:
 
         return assign
 
+    def without_last_key(self) -> tuple[Microstates, Columns]:
+        """The same centres, no longer kept apart by the last key column, and each cell's new number."""
+        keys = np.repeat(self.keys[:, :-1], np.diff(self.offsets), axis=0)
+        first, blocks = distinct_rows(keys, range(keys.shape[1]))
+        order = np.argsort(blocks, kind="stable")
+        offsets = np.concatenate([[0], np.cumsum(np.bincount(blocks))])
+        merged = replace(
+            self, key_columns=self.key_columns[:-1], keys=keys[first], offsets=offsets, centres=self.centres[order]
+        )
+        return merged, np.argsort(order)
+
     def subset(self, keep: np.ndarray) -> Microstates:
         """The cells of the mask `keep`. The states of the others go to their neighbours."""
         sizes = np.add.reduceat(keep.astype(np.int64), self.offsets[:-1])
         offsets = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
-        keys, centres = self.keys[sizes > 0], self.centres[keep]
-        return Microstates(self.kind, self.key_columns, keys, offsets, self.feature_columns, self.projection, centres)
+        return replace(self, keys=self.keys[sizes > 0], offsets=offsets, centres=self.centres[keep])
 
 
 @dataclass(frozen=True, eq=False)

@@ -230,11 +230,15 @@ class PlainSource:
 
 @dataclass(frozen=True, eq=False)
 class WeightedSource:
-    """Independent weighted-ensemble replicas. Each array's first two axes are (replica, iteration)."""
+    """Independent weighted-ensemble replicas. Each array's first three axes are (replica, iteration, walker).
+
+    `origins`, the basin that each walker last visited, comes out as one more column of the states.
+    """
 
     states: Any
     weights: Any
     parents: Any
+    origins: Any
     dt: float
     replicas: Sequence[int]
     iterations: range
@@ -252,16 +256,20 @@ class WeightedSource:
     def length(self) -> int:
         return len(self.iterations)
 
+    def _labelled(self, replica: int, span: slice) -> States:
+        return np.concatenate([self.states[replica, span], self.origins[replica, span][..., None]], -1, dtype=np.int32)
+
     def _spans(self) -> list[slice]:
         chunk = getattr(self.states, "chunks", (1, 1))[1]
-        step = chunk * max(1, max(64, _WINDOW_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
+        step = chunk * max(1, max(32, _WINDOW_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
         start, stop = self.iterations.start, self.iterations.stop
         return [slice(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
 
     def windows(self, group: int, reach: int) -> Iterator[Window]:
         carried: list[NDArray[Any]] = []
         for span in self._spans():
-            parts = [np.asarray(a[self.replicas[group], span]) for a in (self.states, self.weights, self.parents)]
+            replica = self.replicas[group]
+            parts = [self._labelled(replica, span), self.weights[replica, span], self.parents[replica, span]]
             if carried:
                 parts = [np.concatenate(pair) for pair in zip(carried, parts, strict=True)]
             yield WeightedWindow(parts[0], parts[1], parts[2], len(carried[0]) if carried else 0)
@@ -270,7 +278,7 @@ class WeightedSource:
     def sample(self, group: int, size: int) -> tuple[States, Floats]:
         replica, spans = self.replicas[group], _spread(self._spans(), 2)
         weights = np.concatenate([np.asarray(self.weights[replica, span]).ravel() for span in spans])
-        states = np.concatenate([np.asarray(self.states[replica, span]) for span in spans])
+        states = np.concatenate([self._labelled(replica, span) for span in spans])
         chosen = _spread(np.flatnonzero(weights), size)
         return states.reshape(len(weights), -1)[chosen], weights[chosen]
 

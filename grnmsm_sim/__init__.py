@@ -1,1 +1,116 @@
-"""Phenotypes, lifetimes and switching paths of stochastic gene networks."""
+"""Phenotypes, lifetimes and switching paths of stochastic gene networks.
+
+    import grnmsm_sim as gm
+
+    result = gm.run("misa", seed=1)
+    print(result)
+
+Names are imported on first use, which keeps `grnmsm --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from grnmsm_sim.shadowing import check_packages
+
+check_packages()
+
+if TYPE_CHECKING:
+    from estimation.chain import Chain as Chain
+    from estimation.counting import count_transitions as count_transitions
+    from estimation.errors import EstimationError as EstimationError
+    from estimation.microstates import Microstates as Microstates
+    from estimation.pcca import pcca as pcca
+    from estimation.uncertainty import Estimate as Estimate
+    from grnmsm_sim.analysis import analyze as analyze
+    from grnmsm_sim.cme import enumerate_states as enumerate_states
+    from grnmsm_sim.cme import exact as exact
+    from grnmsm_sim.comparison import compare as compare
+    from grnmsm_sim.dynamics import autocorrelation as autocorrelation
+    from grnmsm_sim.dynamics import relaxation as relaxation
+    from grnmsm_sim.formats import read_trajectories as read_trajectories
+    from grnmsm_sim.formats import to_antimony as to_antimony
+    from grnmsm_sim.formats import to_sbml as to_sbml
+    from grnmsm_sim.formats import write_model as write_model
+    from grnmsm_sim.hierarchy import coarse_grain as coarse_grain
+    from grnmsm_sim.hierarchy import cycles as cycles
+    from grnmsm_sim.hierarchy import nesting as nesting
+    from grnmsm_sim.hierarchy import reactive_flux as reactive_flux
+    from grnmsm_sim.landscapes import landscape as landscape
+    from grnmsm_sim.landscapes import project_eigenvector as project_eigenvector
+    from grnmsm_sim.loading import load as load
+    from grnmsm_sim.opening import open as open
+    from grnmsm_sim.rate_equations import fixed_points as fixed_points
+    from grnmsm_sim.rate_equations import nullclines as nullclines
+    from grnmsm_sim.rates import Rate as Rate
+    from grnmsm_sim.rates import rate as rate
+    from grnmsm_sim.result import Result as Result
+    from grnmsm_sim.running import run as run
+    from grnmsm_sim.running import weighted_ensemble as weighted_ensemble
+    from grnmsm_sim.simulation import simulate as simulate
+    from grnmsm_sim.sweeps import sweep as sweep
+    from ssa.errors import InputError as InputError
+    from ssa.errors import Notice as Notice
+    from ssa.errors import SimulationError as SimulationError
+    from ssa.errors import StoreError as StoreError
+    from ssa.genes import Gene as Gene
+    from ssa.genes import Promoter as Promoter
+    from ssa.genes import Site as Site
+    from ssa.genes import gene_network as gene_network
+    from ssa.network import Network as Network
+    from ssa.reaction import Reaction as Reaction
+    from ssa.replicas import switching_trajectories as switching_trajectories
+    from ssa.replicas import trace as trace
+    from ssa.simulator import Simulator as Simulator
+    from ssa.store import Store as Store
+    from ssa.streams import stream_keys as stream_keys
+    from ssa.structure import find_structure as find_structure
+
+_MODULES = {
+    "estimation.chain": "Chain",
+    "estimation.counting": "count_transitions",
+    "estimation.errors": "EstimationError",
+    "estimation.microstates": "Microstates",
+    "estimation.pcca": "pcca",
+    "estimation.uncertainty": "Estimate",
+    "grnmsm_sim.analysis": "analyze",
+    "grnmsm_sim.cme": "enumerate_states exact",
+    "grnmsm_sim.comparison": "compare",
+    "grnmsm_sim.dynamics": "autocorrelation relaxation",
+    "grnmsm_sim.formats": "read_trajectories to_antimony to_sbml write_model",
+    "grnmsm_sim.hierarchy": "coarse_grain cycles nesting reactive_flux",
+    "grnmsm_sim.landscapes": "landscape project_eigenvector",
+    "grnmsm_sim.loading": "load",
+    "grnmsm_sim.opening": "open",
+    "grnmsm_sim.rate_equations": "fixed_points nullclines",
+    "grnmsm_sim.rates": "Rate rate",
+    "grnmsm_sim.result": "Result",
+    "grnmsm_sim.running": "run weighted_ensemble",
+    "grnmsm_sim.simulation": "simulate",
+    "grnmsm_sim.sweeps": "sweep",
+    "ssa.errors": "InputError Notice SimulationError StoreError",
+    "ssa.genes": "Gene Promoter Site gene_network",
+    "ssa.network": "Network",
+    "ssa.reaction": "Reaction",
+    "ssa.replicas": "switching_trajectories trace",
+    "ssa.simulator": "Simulator",
+    "ssa.store": "Store",
+    "ssa.streams": "stream_keys",
+    "ssa.structure": "find_structure",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("grnmsm-sim")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'grnmsm_sim' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,255 @@
+"""The kinetics of sampled macrostates, with intervals and with the evidence for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.chain import Chain
+from estimation.coarse import (
+    Kinetics,
+    Partition,
+    SlowModes,
+    coarse_kinetics,
+    coarse_matrix,
+    local_equilibria,
+    sum_over_sets,
+)
+from estimation.evidence import Band, ChapmanKolmogorov, Cut, Evidence, ImpliedTimescales
+from estimation.ladder import RESOLVED, Ladder
+from estimation.linear import Floats, Indices
+from estimation.slope import slope_modes, slope_rate, slope_rates
+from estimation.spectrum import Spectrum, timescales
+from estimation.uncertainty import Scale, UncertainKinetics, interval, margin
+
+_BORDER = 0.2  # How far a membership is tilted to see what hangs on the border between crisp sets.
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    kinetics: UncertainKinetics
+    evidence: Evidence
+    stationary: Floats  # Of the microstates, with the lag bias removed.
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """Everything that is estimated from one resample."""
+
+    kinetics: Kinetics
+    plain: Floats  # (lags, modes)
+    corrected: Floats  # (lags - 1, modes)
+    predicted: Floats  # (times, C)
+    observed: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimator:
+    """The same choices, applied to the whole data and to each resample."""
+
+    ladder: Ladder
+    assignments: Indices
+    count: int
+    rung: int  # The slope is from this lag to the next.
+    shown: int  # The lag of the transition matrix.
+    labelled: bool
+
+    @property
+    def has_fast_mode(self) -> bool:
+        return len(self.ladder.spectra[0].eigenvalues) > self.count
+
+    @property
+    def fast_rung(self) -> int:
+        """The last rung whose upper lag still resolves the first fast mode, or -1."""
+        alive = [self._alive(spectrum) for spectrum in self.ladder.spectra[1:]]
+        return [*alive, False].index(False) - 1
+
+    def _alive(self, spectrum: Spectrum) -> bool:
+        return bool(np.abs(1 + spectrum.eigenvalues[self.count : self.count + 1]).max(initial=0) > RESOLVED)
+
+    def solve(self, without: Sequence[int] = (), supposed: Floats | None = None) -> tuple[list[Chain], list[Spectrum]]:
+        data, whole = self.ladder.data, self.ladder.spectra
+        chains = [data.chain(index, without=without, supposed=supposed) for index in range(len(whole))]
+        if not without and supposed is None:
+            return chains, whole
+        spectra = []
+        for index, (chain, near) in enumerate(zip(chains, whole, strict=True)):
+            modes = self.count + (index == 0 or self._alive(near))
+            spectrum = chain.spectrum(modes, near=_first_modes(near, modes))
+            spectra.append(spectrum if len(spectrum.eigenvalues) >= min(modes, len(near.eigenvalues)) else near)
+        return chains, spectra
+
+    def modes(self, spectra: list[Spectrum], assignments: Indices) -> tuple[SlowModes, Floats]:
+        first, second = spectra[self.rung : self.rung + 2]
+        if self.labelled:
+            return SlowModes.of(first, self.count), first.timescales[: self.count - 1]
+        return slope_modes(first, second, self.count, assignments), timescales(slope_rates(first, second, self.count))
+
+    def kinetics(self, chains: list[Chain], spectra: list[Spectrum], assignments: Indices) -> Kinetics:
+        modes, times = self.modes(spectra, assignments)
+        if self.has_fast_mode:
+            rung = self.fast_rung
+            fast = 1 / slope_rate(*spectra[rung : rung + 2], self.count) if rung >= 0 else self._plain(spectra[0])[-1]
+            times = np.append(times, fast)
+        chain = chains[self.shown]
+        matrix = coarse_matrix(chain, modes.stationary, assignments, self.count, chain.lag or 0)
+        return coarse_kinetics(modes, assignments, times, matrix)
+
+    def sample(self, chains: list[Chain], spectra: list[Spectrum]) -> _Sample:
+        plain = np.array([self._plain(spectrum) for spectrum in spectra])
+        corrected = np.full((len(spectra) - 1, plain.shape[1]), np.nan)
+        for rung, row in enumerate(corrected):
+            row[: self.count - 1] = timescales(slope_rates(*spectra[rung : rung + 2], self.count))
+            if self.has_fast_mode and rung <= self.fast_rung:
+                row[-1] = 1 / slope_rate(*spectra[rung : rung + 2], self.count)
+        laws = local_equilibria(spectra[self.rung].stationary, self.assignments, self.count)
+        powers, steps = chains[self.rung].evolve(laws, self.ladder.data.lags[self.rung]), 0
+        predicted, observed = [], []
+        for index in self.tested_lags:
+            while steps < self.ladder.data.counts.lags[index] // self.ladder.data.counts.lags[self.rung]:
+                evolved, steps = next(powers), steps + 1
+            predicted.append(self._left(evolved))
+            observed.append(self._left(chains[index].propagate(laws, self.ladder.data.lags[index])))
+        kinetics = self.kinetics(chains, spectra, self.assignments)
+        return _Sample(kinetics, plain, corrected, np.array(predicted), np.array(observed))
+
+    @property
+    def tested_lags(self) -> list[int]:
+        lags = self.ladder.data.counts.lags
+        return [index for index in range(self.rung, len(lags)) if lags[index] % lags[self.rung] == 0]
+
+    def _plain(self, spectrum: Spectrum) -> Floats:
+        times = np.full(self.count - 1 + self.has_fast_mode, np.nan)
+        known = spectrum.timescales[: len(times)]
+        times[: len(known)] = known
+        return times
+
+    def _left(self, evolved: Floats) -> Floats:
+        return (sum_over_sets(evolved, self.assignments, self.count) * (1 - np.eye(self.count))).sum(axis=1)
+
+
+def assess(ladder: Ladder, partition: Partition, rung: int, shown: int, *, labelled: bool = False) -> Assessment:
+    """Takes the slope from lag number `rung`, and the transition matrix at lag number `shown`.
+
+    The crisp sets are those of `partition` in every resample, which keeps the macrostates matched.
+    Microstates that are `labelled` with the basin last visited have no lag bias: there the slope is only a test.
+    """
+    data, count = ladder.data, partition.count
+    estimator = _Estimator(ladder, partition.assignments, count, rung, shown, labelled)
+    chains, spectra = estimator.solve()
+    whole = estimator.sample(chains, spectra)
+    resamples = [estimator.sample(*estimator.solve([group])) for group in range(data.groups) if data.groups > 1]
+    best = whole.kinetics
+
+    drift = _drift(estimator, whole, resamples)
+    alternatives = [estimator.kinetics(chains, spectra, sets) for sets in _other_borders(partition)]
+    alternatives += [
+        estimator.kinetics(*estimator.solve(supposed=extreme), estimator.assignments) for extreme in data.extremes()
+    ]
+    alternatives += _remaining_bias(estimator, whole, drift)
+    alternatives.append(_unmixed(best, [sample.kinetics for sample in resamples]))
+
+    def band(name: str, scale: Scale) -> Band:
+        value = getattr(whole, name)
+        return Band(value, *interval(value, [getattr(sample, name) for sample in resamples], scale=scale))
+
+    stationary = estimator.modes(spectra, estimator.assignments)[0].stationary
+    visits = data.counts.weights[data.cell_ids]
+    crossings = np.bincount(estimator.assignments, visits * data.counts.dt, count)[:, None] * best.generator
+    laws = [local_equilibria(law, estimator.assignments, count) for law in (stationary, visits)]
+    evidence = Evidence(
+        implied_timescales=ImpliedTimescales(data.lags, band("plain", "time"), band("corrected", "time")),
+        chapman_kolmogorov=ChapmanKolmogorov(
+            data.lags[estimator.tested_lags], band("predicted", "probability"), band("observed", "probability")
+        ),
+        slope_lags=(float(data.lags[rung]), float(data.lags[rung + 1])),
+        correction=0.0 if labelled else ladder.correction(rung, count),
+        drift=drift,
+        exits=np.full(count, np.nan) if data.counts.weighted else np.abs(np.diag(crossings)),
+        weakest_cut=None if data.counts.weighted or count == 1 else _weakest_cut(crossings, best.generator),
+        unlinked=tuple(
+            sorted({(int(estimator.assignments[k.start]), int(estimator.assignments[k.end])) for k in data.links})
+        ),
+        dropped_weight=data.dropped_weight,
+        dropped_microstates=int((data.counts.weights > 0).sum()) - data.size,
+        start_memory=float(np.abs(laws[0] - laws[1]).sum(axis=0).max() / 2),
+        held_out_score=ladder.held_out_score(rung, count),
+        groups=data.groups,
+        frames=int(data.counts.frames.sum()),
+    )
+    kinetics = UncertainKinetics(best, [sample.kinetics for sample in resamples], alternatives)
+    return Assessment(kinetics, evidence, stationary)
+
+
+def _first_modes(spectrum: Spectrum, count: int) -> Spectrum:
+    return replace(spectrum, eigenvalues=spectrum.eigenvalues[:count], vectors=spectrum.vectors[:, :count])
+
+
+def _drift(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> float:
+    """How much the corrected timescales change at the next rung, beyond three standard errors."""
+    rung = estimator.rung + (not estimator.labelled)
+    if rung >= len(whole.corrected):
+        return float("nan")
+    slow = estimator.count - 1
+
+    def change(sample: _Sample) -> Floats:
+        return np.log(sample.corrected[rung, :slow] / sample.kinetics.timescales[:slow])
+
+    noise = margin(np.array([change(sample) for sample in resamples]).reshape(len(resamples), len(change(whole))))
+    return float(np.nan_to_num(np.abs(change(whole)) - 1.5 * noise, neginf=0).max(initial=0))
+
+
+def _other_borders(partition: Partition) -> list[Indices]:
+    """The crisp sets with each macrostate's border moved out and in. The true border cuts through microstates."""
+    tilts = [sign * _BORDER * row for row in np.eye(partition.count) for sign in (1, -1)]
+    others = np.unique([(partition.memberships + tilt).argmax(axis=1) for tilt in tilts], axis=0)
+    return [sets for sets in others if (sets != partition.assignments).any() and len(set(sets)) == partition.count]
+
+
+def _remaining_bias(estimator: _Estimator, whole: _Sample, drift: float) -> list[Kinetics]:
+    """The slope leaves the part of the correction that belongs to fast modes not yet dead, and any drift."""
+    ladder, count, best = estimator.ladder, estimator.count, whole.kinetics
+    lag = ladder.data.lags[estimator.rung]
+    surviving = np.exp(-lag / max(ladder.fast_time, 1e-300))
+    corrections = np.abs(np.log(best.timescales / whole.plain[estimator.rung]))[: count - 1]
+    slow = 0.5 * surviving * np.minimum(corrections, 1) + 2 * np.nan_to_num(drift)
+    kinetic = slow.max(initial=0)
+    errors = np.array([slow, slow])
+    if estimator.has_fast_mode:
+        rung = estimator.fast_rung
+        if rung >= 0:  # The fast modes crowd together, so the slope is only a guide to this one's bias.
+            errors = np.column_stack([errors, [0.03 + abs(np.log(best.timescales[-1] / whole.plain[rung, -1]))] * 2])
+        else:  # It fades within the shortest lags, which only bounds it.
+            bound = 1.5 * max(ladder.data.lags[1] / -np.log(RESOLVED), best.timescales[-1])
+            errors = np.column_stack([errors, [30.0, np.log(bound / best.timescales[-1])]])
+    return [
+        replace(
+            best,
+            timescales=best.timescales * np.exp(sign * error),
+            lifetimes=best.lifetimes * np.exp(sign * kinetic),
+            passage_times=best.passage_times * np.exp(sign * kinetic),
+        )
+        for sign, error in zip((-1, 1), errors, strict=True)
+    ]
+
+
+def _unmixed(best: Kinetics, resamples: list[Kinetics]) -> Kinetics:
+    """Noise pushes equal timescales apart. This is the estimate with those that may be equal drawn together."""
+    logs = np.log(best.timescales)
+    if len(logs) < 2 or len(resamples) < 2:
+        return best
+    noise = np.minimum(margin([np.log(kinetics.timescales) for kinetics in resamples]), 0.2)
+    clusters = np.cumsum([0, *(-np.diff(logs) > noise[1:] + noise[:-1])])
+    return replace(best, timescales=np.exp(np.bincount(clusters, logs) / np.bincount(clusters))[clusters])
+
+
+def _weakest_cut(crossings: Floats, generator: Floats) -> Cut:
+    """Of each macrostate alone and each side of each slow mode, the set left or entered least often."""
+    modes = np.linalg.eig(generator)[1].real.T
+    sides = [*np.eye(len(generator), dtype=bool), *(mode > (mode.min() + mode.max()) / 2 for mode in modes)]
+    sides = [side for either in sides for side in (either, ~either) if 0 < either.sum() < len(either)]
+    seen = [max(0.0, float(crossings[side][:, ~side].sum())) for side in sides]
+    weakest = int(np.argmin(seen))
+    return Cut(tuple(np.flatnonzero(sides[weakest]).tolist()), seen[weakest])

@@ -1,0 +1,151 @@
+"""From counts to chains on one strongly connected set, at every lag and with any group left out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from estimation.chain import Chain
+from estimation.counting import Counts
+from estimation.errors import EstimationError
+from estimation.linear import Floats, Indices, row_sums
+
+#: Switches supposed between parts that the data do not link: for the estimate, at least, and at most (95%).
+SUPPOSED, FEWEST, MOST = 0.5, 1e-7, 3.0
+
+_LEFT_OUT = 1e-6  # A group left out keeps this weight, so that no resample falls apart.
+_LEAST_STAY = 16  # Lags for which a part must hold its visitors to count as a basin.
+_MAX_PARTS = 32
+
+
+@dataclass(frozen=True)
+class Link:
+    """A switch that was never seen, from one basin's busiest cell to another's. `weight` is that of one walker."""
+
+    start: int
+    end: int
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class ConnectedCounts:
+    """`counts` on the cells `cell_ids`, which are strongly connected at every lag. Indices are positions in it.
+
+    Basins that the data do not join both ways are kept, and joined by `links`. Whatever depends on those
+    is then only bounded, by varying them from `FEWEST` to `MOST`.
+    """
+
+    counts: Counts
+    cell_ids: Indices
+    links: tuple[Link, ...]
+
+    @classmethod
+    def of(cls, counts: Counts) -> ConnectedCounts:
+        totals = [_total(counts, index) for index in range(len(counts.lags))]
+        if not all(total.nnz for total in totals):
+            raise EstimationError("The trajectories are shorter than the lag. Sample for longer, or use a shorter lag.")
+        links = _missing_links(totals[0], counts)
+        graphs = [total + _link_matrix(links, np.ones(len(links)), total.shape[0]) for total in totals]
+        cells, size = np.arange(len(counts.weights)), -1
+        while len(cells) != size:
+            size = len(cells)
+            for graph in graphs:
+                inner = graph[cells][:, cells]
+                parts = connected_components(inner, connection="strong")[1]
+                cells = cells[parts == _internal_weight(inner, parts).argmax()]
+        position = {int(cell): index for index, cell in enumerate(cells)}
+        kept = [link for link in links if link.start in position and link.end in position]
+        return cls(counts, cells, tuple(Link(position[k.start], position[k.end], k.weight) for k in kept))
+
+    @property
+    def size(self) -> int:
+        return len(self.cell_ids)
+
+    @property
+    def groups(self) -> int:
+        return len(self.counts.matrices)
+
+    @property
+    def lags(self) -> Floats:
+        """In units of time."""
+        return np.array(self.counts.lags) * self.counts.dt
+
+    @property
+    def dropped_weight(self) -> float:
+        outside = np.delete(self.counts.weights, self.cell_ids).sum() + self.counts.unassigned
+        return float(outside / (self.counts.weights.sum() + self.counts.unassigned))
+
+    @property
+    def resolved(self) -> np.ndarray:
+        """The cells that were seen often, and by several groups."""
+        frames = self.counts.frames[:, self.cell_ids]
+        return (frames.sum(axis=0) >= 50) & ((frames > 0).sum(axis=0) >= min(3, self.groups))
+
+    def chain(self, index: int, *, without: Sequence[int] = (), supposed: Floats | None = None) -> Chain:
+        """T at lag number `index`, `without` some groups, and with `supposed` switches along each link."""
+        matrix = self._totals[index]
+        if without:
+            left_out = self._restrict(sum(self.counts.matrices[group][index] for group in without))
+            matrix = matrix - (1 - _LEFT_OUT) * left_out
+        if self.size == 1:
+            return Chain(sparse.csr_array((1, 1)), float(self.lags[index]))
+        if self.links:
+            supposed = np.full(len(self.links), SUPPOSED) if supposed is None else supposed
+            # One switch is counted by as many sliding pairs as the lag has frames.
+            matrix = matrix + _link_matrix(self.links, supposed * self.counts.lags[index], self.size)
+        return Chain.from_transitions(matrix, float(self.lags[index]))
+
+    def extremes(self) -> list[Floats]:
+        """Values of `supposed` that between them bound what the unseen switches could do."""
+        if not self.links:
+            return []
+        starts = np.array([link.start for link in self.links])
+        masks = [starts == start for start in np.unique(starts)]
+        masks += [~mask for mask in masks] + [starts >= 0, starts < 0]
+        return [np.where(mask, MOST, FEWEST) for mask in np.unique(masks, axis=0)]
+
+    @cached_property
+    def _totals(self) -> list[sparse.csr_array]:
+        return [self._restrict(_total(self.counts, index)) for index in range(len(self.counts.lags))]
+
+    def _restrict(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        return matrix if self.size == matrix.shape[0] else matrix[self.cell_ids][:, self.cell_ids]
+
+
+def _total(counts: Counts, index: int) -> sparse.csr_array:
+    return sum((group[index] for group in counts.matrices[1:]), counts.matrices[0][index])
+
+
+def _link_matrix(links: Sequence[Link], switches: Floats, size: int) -> sparse.csr_array:
+    weights = switches * np.array([link.weight for link in links])
+    return sparse.csr_array((weights, ([k.start for k in links], [k.end for k in links])), shape=(size, size))
+
+
+def _internal_weight(matrix: sparse.csr_array, parts: Indices) -> Floats:
+    entries = matrix.tocoo()
+    inside = parts[entries.row] == parts[entries.col]
+    return np.bincount(parts[entries.row[inside]], entries.data[inside], parts.max() + 1)
+
+
+def _missing_links(matrix: sparse.csr_array, counts: Counts) -> list[Link]:
+    """Links from each basin to every basin that it was not seen to reach."""
+    parts = connected_components(matrix, connection="strong")[1]
+    internal, total = _internal_weight(matrix, parts), np.bincount(parts, row_sums(matrix))
+    frames = np.bincount(parts, counts.frames.sum(axis=0))
+    lasting = (internal > _LEAST_STAY * (total - internal)) & (frames >= 4 * _LEAST_STAY * counts.lags[0])
+    basins = [part for part in np.argsort(-frames, kind="stable") if lasting[part]][:_MAX_PARTS]
+    if len(basins) < 2:
+        return []
+    busiest = [int(np.where(parts == part, counts.weights, -1).argmax()) for part in basins]
+    unreached = np.isinf(shortest_path(matrix, unweighted=True, indices=busiest)[:, busiest])
+    # Walkers of one replica are not independent, so a replica's share of a basin counts as one walker.
+    walker = total[basins] / counts.weights.sum() if counts.weighted else np.ones(len(basins))
+    return [
+        Link(busiest[start], busiest[end], float(walker[start] / unreached[start].sum()))
+        for start, end in zip(*np.nonzero(unreached), strict=True)
+    ]

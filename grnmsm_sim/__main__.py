@@ -1,0 +1,7 @@
+"""`python -m grnmsm_sim` is the command line."""
+
+import sys
+
+from grnmsm_sim.cli import main
+
+sys.exit(main())

@@ -1,0 +1,156 @@
+"""The bins that a weighted ensemble is resampled in, and how many walkers each gets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.chain import Chain
+from estimation.linear import Floats, Indices
+from estimation.microstates import Microstates, States
+from ssa.ensemble import Sorter
+from ssa.errors import InputError
+from ssa.network import Network
+from ssa.store import Store
+
+#: A progress coordinate such as "a-b", or a grid: each coordinate with its edges or its number of bins.
+BinChoice = str | Mapping[str, int | Sequence[float]]
+
+MAX_BINS = 5000
+
+_CORE_MASS = 0.6
+_EVEN_SHARE = 0.2  # Of the walkers, spread evenly in case the model is wrong about where they matter.
+_LEVELS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Basins:
+    """A sample of `count` basins: each of `states` has the number of its basin and a weight."""
+
+    states: States
+    weights: Floats
+    labels: Indices
+    count: int
+
+    def draw(self, size: int, random: np.random.Generator) -> Indices:
+        """Rows drawn by weight, about equally many from each basin."""
+        chances = self.weights / np.bincount(self.labels, self.weights)[self.labels]
+        return random.choice(len(chances), size, p=chances / chances.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A user's bins: `edges` for each of the expressions `coordinates`."""
+
+    network: Network
+    coordinates: Sequence[str]
+    edges: Sequence[Sequence[float]]
+
+    @classmethod
+    def of(cls, choice: BinChoice, network: Network, sample: States) -> Grid:
+        """Where only a number of bins is given, they span `sample`."""
+        axes = {choice: _LEVELS} if isinstance(choice, str) else dict(choice)
+        edges = []
+        for coordinate, given in axes.items():
+            values = network.evaluate(coordinate, sample)
+            if isinstance(given, int):
+                if not 2 <= given <= MAX_BINS or not np.isfinite(values).all():
+                    raise InputError(f"The coordinate {coordinate!r} needs finite values and 2 to {MAX_BINS} bins.")
+                given = np.linspace(values.min(), values.max(), given + 1)[1:-1].tolist()
+            edges.append(sorted(map(float, given)))
+        grid = cls(network, list(axes), edges)
+        if not axes or grid.size > MAX_BINS:
+            raise InputError(
+                f"The grid has {grid.size:,} bins. Give at least one coordinate, and at most {MAX_BINS:,} bins."
+            )
+        return grid
+
+    @property
+    def size(self) -> int:
+        return int(np.prod([len(edges) + 1 for edges in self.edges], dtype=float))
+
+    def assign(self, states: States) -> Indices:
+        bins = np.zeros(len(states), np.int64)
+        for coordinate, edges in zip(self.coordinates, self.edges, strict=True):
+            bins = bins * (len(edges) + 1) + np.searchsorted(edges, self.network.evaluate(coordinate, states), "right")
+        return bins
+
+
+@dataclass(frozen=True, eq=False)
+class CellBins:
+    """Voronoi `cells`, or the user's `grid`. A walker in a cell whose entry of `cores` is not -1 takes that origin."""
+
+    cells: Microstates
+    cores: Indices
+    shares: Floats
+    grid: Grid | None = None
+
+    @classmethod
+    def of(cls, cells: Microstates, basins: Basins, grid: Grid | None) -> CellBins:
+        """With even shares. A basin's core is its busiest cells: a walker there has forgotten where it came from."""
+        mass = np.zeros((cells.size + 1, basins.count))
+        np.add.at(mass, (cells.assign(basins.states), basins.labels), basins.weights)
+        mass = (mass / np.maximum(mass.sum(axis=0), 1e-300))[:-1]
+        cores = np.full(cells.size + 1, -1)
+        for basin, own in enumerate(mass.T):
+            pure = np.where(own > 0.9 * mass.sum(axis=1), own, 0)
+            order = np.argsort(-pure, kind="stable")
+            cores[order[(np.cumsum(pure[order]) - pure[order] < _CORE_MASS) & (pure[order] > 0)]] = basin
+        # One more bin takes unknown promoter states, and one more origin the walkers that are to be recycled.
+        return cls(cells, cores, np.ones((grid.size if grid else cells.size + 1, basins.count + 1)), grid)
+
+    def sorter(self) -> Sorter:
+        assign = self.cells.assigner()
+
+        def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
+            cells = assign(states)
+            cores = self.cores[cells]
+            return self.grid.assign(states) if self.grid else cells % len(self.cores), np.where(
+                cores < 0, origins, cores
+            )
+
+        return sort
+
+    def allotted(self, states: States, origins: Indices, importance: Floats) -> CellBins:
+        """With shares from a sample of walkers, each standing for its `importance`."""
+        shares = np.zeros(self.shares.shape)
+        np.add.at(shares, (self.sorter()(states, origins)[0], origins), importance)
+        even = _EVEN_SHARE / max(np.count_nonzero(shares), 1)
+        return replace(self, shares=(1 - _EVEN_SHARE) * shares / max(shares.sum(), 1e-300) + even)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        cells = {f"cells_{field.name}": getattr(self.cells, field.name) for field in fields(self.cells)[1:]}
+        return {**cells, "cores": self.cores, "shares": self.shares}
+
+    def settings(self) -> dict[str, Any]:
+        return {"cells": self.cells.kind, "grid": self.grid and [self.grid.coordinates, self.grid.edges]}
+
+    @classmethod
+    def from_store(cls, store: Store) -> CellBins:
+        grid = store.settings["grid"] and Grid(store.network, *store.settings["grid"])
+        return cls(stored_cells(store), store.plan("cores"), store.plan("shares"), grid)
+
+
+def stored_cells(store: Store) -> Microstates:
+    return Microstates(store.settings["cells"], *(store.plan(f"cells_{f.name}") for f in fields(Microstates)[1:]))
+
+
+def importance(chain: Chain, stationary: Floats, functions: Floats) -> Floats:
+    """Each microstate's share of the walkers that gives the least variance in the slow `functions` (columns).
+
+    That is its probability times the spread of the function over one step (Aristoff and Zuckerman, 2020).
+    """
+    jumps = chain.jumps.tocoo()
+    total = np.zeros(chain.size)
+    for function in functions.T:
+        steps = function[jumps.col] - function[jumps.row]
+        mean, square = (np.bincount(jumps.row, jumps.data * steps**power, chain.size) for power in (1, 2))
+        need = stationary * np.sqrt(np.maximum(square - mean**2, 0))
+        # The ratio is the relative error of the mode's rate. It is capped so that no mode starves the others.
+        hardness = need.sum() * np.ptp(function) / max(stationary @ square, 1e-300)
+        total += np.clip(hardness, 3, 100) * need / max(need.sum(), 1e-300)
+    return total / total.sum() if total.any() else np.full(chain.size, 1 / chain.size)

@@ -1,0 +1,212 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+# Flag: the keywords of add_argument. A command lists the flags that it takes.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--set": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=VALUE",
+        "help": "change a parameter or an initial count; repeatable",
+    },
+    "--system-size": {
+        "type": float,
+        "metavar": "N",
+        "help": "molecules per unit of amount, for a model written in concentrations",
+    },
+    "--sampler": {
+        "choices": ["ssa", "we"],
+        "help": "plain simulation or weighted ensemble (default: chosen from the model)",
+    },
+    "--precision": {
+        "type": float,
+        "metavar": "P",
+        "help": "sample until the 95%% intervals are within this fraction, e.g. 0.02",
+    },
+    "--budget": {
+        "type": float,
+        "metavar": "SECONDS",
+        "help": "wall time for sampling, at most (default: 60; none for simulate)",
+    },
+    "--bins": {
+        "metavar": "EXPR",
+        "help": 'a progress coordinate for weighted ensemble, e.g. "a-b" (default: learnt bins)',
+    },
+    "--lag": {
+        "type": float,
+        "metavar": "TIME",
+        "help": "lag of the transition matrix (default: from the implied timescales)",
+    },
+    "--macrostates": {"type": int, "metavar": "C", "help": "number of phenotypes (default: from the spectral gap)"},
+    "--observe": {"metavar": "A,B", "help": "discretize on these species only"},
+    "--microstates": {
+        "type": int,
+        "metavar": "N",
+        "help": "about this many microstates (default: by a held-out score)",
+    },
+    "--discretization": {
+        "choices": ["auto", "bins", "slow"],
+        "default": "auto",
+        "help": "bins of counts, or cells in the slow coordinates",
+    },
+    "--paths": {"nargs": 2, "metavar": ("FROM", "TO"), "help": "rank the pathways between two phenotypes"},
+    "--max-count": {
+        "type": int,
+        "metavar": "N",
+        "help": "hold each protein to 0..N (default: grown until the error is small)",
+    },
+    "--trajectories": {"type": int, "metavar": "N", "help": "how many (default: 64)"},
+    "--time": {"type": float, "metavar": "T", "help": "length of each (default: a few seconds' worth)"},
+    "--dt": {
+        "type": float,
+        "metavar": "DT",
+        "help": "time between frames (default: from the model, or from the table's times)",
+    },
+    "--species": {"metavar": "A,B", "help": "names of the columns of a table that has none, or the columns to use"},
+    "--seed": {"type": int, "help": "makes the run repeatable (default: drawn, and reported)"},
+    "--workers": {"type": int, "metavar": "N", "help": "local threads (default: all cores)"},
+    "--scheduler": {"metavar": "ADDRESS", "help": "run on this dask.distributed cluster"},
+    "--resume": {"action": "store_true", "help": "continue the run in --out"},
+    "--json": {"action": "store_true", "help": "print one JSON object"},
+    "--quiet": {"action": "store_true", "help": "show no progress"},
+}
+_MODEL = "--set --system-size"
+_ANALYSIS = "--lag --macrostates --observe --microstates --discretization --paths"
+_COMPUTE = "--workers --scheduler --json --quiet"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"grnmsm: error: {message}. See `{self.prog} --help`.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"grnmsm-sim {version('grnmsm-sim')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="grnmsm",
+        description="Phenotypes, lifetimes and switching paths of a stochastic gene network.",
+        epilog="example:\n  grnmsm run misa",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(
+        name: str, summary: str, flags: str, examples: Sequence[str], *, model: bool = True
+    ) -> argparse.ArgumentParser:
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            epilog="example:\n" + "\n".join(f"  grnmsm {name} {example}".rstrip() for example in examples),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        if model:
+            command.add_argument(
+                "model", metavar="MODEL", help="a built-in name, or an SBML, Antimony, BioNetGen or StochKit file"
+            )
+        for flag in flags.split():
+            command.add_argument(flag, **_OPTIONS[flag])
+        return command
+
+    sampling = f"{_MODEL} --sampler --precision --budget --bins {_ANALYSIS} --seed --resume {_COMPUTE}"
+    run = add(
+        "run",
+        "sample a network and find its phenotypes",
+        sampling,
+        ["misa --paths Hi/Lo Lo/Hi", "toggle.ant --budget 300 --out toggle-run"],
+    )
+    run.add_argument(
+        "--out", metavar="DIR", help="folder for the store, result.json and report.html (default: MODEL-run)"
+    )
+
+    flags = f"{_MODEL} --sampler --trajectories --time --dt --bins --budget --seed --resume {_COMPUTE}"
+    simulate = add(
+        "simulate", "write trajectories to a store", flags, ["ets --trajectories 100 --time 5000 --dt 1 --out ets.zarr"]
+    )
+    simulate.add_argument(
+        "--walkers", type=int, metavar="N", help="with --sampler we: walkers in each of the --trajectories replicas"
+    )
+    simulate.add_argument("--out", metavar="STORE", required=True, help="a path or an fsspec URL")
+
+    analyze = add(
+        "analyze",
+        "analyze stored or imported trajectories",
+        f"{_ANALYSIS} --species --dt --seed {_COMPUTE}",
+        ["misa-run --macrostates 2", "run1.csv run2.csv"],
+        model=False,
+    )
+    analyze.add_argument(
+        "data", nargs="+", metavar="STORE", help="a store, a run's folder, or tables of counts over time"
+    )
+
+    exact = add(
+        "exact",
+        "the same analysis from the enumerated master equation",
+        f"{_MODEL} --max-count --lag --macrostates --paths --json --quiet",
+        ["misa --max-count 30"],
+    )
+    for command in (analyze, exact):
+        command.add_argument("--out", metavar="DIR", help="folder for result.json and report.html")
+
+    check = add(
+        "check",
+        "compare sampling with the master equation; exit 1 if they disagree",
+        f"{sampling} --max-count",
+        ["misa", "misa --set-exact fr=0.02"],
+    )
+    check.add_argument("--set-exact", **{**_OPTIONS["--set"], "help": "as --set, for the exact side only"})
+    check.add_argument("--out", metavar="DIR", help="folder to keep the sampled run in")
+
+    rate = add(
+        "rate",
+        "mean first-passage time between two sets of states",
+        f"{_MODEL} --precision --budget --bins --max-count --seed --resume {_COMPUTE}",
+        ['ets --from "a>=20 and b<=5" --to "b>=20 and a<=5"'],
+    )
+    rate.add_argument(
+        "--from", dest="source", metavar="COND", required=True, help="start in equilibrium where this holds"
+    )
+    rate.add_argument("--to", dest="target", metavar="COND", required=True, help="stop when this first holds")
+    rate.add_argument("--sampler", choices=["ssa", "we", "exact"], help="default: ssa, or we if passages are rare")
+    rate.add_argument("--out", metavar="STORE", help="keep the weighted ensemble here, so that it can be resumed")
+
+    sweep = add(
+        "sweep",
+        "repeat the analysis over values of parameters",
+        f"{_MODEL} --max-count --lag --macrostates --precision --budget --seed {_COMPUTE}",
+        ["misa --vary fr=1e-3,5e-3,1e-2 --out fr.csv"],
+    )
+    sweep.add_argument(
+        "--vary", action="append", required=True, metavar="NAME=V1,V2", help="the values; repeat for a grid"
+    )
+    sweep.add_argument("--together", action="store_true", help="take the --vary lists side by side, not as a grid")
+    sweep.add_argument("--sampler", choices=["exact", "ssa", "we", "auto"], default="exact", help="default: exact")
+    sweep.add_argument("--out", metavar="FILE", help="write the table as CSV")
+
+    add("models", "list the built-in networks", "--json --quiet", [""], model=False)
+    info = add(
+        "info",
+        "what a model or a store holds, as it was understood",
+        f"{_MODEL} --json --quiet",
+        ["misa", "misa-run"],
+        model=False,
+    )
+    info.add_argument("model", metavar="MODEL|STORE")
+    export = add(
+        "export", "write a model as SBML (.xml) or Antimony (.ant)", f"{_MODEL} --quiet", ["misa --out misa.xml"]
+    )
+    export.add_argument("--out", metavar="FILE", required=True)
+    return parser

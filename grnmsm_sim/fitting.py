@@ -1,0 +1,292 @@
+"""From frames to a Markov model: the choice of microstates, lags and macrostates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimation.clustering import place_microstates
+from estimation.coarse import Partition, find_partition
+from estimation.connected import ConnectedCounts
+from estimation.coordinates import slow_coordinates
+from estimation.counting import Runner, count, over_groups
+from estimation.ladder import Ladder
+from estimation.linear import Floats
+from estimation.microstates import CustomMicrostates, Discretization, Microstates, States, distinct_rows
+from estimation.sources import Source
+from estimation.spectrum import MAX_MACROSTATES
+from grnmsm_sim.layout import Layout
+from grnmsm_sim.microscopic import Cloud
+from ssa.errors import InputError
+from ssa.expression import symbols
+from ssa.network import Network
+
+MAX_CELLS = 2000
+DISCRETIZATIONS = ("auto", "bins", "slow")
+
+_LADDER = (1, 2, 4, 8, 16)
+_SAMPLE_VALUES = 6_000_000
+_USUAL_CELLS = 300
+_REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices for an analysis. None leaves the choice to the data."""
+
+    lag: float | None = None
+    macrostates: int | None = None
+    observe: Sequence[str] | None = None
+    microstates: int | Discretization | Callable[[States], Any] | None = None
+    discretization: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.lag is not None and not 0 < self.lag < math.inf:
+            raise InputError(f"The lag is {self.lag}. Give a positive time, in the model's unit.")
+        if self.macrostates is not None and self.macrostates not in range(1, MAX_MACROSTATES + 1):
+            raise InputError(f"{self.macrostates} macrostates were asked for. Give 1 to {MAX_MACROSTATES}.")
+        if isinstance(self.microstates, int | float) and self.microstates not in range(2, MAX_CELLS + 1):
+            raise InputError(f"{self.microstates} microstates were asked for. Give 2 to {MAX_CELLS}.")
+        if self.discretization not in DISCRETIZATIONS:
+            raise InputError(f"There is no discretization {self.discretization!r}. Use {', '.join(DISCRETIZATIONS)}.")
+        if isinstance(self.observe, str):
+            object.__setattr__(self, "observe", split_names(self.observe))
+        if self.observe is not None and not self.observe:
+            raise InputError("--observe names no species. Give names with commas between them, like a,b.")
+
+    def columns(self, layout: Layout, network: Network | None) -> tuple[list[int], list[int]]:
+        """The columns to bin, and those to keep exact. An observable stands for the species that it reads."""
+        if self.observe is None:
+            return list(layout.proteins), list(layout.promoters)
+        observables = {} if network is None else network.observables
+        names = [
+            member
+            for name in self.observe
+            for member in (symbols(observables[name]) & set(layout.species) if name in observables else [name])
+        ]
+        columns = sorted({layout.column(name) for name in names} & set(layout.dynamic))
+        if not columns:
+            raise InputError(
+                f"None of {', '.join(self.observe)} is part of the state. Observe a species that a rate reads."
+            )
+        return [c for c in columns if c not in layout.promoters], [c for c in columns if c in layout.promoters]
+
+    def to_dict(self) -> dict[str, Any]:
+        cells = self.microstates if self.microstates is None or isinstance(self.microstates, int) else "custom"
+        return {**vars(self), "observe": self.observe and list(self.observe), "microstates": cells}
+
+
+def split_names(text: str) -> list[str]:
+    """Splits at the commas that are outside brackets, so that "A(x~0,y~1),b" is two names."""
+    names, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            names.append("")
+        else:
+            names[-1] += character
+    return [name.strip() for name in names if name.strip()]
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Frames, and what is known about them. Weighted frames end in a column that holds each walker's origin."""
+
+    source: Source
+    layout: Layout
+    network: Network | None
+    burn_in: int | None = None  # Frames to drop from each trajectory.
+    guide: Microstates | None = None  # The bins that weighted walkers were resampled in.
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A microstate model at a ladder of lags. The slope is taken from `rung`; the user sees the lag `shown`."""
+
+    data: Data
+    options: Options
+    source: Source  # After the burn-in.
+    sample: tuple[States, Floats]
+    microstates: Discretization
+    ladder: Ladder
+    rung: int
+    shown: int
+
+    @property
+    def count(self) -> int:
+        return min(self.options.macrostates or self.ladder.natural_count, self.ladder.modes)
+
+    @cached_property
+    def partition(self) -> Partition:
+        asked = self.options.macrostates or self.count
+        spectrum = self.ladder.spectra[self.rung]
+        return find_partition(spectrum, asked, resolved=self.ladder.data.resolved)
+
+    @property
+    def stationary(self) -> Floats:
+        return self.ladder.spectra[self.rung].stationary
+
+    @property
+    def cell_means(self) -> Floats:
+        """Shape (microstates, species)."""
+        return self.ladder.data.counts.means[self.ladder.data.cell_ids, : len(self.data.layout.species)]
+
+    def locate(self, states: States) -> np.ndarray:
+        """The microstate of each of `states`, or -1."""
+        rows = np.full(self.microstates.size + 1, -1)
+        rows[self.ladder.data.cell_ids] = np.arange(self.ladder.data.size)
+        return rows[self.microstates.assigner()(states)]
+
+    def cloud(self, stationary: Floats) -> Cloud:
+        """The sample, reweighted to `stationary`. Weighted frames keep their origin column."""
+        states, weights = self.sample
+        layout = self.data.layout
+        first, inverse = distinct_rows(states, [*layout.dynamic, *range(len(layout.species), states.shape[1])])
+        states, weights = states[first], np.bincount(inverse, weights)
+        rows = self.locate(states)
+        states, weights, rows = states[rows >= 0], weights[rows >= 0], rows[rows >= 0]
+        weights = weights / np.bincount(rows, weights)[rows] * stationary[rows]
+        return Cloud(states, weights / max(weights.sum(), 1e-300), rows)
+
+
+def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: bool = True) -> Fit:
+    """Lengthens the lags, from `unit` frames, until the fast modes die within them; then refines the microstates."""
+    current = _fit_once(data, options, run, unit)
+    for _ in range(4):
+        wanted = current.ladder.wanted_lag(current.count) / data.source.dt
+        if options.lag or data.source.weighted or wanted <= 1.5 * _LADDER[2] * unit:
+            break
+        longer = 2 ** math.ceil(math.log2(min(wanted / _LADDER[2], 64 * unit)))
+        while longer > unit and not fits_lags(data, longer):
+            longer //= 2
+        if longer <= unit:
+            break
+        unit, current = longer, _fit_once(data, options, run, longer)
+    while refine and _worth_refining(current):
+        finer = _fit_once(data, options, run, unit, 2 * current.microstates.size)
+        scores = [candidate.ladder.held_out_score(current.rung, current.count) for candidate in (current, finer)]
+        if (
+            finer.count < current.count
+            or not scores[1] > scores[0]
+            or finer.microstates.size <= current.microstates.size
+        ):
+            break
+        current = finer
+    return current
+
+
+def fits_lags(data: Data, unit: int) -> bool:
+    """Whether the trajectories are long enough for the whole ladder that starts at `unit` frames."""
+    return 3 * _LADDER[-1] * unit <= data.source.length
+
+
+def _worth_refining(current: Fit) -> bool:
+    size = current.microstates.size
+    return (
+        current.options.microstates is None
+        and not current.source.weighted
+        and current.microstates.kind != "exact"
+        and not current.ladder.data.links
+        and size <= 1.5 * _USUAL_CELLS
+        and current.source.frames > 10 * size**2
+        and current.ladder.correction(current.rung, current.count) > _REFINE_ABOVE
+    )
+
+
+def _fit_once(data: Data, options: Options, run: Runner, unit: int, cells: int | None = None) -> Fit:
+    lags, asked = _lags(data.source, options.lag, unit)
+    burn_in = min(data.source.length // 10, lags[-1]) if data.burn_in is None else data.burn_in
+    source = data.source.after(max(0, min(burn_in, data.source.length - 2 * lags[-1])))
+    size = min(400_000, _SAMPLE_VALUES // len(data.layout.species)) // source.groups
+    parts = over_groups(run, _sample, source, size)
+    sample = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    microstates = _microstates(data, source, options, sample[0], lags[min(1, len(lags) - 1)], cells, run)
+    ladder = Ladder.of(ConnectedCounts.of(count(source, microstates, lags, run)), options.macrostates)
+    current = Fit(data, options, source, sample, microstates, ladder, 0, 0)
+    rung = 0 if source.weighted else ladder.rung(current.count)
+    if asked is None:
+        return replace(current, rung=rung, shown=rung)
+    shown = lags.index(asked)
+    # The slope starts at the user's lag, unless the last slow mode would not live to the next one.
+    if not source.weighted and asked * source.dt <= 1.5 * ladder.longest_lag(current.count):
+        rung = shown
+    return replace(current, rung=min(rung, shown, len(lags) - 2), shown=shown)
+
+
+def _sample(source: Source, size: int) -> tuple[States, Floats]:
+    return source.sample(0, size)
+
+
+def _lags(source: Source, lag: float | None, unit: int) -> tuple[list[int], int | None]:
+    """The ladder in frames, and the user's lag on it."""
+    length, dt = source.length, source.dt
+    if length < 3:
+        raise InputError(f"The trajectories have {length} frame(s), too few to count anything. Sample for longer.")
+    if lag is None:
+        ladder = _LADDER[:4] if source.weighted else _LADDER
+        return [unit * step for step in ladder if step <= 2 or 3 * unit * step <= length], None
+    asked = round(lag / dt)
+    if asked < 1 or not math.isclose(asked * dt, lag, rel_tol=1e-6):
+        raise InputError(
+            f"The lag {lag:g} is not a multiple of the frame spacing, {dt:g}. Try --lag {max(asked, 1) * dt:g}."
+        )
+    if asked >= length:
+        raise InputError(f"The lag {lag:g} is longer than the trajectories, {(length - 1) * dt:g}. Use a shorter one.")
+    if source.weighted:
+        return sorted({asked, *_lags(source, None, 1)[0]}), asked
+    shorter = {asked >> halvings for halvings in range(6 if asked > 16 else 3)} - {0}
+    return sorted(
+        shorter | {step * asked for step in (2, 4) if step * asked < (length if step == 2 else length / 2)}
+    ), asked
+
+
+def _microstates(
+    data: Data, source: Source, options: Options, sample: States, lag: int, cells: int | None, run: Runner
+) -> Discretization:
+    given = options.microstates
+    if given is not None and not isinstance(given, int):
+        if source.weighted:
+            raise InputError("Weighted-ensemble data needs microstates that know each walker's origin. Give a number.")
+        if callable(given):
+            return CustomMicrostates(given, _count_labels(given, sample))
+        return given
+    usual = _USUAL_CELLS * (2 if source.weighted else 1)
+    cells = cells or given or int(np.clip(math.sqrt(source.frames) / 2, 8, usual))
+    features, keys = options.columns(data.layout, data.network)
+    projection = None
+    if needs_slow_coordinates(sample, features, keys, options.discretization):
+        features, keys = sorted(features + keys), []
+        guide = data.guide
+        if guide is not None and guide.kind == "slow coordinates" and guide.feature_columns.tolist() == features:
+            projection = guide.projection
+        else:
+            projection = slow_coordinates(
+                source, features, 4 * lag if source.weighted else lag, strata=guide, run=run
+            ).projection()
+    if source.weighted:
+        keys = [*keys, len(data.layout.species)]
+    least = max(3, round(40 * len(sample) / source.frames))
+    tempering = 0.8 if source.weighted else 0.4  # Walkers are already spread where they are needed.
+    return place_microstates(
+        sample, cells, features=features, keys=keys, projection=projection, least_frames=least, tempering=tempering
+    )
+
+
+def needs_slow_coordinates(sample: States, features: list[int], keys: list[int], discretization: str = "auto") -> bool:
+    """Bins serve up to three proteins and 64 promoter states."""
+    if discretization != "auto":
+        return discretization == "slow" and bool(features or keys)
+    return len(features) > 3 or len(distinct_rows(sample, keys)[0]) > 64
+
+
+def _count_labels(function: Callable[[States], Any], sample: States) -> int:
+    """Room for the labels of the sample, and for more that only rare frames have."""
+    top = int(CustomMicrostates(function, 2**31 - 1).assigner()(sample).max())
+    if not 0 <= top < 1_000_000:
+        raise InputError("The microstate function must give numbers from 0 to 999,999, and -1 for frames to leave out.")
+    return 2 * top + 100

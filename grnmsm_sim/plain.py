@@ -1,0 +1,131 @@
+"""Plain SSA for `run`: a store that grows by rounds of new trajectories, started where they are needed most."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimation.linear import Floats, Indices
+from estimation.sources import GROUPS
+from grnmsm_sim.job import Job
+from grnmsm_sim.microscopic import Cloud
+from grnmsm_sim.pilot import Pilot
+from grnmsm_sim.result import Result
+from ssa.sampling import CHUNK_VALUES, LANES, fill
+from ssa.scouting import round_number
+from ssa.store import Store
+from ssa.structure import find_structure
+
+FRAME_COST = 2.5e-7  # Nominal seconds to store a frame and to analyze it.
+
+_POOL = 128
+_MOST_VALUES = 4e8  # Counts that a run means to store: frames are spaced out to keep within this.
+_STREAM = 1 << 42
+
+
+def time_needed(pilot: Pilot, precision: float) -> float:
+    """Simulated time after which the slowest timescale has a 95% interval of ±`precision`."""
+    slowest = pilot.slow_times[0] if pilot.count > 1 else 10 * pilot.fast_time
+    return float(2.6 * slowest * (2.1 / precision) ** 2)
+
+
+def create(
+    job: Job, pilot: Pilot, location: str, precision: float, lag: float | None, settings: Mapping[str, Any]
+) -> Store:
+    simulator, network = pilot.simulator, pilot.simulator.network
+    species = len(network.species)
+    affordable = job.budget.capacity / max(pilot.cost, 1e-300)
+    total = affordable if pilot.crossings < 3 else min(affordable, time_needed(pilot, precision))
+    # A little under the fast time shows the gap. Wider frames only bound it, which is the price of a store of sane size.
+    sparse = max(total * species / _MOST_VALUES, 2 * total * FRAME_COST / job.budget.capacity)
+    dt = round_number(max(pilot.fast_time * 0.6, min(sparse, pilot.slow_times.min(initial=math.inf) / 16)))
+    if lag is not None:
+        dt = lag / 2 ** max(0, min(6, round(math.log2(lag / dt))))
+    per_frame = pilot.cost * dt + simulator.frame_cost + FRAME_COST
+    seconds = min(2.0, job.budget.capacity / 40)
+    length = min(CHUNK_VALUES / (LANES * species), seconds / (LANES * per_frame), total / dt / (GROUPS * LANES))
+    length = int(max(length, 256, 64 * (lag or 0) / dt))
+    first = min(total / dt, max(3.0, job.budget.capacity / 16) / per_frame)
+    store = Store.create(
+        location, network, "ssa", (LANES, length), seed=job.seed, dt=dt, kernel=simulator.kernel,
+        settings={**settings, "frames": length, "block_cost": LANES * length * per_frame},
+    )  # fmt: skip
+    # Half the trajectories start evenly over the basins, and half where the switches are still to be seen.
+    starts = _draw_starts(store, pilot.cloud, pilot.fit.partition.assignments, pilot.lifetimes, 0)
+    store.reserve(0, length, goal=_whole_blocks(store, first / length), starts=starts, rounds=[], burn_in=8)
+    return store
+
+
+def plan_round(store: Store, result: Result, growth: float) -> None:
+    """Aims for `growth` times the data, from the macrostates whose lifetimes are least known."""
+    rows, progress = store.committed[0], store.attributes["progress"]
+    lifetimes = result.kinetics.best.lifetimes
+    starts = _draw_starts(store, result.micro.cloud, result.micro.assignments, lifetimes, rows)
+    finished = [*progress["rounds"], [rows, progress["starts"]]]
+    store.commit(*store.committed, goal=_whole_blocks(store, rows * growth), starts=starts, rounds=finished)
+
+
+def sample(job: Job, store: Store, *, mend: bool) -> None:
+    """Works towards the round's goal until the budget ends. With `mend`, first replaces any damaged chunk."""
+    progress, length = store.attributes["progress"], store.settings["frames"]
+    goal, first = progress["goal"], 0 if mend else store.committed[0]
+    store.reserve(goal, length)
+    for end, starts in [*progress["rounds"], [goal, progress["starts"]]]:
+        while first < end and (job.budget.left > 0 or first < max(store.committed[0], 1)):
+            # A wave of a few seconds is committed at a time. Stored work, and the first block, ignore the budget.
+            owed = max(store.committed[0], LANES)
+            blocks = job.cluster.workers * int(np.clip(10 / store.settings["block_cost"], 4, 128))
+            rows = range(
+                first, min(end, owed if first < owed and (mend or not job.budget.left) else first + blocks * LANES)
+            )
+
+            def show(share: float, rows: range = rows) -> None:
+                job.progress.share((rows.start + share * len(rows)) / goal)
+
+            if rows.stop <= owed:
+                first = _fill(job, store, starts, rows, job.cluster.stop, mend, show)
+            else:
+                with job.budget.spending() as stop:
+                    first = _fill(job, store, starts, rows, stop, mend, show)
+            if first > store.committed[0]:
+                store.commit(first, length)
+
+
+def goal_reached(store: Store) -> bool:
+    return bool(store.committed[0] >= store.attributes["progress"]["goal"])
+
+
+def cost(store: Store) -> float:
+    """Nominal CPU seconds of what is committed."""
+    return float(store.committed[0] / LANES * store.settings["block_cost"])
+
+
+def _fill(job: Job, store: Store, starts: list[list[int]], rows: range, stop: Any, mend: bool, show: Any) -> int:
+    frames = range(store.settings["frames"])
+    return fill(store, job.cluster, np.array(starts), rows, frames, stop, mend=mend, done=show)[0]
+
+
+def _whole_blocks(store: Store, rows: float) -> int:
+    """At least one block more than now; in multiples of the groups once there are enough, so that those weigh alike."""
+    blocks = max(math.ceil(rows / LANES), store.committed[0] // LANES + 1, 2)
+    return LANES * (blocks if blocks < GROUPS / 2 else GROUPS * math.ceil(blocks / GROUPS))
+
+
+def _draw_starts(store: Store, cloud: Cloud, assignments: Indices, lifetimes: Floats, round_: int) -> list[list[int]]:
+    """Starts from each macrostate's own equilibrium. The model conditions on the start, so their mix biases nothing.
+
+    A lifetime's relative error goes with its exits, so long-lived macrostates get more of the time.
+    """
+    random = np.random.default_rng([store.seed, _STREAM, round_])
+    basins = assignments[cloud.microstates]
+    need = np.nan_to_num(lifetimes, posinf=1e300)
+    shares = 0.5 / len(need) + 0.5 * need / need.sum()
+    weights = cloud.weights / np.maximum(np.bincount(basins, cloud.weights), 1e-300)[basins] * shares[basins]
+    order = np.argsort(basins, kind="stable")
+    totals = np.cumsum(weights[order])
+    chosen = order[np.searchsorted(totals, (np.arange(_POOL) + random.random()) / _POOL * totals[-1])]
+    states = cloud.states[random.permutation(chosen)].astype(np.int64)
+    sinks = list(find_structure(store.network).sinks)
+    states[:, sinks] = store.network.initial_state[sinks]
+    return list(states.tolist())

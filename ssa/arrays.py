@@ -1,0 +1,110 @@
+"""Zarr arrays that name a missing or damaged chunk instead of filling it in."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from ssa.errors import StoreError
+
+#: Zarr reads a missing chunk as the fill value. No count, weight or parent can be this.
+MISSING = -2
+
+
+def create_array(
+    group: zarr.Group, name: str, shape: Sequence[int], chunks: Sequence[int], dtype: Any, dimensions: Sequence[str]
+) -> Any:
+    return group.create_array(
+        name,
+        shape=tuple(shape),
+        chunks=tuple(max(1, int(size)) for size in chunks),
+        dtype=dtype,
+        fill_value=MISSING,
+        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        dimension_names=tuple(dimensions),
+        overwrite=True,
+    )
+
+
+@contextmanager
+def writing(location: str) -> Iterator[None]:
+    """Turns a failure to write into advice."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise StoreError(
+            f"Cannot write to {location}: {cause}. Finished work is kept. "
+            "Free some space or mend the permissions, then continue with --resume."
+        ) from error
+
+
+@dataclass(frozen=True, eq=False)
+class StoredArray:
+    """The first `shape` of an array in a store. It pickles to a few bytes, and opens where it is used."""
+
+    location: str
+    name: str
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+
+    @cached_property
+    def _array(self) -> Any:
+        try:
+            return zarr.open_array(self.location, path=self.name, mode="r+", zarr_format=3)
+        except (OSError, ValueError) as error:
+            raise StoreError(
+                f"Cannot open {self.name} in {self.location}. Every worker must see the store at this same location."
+            ) from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StoredArray, (self.location, self.name, self.shape, self.chunks)
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        index = self._within(index)
+        data = self.read_if_whole(index)
+        if data is None:
+            raise StoreError(
+                f"Chunk {self._bad_chunk(index)} of {self.location} is missing or damaged. Restore it from a copy, "
+                "or repeat the command that made the store with --resume, which samples it again."
+            )
+        return data
+
+    def __setitem__(self, index: Any, data: NDArray[Any]) -> None:
+        with writing(self.location):
+            self._array[index] = data
+
+    def read_if_whole(self, index: Any) -> NDArray[Any] | None:
+        array = self._array
+        try:
+            data = np.asarray(array[index])
+        except (ValueError, RuntimeError, OSError, SystemError):  # A bad checksum, or a cut file.
+            return None
+        return None if data.size and data.min() == MISSING else data
+
+    def _within(self, index: Any) -> tuple[Any, ...]:
+        parts = index if isinstance(index, tuple) else (index,)
+        parts += (slice(None),) * (len(self.shape) - len(parts))
+        return tuple(
+            slice(*part.indices(size)) if isinstance(part, slice) else range(size)[part]
+            for part, size in zip(parts, self.shape, strict=True)
+        )
+
+    def _bad_chunk(self, index: tuple[Any, ...]) -> str:
+        spans = [(part.start, part.stop) if isinstance(part, slice) else (part, part + 1) for part in index]
+        ranges = [range(a // size, -(-b // size)) for (a, b), size in zip(spans, self.chunks, strict=True)]
+        for chunk in product(*ranges):
+            corner = tuple(slice(i * size, i * size + 1) for i, size in zip(chunk, self.chunks, strict=True))
+            if self.read_if_whole(corner) is None:
+                break
+        return "/".join([self.name, "c", *map(str, chunk)])

@@ -1,0 +1,146 @@
+"""Runs independent tasks with dask: on threads of this process, or on a dask.distributed cluster."""
+
+from __future__ import annotations
+
+import math
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from ssa.errors import InputError
+
+T = TypeVar("T")
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 600  # A batch queue may take its time.
+_cancelled: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Tells a task to give up: at the wall-clock time `deadline`, or once its cluster in this process is interrupted."""
+
+    deadline: float = math.inf
+    token: str = ""
+
+    def __call__(self) -> bool:
+        return time.time() >= self.deadline or self.token in _cancelled
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.time())
+
+    def after(self, seconds: float) -> Stop:
+        """The same, but `seconds` from now at the latest."""
+        return Stop(min(self.deadline, time.time() + seconds), self.token)
+
+
+class Cluster:
+    """A context manager. `scheduler` is the address of a dask.distributed scheduler, or a client of one."""
+
+    def __init__(self, workers: int | None = None, scheduler: Any = None) -> None:
+        if workers is not None and (workers < 1 or workers != int(workers)):
+            raise InputError(f"The number of workers is {workers}. Give a whole number, at least 1.")
+        self._workers, self._scheduler = workers, scheduler
+        self._client: Any = None
+        self._exits = ExitStack()
+        self.stop = Stop(token=uuid.uuid4().hex)
+
+    def __enter__(self) -> Cluster:
+        import scipy.linalg  # noqa: F401  (Its BLAS must be loaded before it can be limited.)
+        from threadpoolctl import threadpool_limits
+
+        if self._scheduler is not None:
+            self._connect()
+        # Tasks already fill the cores, and one thread keeps sums in one order, so that a seed repeats.
+        self._exits.enter_context(threadpool_limits(1))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exits.close()
+        _cancelled.discard(self.stop.token)
+
+    @property
+    def workers(self) -> int:
+        """How many tasks run at once."""
+        from dask.system import CPU_COUNT
+
+        if self._client is not None:
+            return max(1, sum(self._client.nthreads().values()))
+        return int(self._workers or CPU_COUNT)
+
+    def map(
+        self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]], done: Callable[[], None] | None = None
+    ) -> list[T]:
+        """`function(*arguments)` for each of `calls`, earlier ones first. `done` is called as each ends.
+
+        On a distributed cluster a task may run twice, so its effects must not mind that.
+        """
+        # A partial keeps dask from searching the arguments for tasks.
+        tasks = [partial(_run, partial(function, *arguments)) for arguments in calls]
+        name = f"{getattr(function, '__name__', 'task').strip('_')}-{uuid.uuid4().hex}"
+        run = self._map_here if self._client is None else self._map_there
+        return run(name, tasks, done or (lambda: None))
+
+    def _map_here(self, name: str, tasks: Sequence[Callable[[], T]], done: Callable[[], None]) -> list[T]:
+        from dask.threaded import get
+
+        # The local scheduler takes independent tasks in falling order of their keys.
+        graph = {f"{name}-{len(tasks) - index:09}": (task,) for index, task in enumerate(tasks)}
+        callbacks = [(None, None, None, lambda *_: done(), None)]
+        with ThreadPoolExecutor(self.workers) as pool:
+            try:
+                return list(get(graph, list(graph), pool=pool, callbacks=callbacks))
+            except BaseException:
+                _cancelled.add(self.stop.token)  # Else leaving the pool would wait for every running task.
+                pool.shutdown(cancel_futures=True)
+                _cancelled.discard(self.stop.token)
+                raise
+
+    def _map_there(self, name: str, tasks: Sequence[Callable[[], T]], done: Callable[[], None]) -> list[T]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, as_completed
+        from distributed.comm import CommClosedError
+
+        client, futures = self._client, []
+        try:
+            futures += [client.submit(task, key=(name, index), priority=-index) for index, task in enumerate(tasks)]
+            for future in as_completed(futures, loop=client.loop):
+                if future.status != "finished":
+                    future.result()
+                done()
+            return list(client.gather(futures))
+        except (KilledWorker, CancelledError, CommClosedError) as error:
+            cause = "workers kept dying on one task" if isinstance(error, KilledWorker) else "the scheduler was lost"
+            raise InputError(f"The cluster failed: {cause}. Finished work is kept; continue with --resume.") from error
+        finally:
+            for future in futures:
+                future.release()
+
+    def _connect(self) -> None:
+        from distributed import Client
+
+        if isinstance(self._scheduler, Client):
+            self._client = self._scheduler
+            return
+        try:
+            self._client = self._exits.enter_context(
+                Client(self._scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except (OSError, ValueError, TypeError) as error:
+            self._exits.close()
+            raise InputError(
+                f"No dask scheduler with a worker answers at {self._scheduler!r}. "
+                "Start `dask scheduler` and `dask worker`, or leave out --scheduler."
+            ) from error
+
+
+def _run(task: Callable[[], T]) -> T:
+    return task()

@@ -1,0 +1,127 @@
+"""One iteration of a weighted ensemble: resample, simulate, and note where each walker last rested."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssa.branching import TICKS, Brancher, advance
+from ssa.expression import Expr
+from ssa.resampling import Floats, Integers, allocate, resample
+from ssa.simulator import Simulator
+
+#: A walker that has just changed origin is not merged with older ones for this many iterations.
+#: It may be 1e10 times lighter than they are, and counts at longer lags would never see it.
+PROTECTED = 8
+
+Sorter = Callable[[NDArray[np.int32], Integers], tuple[Integers, Integers]]
+
+
+class Bins(Protocol):
+    @property
+    def shares(self) -> Floats:
+        """Shape (bins, origins): how many of the walkers each deserves, in any unit."""
+
+    def sorter(self) -> Sorter:
+        """A function from states and origins to bins and new origins. For one thread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Walkers:
+    """`origins` is the basin whose core each walker last visited, and `ages` the iterations since that changed."""
+
+    states: NDArray[np.int32]
+    weights: Floats
+    parents: Integers
+    origins: Integers
+    ages: Integers
+
+    @classmethod
+    def start(cls, states: Integers, weights: Floats, origins: Integers) -> Walkers:
+        count = len(states)
+        return cls(
+            states.astype(np.int32), weights / weights.sum(), np.full(count, -1), origins, np.full(count, PROTECTED)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Recycling:
+    """A walker that meets `target` gets the last origin, and starts its next iteration as one of `pool`."""
+
+    target: Expr
+    pool: Integers
+    origins: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """How an ensemble is run: `walkers` are resampled every `dt`, and branch on the reactions `slow`."""
+
+    dt: float
+    walkers: int
+    bins: Bins
+    slow: tuple[int, ...] = ()
+    recycling: Recycling | None = None
+
+    @property
+    def capacity(self) -> int:
+        """The most walkers that an iteration can end with. The branches exceed it with a chance below 1e-20."""
+        branches = TICKS * self.walkers
+        return self.walkers + (math.ceil(branches + 10 * math.sqrt(branches) + 30) if self.slow else 0)
+
+
+class Ensemble:
+    """Steps walkers by a scheme. For one thread."""
+
+    def __init__(self, simulator: Simulator, scheme: Scheme) -> None:
+        self._simulator, self._scheme, self._sort = simulator, scheme, scheme.bins.sorter()
+        self._brancher = Brancher.of(simulator, scheme.slow) if scheme.slow else None
+        self._sorted: tuple[Walkers, Integers] | None = None
+
+    def step(self, walkers: Walkers, random: np.random.Generator) -> Walkers:
+        """The walkers at the end of the next iteration, before they are resampled again."""
+        scheme = self._scheme
+        if self._sorted is None or self._sorted[0] is not walkers:
+            self._sorted = walkers, self._sort(walkers.states, walkers.origins)[0]
+        parents, weights = resample_walkers(scheme, *self._sorted, random)
+        states, origins = walkers.states.take(parents, axis=0), walkers.origins[parents]
+        before, arrived = origins.copy(), scheme.bins.shares.shape[1] - 1
+        if scheme.recycling:
+            again = np.flatnonzero(origins == arrived)
+            picks = random.integers(len(scheme.recycling.pool), size=len(again))
+            states[again], origins[again] = scheme.recycling.pool[picks], scheme.recycling.origins[picks]
+        if self._brancher:
+            states, weights, sources = self._brancher.advance(states, weights, scheme.dt, random)
+            parents, origins, before = parents[sources], origins[sources], before[sources]
+        else:
+            states = advance(self._simulator, states, scheme.dt, random)
+        bins, origins = self._sort(states, origins)
+        if scheme.recycling:
+            origins = np.where(self._simulator.network.evaluate(scheme.recycling.target, states), arrived, origins)
+        ages = np.where(origins == before, np.minimum(walkers.ages[parents] + 1, PROTECTED), 0)
+        self._sorted = Walkers(states, weights, parents, origins, ages), bins
+        return self._sorted[0]
+
+
+def resample_walkers(
+    scheme: Scheme, walkers: Walkers, bins: Integers, random: np.random.Generator
+) -> tuple[Integers, Floats]:
+    """The parents and weights of the next generation. Walkers of different origin are never merged."""
+    shares = scheme.bins.shares
+    classes = (bins.astype(np.int64) * shares.shape[1] + walkers.origins) * 2 + (walkers.ages < PROTECTED)
+    weights = np.bincount(classes, walkers.weights, 2 * shares.size)
+    occupied = np.flatnonzero(weights)
+    numbers = np.empty(len(weights), np.int64)
+    numbers[occupied] = np.arange(len(occupied))
+    # The young and the old of a bin divide its share by weight.
+    wanted = shares.ravel()[occupied // 2] * (weights[occupied] / (weights[occupied] + weights[occupied ^ 1]))
+    classes, weights = numbers[classes], weights[occupied]
+    while len(weights) > scheme.walkers:  # Too few walkers even for that: neighbours are pooled, still without bias.
+        classes //= 2
+        weights, wanted = (np.add.reduceat(values, np.arange(0, len(values), 2)) for values in (weights, wanted))
+    return resample(classes, walkers.weights, allocate(weights, wanted, scheme.walkers), random)

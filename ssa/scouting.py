@@ -1,0 +1,128 @@
+"""A first look at a network: how fast it relaxes, and where it settles from many different starts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssa.cluster import Stop
+from ssa.errors import SimulationError
+from ssa.network import Network
+from ssa.simulator import Simulator, Stopped
+from ssa.steering import Counts, steer
+from ssa.streams import stream_keys
+from ssa.structure import find_structure
+
+_STREAM = 1 << 40  # Keeps these random streams apart from those of stored trajectories.
+_EFFORT = 2.0  # Nominal CPU seconds for each stage.
+_PATIENCE = 60.0  # Wall seconds after which a far start is taken to have run away.
+
+
+@dataclass(frozen=True, eq=False)
+class Settling:
+    """`time` is the relaxation time of the proteins within a basin; `states` came from the initial state."""
+
+    time: float
+    states: Counts
+    settled: bool
+
+
+def round_number(value: float) -> float:
+    """The nearest of 1, 2, 5, 10, ... on a log scale."""
+    power = math.floor(math.log10(value))
+    mantissa = min((1, 2, 5, 10), key=lambda nice: abs(math.log(value / 10.0**power / nice)))
+    return float(f"{mantissa}e{power}")
+
+
+def settle(simulator: Simulator, seed: int) -> Settling:
+    """Simulates from the initial state, for longer and longer, until several relaxation times have passed."""
+    network = simulator.network
+    states = np.tile(network.initial_state, (8, 1))
+    total = float(network.propensities(network.initial_state).clip(0).sum())
+    if not 0 < total < math.inf:
+        simulator.advance(states, stream_keys(seed, _STREAM, np.arange(8)), 1.0)  # Raises on a bad propensity.
+        return Settling(1.0, states, True)
+    step, elapsed, spent, time = 1 / total, 0.0, 0.0, math.inf
+    for stage in range(80):
+        cost = float(simulator.cost(states).sum())
+        step = min(step, _EFFORT / 4 / max(cost, 1e-300))
+        states = simulator.advance(states, stream_keys(seed, _STREAM, stage, np.arange(8)), step)[:, 0].astype(np.int64)
+        elapsed, spent, step = elapsed + step, spent + step * cost, elapsed + step
+        alive = network.propensities(states).any(axis=1)
+        if alive.any():
+            time = relaxation_time(network, states[alive])
+        if elapsed > 8 * time or not alive.any():
+            return Settling(min(time, elapsed), states, True)
+        if spent > 2 * _EFFORT:
+            break
+    return Settling(min(time, elapsed), states, False)
+
+
+def relaxation_time(network: Network, states: Counts) -> float:
+    """The slowest time of the proteins' rate equations with the promoters held still, as a median over `states`.
+
+    Slow promoters and barriers are left out on purpose: they are the switches that the analysis is to find.
+    """
+    structure = find_structure(network)
+    proteins = list(structure.proteins)
+    states = states[: max(1, 2000 // (len(proteins) + 1))]
+    if not proteins:
+        return float(1 / max(network.propensities(states).sum(axis=1).max(), 1e-300))
+    nudged = states[:, None, :] + np.eye(states.shape[1], dtype=np.int64)[proteins]
+    slopes = np.nan_to_num(network.propensities(nudged) - network.propensities(states)[:, None], posinf=0, neginf=0)
+    switches = network.stoichiometry[:, list(structure.promoters)].any(axis=1)
+    for reactions in (~switches, np.ones_like(switches)):
+        rates = np.abs(np.linalg.eigvals(slopes[:, :, reactions] @ network.stoichiometry[reactions][:, proteins]))
+        slowest = np.where(rates > 1e-9 * rates.max(axis=1, keepdims=True), rates, np.inf).min(axis=1)
+        if np.isfinite(slowest).any():
+            return float(1 / np.median(slowest[np.isfinite(slowest)]))
+    return math.inf
+
+
+def varied_states(simulator: Simulator, settling: Settling, seed: int, hints: Counts, count: int) -> Counts:
+    """Up to `count` states, as unlike each other as can be, where trajectories from all over the place came to rest.
+
+    `hints` are further states to aim for, such as the fixed points of the rate equations.
+    """
+    network, found = simulator.network, [settling.states]
+    structure = find_structure(network)
+    proteins, duration = list(structure.proteins), 12 * settling.time
+    random = np.random.default_rng([seed, _STREAM])
+    cost = duration * float(simulator.cost(settling.states).mean())
+    size = int(np.clip(_EFFORT / max(cost, 1e-300), 24, 256))
+    for stage in range(2):  # The first stage finds how high each protein can go.
+        seen = np.vstack(found)[:, proteins].max(axis=0)
+        for far in (True, False):
+            targets = _targets(seen, size, random, far=far)
+            if stage == 0:
+                targets = np.vstack([hints[:, proteins], hints[:, proteins], targets])
+            starts = steer(network, np.tile(network.initial_state, (len(targets), 1)), targets, random, shuffle=True)
+            keys = stream_keys(seed, _STREAM + 1, stage, np.arange(len(starts)))
+            try:
+                found.append(simulator.advance(starts, keys, duration, stop=Stop().after(_PATIENCE))[:, 0])
+                break
+            except (SimulationError, Stopped):  # Far from where it belongs, a rate law need not make sense.
+                continue
+    states = np.vstack(found).astype(np.int64)
+    states[:, list(structure.sinks)] = network.initial_state[list(structure.sinks)]
+    return states[_far_apart(np.sqrt(states[:, list(structure.dynamic)]), count)]
+
+
+def _targets(seen: Counts, size: int, random: np.random.Generator, *, far: bool) -> Counts:
+    """Each protein off, or anywhere up to its own top or the top of all; if `far`, some are well beyond."""
+    shape, top = (size, len(seen)), max(10, seen.max(initial=0))
+    scale = np.where(random.random((size, 1)) < 0.5, np.maximum(seen, 10), top) if far else seen
+    targets = 1.5 * scale * random.random(shape)
+    if far:
+        targets *= np.where(random.random((size, 1)) < 0.25, 30.0 ** random.random(shape), 1)
+    return np.where(random.random(shape) < 0.4, 0, targets).astype(np.int64)
+
+
+def _far_apart(points: np.ndarray, count: int) -> list[int]:
+    chosen, distances = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distances = np.minimum(distances, np.square(points - points[chosen[-1]]).sum(axis=1))
+        if not distances.any():
+            break
+        chosen.append(int(distances.argmax()))
+    return chosen

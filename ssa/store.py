@@ -1,0 +1,314 @@
+"""The zarr store of a run: its attributes, its lock, and what has been committed. See docs/store.md."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from ssa.arrays import StoredArray, create_array, writing
+from ssa.errors import InputError, StoreError
+from ssa.network import Network
+
+FORMAT_VERSION = 1
+DIMENSIONS = {"ssa": ("trajectory", "time", "species"), "we": ("replica", "iteration", "walker", "species")}
+
+_DTYPES = {"copy_number": np.int32, "weight": np.float64, "parent": np.int32, "origin": np.int8, "age": np.int8}
+_MAX_TIME_LABELS = 10_000_000
+_UNFINISHED = "grnmsm_being_created"  # The only attribute until the arrays exist. Such a store holds no data.
+
+Location = str | os.PathLike[str]
+
+
+def resolve(location: Location) -> str:
+    """An absolute path, so that workers find it, or an fsspec URL as it is."""
+    text = os.fspath(location).removeprefix("file://")
+    return text.rstrip("/") if "://" in text else str(Path(text).expanduser().absolute())
+
+
+def file_system(location: Location) -> tuple[Any, str]:
+    """The fsspec file system that holds `location`, and the path within it."""
+    import fsspec
+
+    location = resolve(location)
+    try:
+        return fsspec.core.url_to_fs(location) if "://" in location else (fsspec.filesystem("file"), location)
+    except (ImportError, ValueError, OSError) as error:
+        raise StoreError(f"Cannot reach {location}: {error}") from error
+
+
+def is_store(location: Location) -> bool:
+    files, path = file_system(location)
+    return bool(files.isfile(f"{path}/zarr.json")) and not _is_unfinished(files, path)
+
+
+def require_free(location: Location) -> None:
+    """Raises unless a new store can be put at `location` without destroying anything."""
+    files, path = file_system(location)
+    if files.exists(path) and not _is_unfinished(files, path):
+        entries = files.ls(path, detail=False)
+        if not all(entry.endswith(".partial") and "/zarr." in entry for entry in entries):
+            advice = ", or continue it with --resume" if is_store(location) else ""
+            raise StoreError(f"{location} already exists. Choose another --out{advice}.")
+
+
+def _is_unfinished(files: Any, path: str) -> bool:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return bool(json.loads(files.cat_file(f"{path}/zarr.json"))["attributes"] == {_UNFINISHED: True})
+    return False
+
+
+@contextmanager
+def claim(location: Location) -> Iterator[None]:
+    """Makes a local folder and holds it against other runs. The system lets go when the process ends, in any way."""
+    location = resolve(location)
+    if "://" in location or os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    if Path(location).is_file():
+        raise StoreError(f"{location} already exists and is a file. Choose another --out.")
+    try:
+        Path(location).mkdir(parents=True, exist_ok=True)
+        handle = os.open(location, os.O_RDONLY)
+    except OSError as error:
+        raise StoreError(f"Cannot create {location}: {error.strerror}. Choose another --out.") from error
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError(f"Another run is writing to {location}. Wait for it, or choose another --out.") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(handle)
+
+
+class Store:
+    """Trajectories with everything needed to analyze or continue them. `attributes` is plain JSON."""
+
+    def __init__(self, location: Location) -> None:
+        """Opens an existing store."""
+        self.location = resolve(location)
+        if not is_store(self.location):
+            raise StoreError(f"There is no store at {location}. Make one with `grnmsm simulate` or `grnmsm run`.")
+        try:
+            self.attributes: dict[str, Any] = dict(self._group("r").attrs)
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise StoreError(f"{location}/zarr.json is damaged. Restore it from a copy.") from error
+        written = self.attributes.get("format_version")
+        if isinstance(written, int) and written > FORMAT_VERSION:
+            raise StoreError(
+                f"{location} has format version {written}, from a newer grnmsm-sim; this one reads up to "
+                f"{FORMAT_VERSION}. Upgrade grnmsm-sim."
+            )
+        if written != FORMAT_VERSION or not {"network", "method", "committed"} <= self.attributes.keys():
+            raise StoreError(f"{location} is a zarr group, but was not written by grnmsm-sim or has lost attributes.")
+
+    @classmethod
+    def create(
+        cls,
+        location: Location,
+        network: Network,
+        method: str,
+        chunks: Sequence[int],
+        *,
+        seed: int,
+        dt: float,
+        kernel: str,
+        settings: Mapping[str, Any],
+        plan: Mapping[str, NDArray[Any]] | None = None,
+    ) -> Store:
+        """An empty store. `chunks` leaves out the species; `plan` holds further arrays that a resumed run needs."""
+        location = resolve(location)
+        require_free(location)
+        columns = [*network.species, *getattr(network, "derived_species", ())]
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            "software_version": version("grnmsm-sim"),
+            "method": method,
+            "species": columns,
+            "network": network.to_dict(),
+            "seed": seed,
+            "dt": dt,
+            "kernel": kernel,
+            "settings": dict(settings),
+            "committed": [0, 0],
+            "complete": False,
+            "progress": {},
+        }
+        with writing(location):
+            group = zarr.open_group(location, mode="w", zarr_format=3, attributes={_UNFINISHED: True})
+            for name in _DTYPES if method == "we" else ["copy_number"]:
+                tail = (len(columns),) if name == "copy_number" else ()
+                shape = (0, 0, *chunks[2:], *tail)
+                create_array(group, name, shape, (*chunks, *tail), _DTYPES[name], DIMENSIONS[method][: len(shape)])
+            group.create_array("species", shape=len(columns), dtype=str, dimension_names=["species"])[:] = columns
+            for name, data in (plan or {}).items():
+                axes = [f"{name}_{axis}" for axis in range(data.ndim)]
+                create_array(group, f"plan/{name}", data.shape, data.shape, data.dtype, axes)[:] = data
+            group.attrs.put(json.loads(json.dumps(attributes)))
+        return cls(location)
+
+    @cached_property
+    def network(self) -> Network:
+        try:
+            return Network.from_dict(self.attributes["network"])
+        except (KeyError, TypeError) as error:
+            raise StoreError(f"The network in {self.location}/zarr.json is damaged. Restore it from a copy.") from error
+
+    @property
+    def method(self) -> str:
+        """The sampler, "ssa" or "we"."""
+        return str(self.attributes["method"])
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return tuple(self.attributes["species"])
+
+    @property
+    def seed(self) -> int:
+        return int(self.attributes["seed"])
+
+    @property
+    def dt(self) -> float:
+        """The time between frames, or between iterations."""
+        return float(self.attributes["dt"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.attributes["settings"])
+
+    @property
+    def complete(self) -> bool:
+        """Whether the run that last wrote here ended in good order."""
+        return bool(self.attributes["complete"])
+
+    @property
+    def committed(self) -> tuple[int, int]:
+        """The trajectories and frames, or replicas and iterations, that are whole."""
+        rows, length = self.attributes["committed"]
+        return int(rows), int(length)
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        return np.arange(self.committed[1]) * self.dt
+
+    def array(self, name: str = "copy_number", *, extent: tuple[int, int] | None = None) -> StoredArray:
+        """The committed part of an array, or its first `extent`. Slicing it reads and checks the chunks."""
+        stored = self._open(name)
+        return StoredArray(self.location, name, (*(extent or self.committed), *stored.shape[2:]), stored.chunks)
+
+    def states(self) -> StoredArray:
+        """`copy_number` without the species that rules compute from the others."""
+        whole = self.array()
+        return StoredArray(self.location, whole.name, (*whole.shape[:-1], len(self.network.species)), whole.chunks)
+
+    def plan(self, name: str) -> NDArray[Any]:
+        stored = self._open(f"plan/{name}")
+        return StoredArray(self.location, f"plan/{name}", stored.shape, stored.chunks)[:]
+
+    def to_xarray(self) -> Any:
+        """The committed data as a lazy dataset. Unlike `xarray.open_zarr`, it raises on a missing chunk."""
+        import dask.array
+        import xarray
+
+        names = DIMENSIONS[self.method]
+        arrays = {name: self.array(name) for name in self._data_names}
+        lazy = {
+            name: dask.array.from_array(array, array.chunks, name=False, fancy=False, meta=np.empty(0, _DTYPES[name]))
+            for name, array in arrays.items()
+        }
+        coordinates = {"time": (names[1], self.times), "species": list(self.species)}
+        return xarray.Dataset({k: (names[: v.ndim], v) for k, v in lazy.items()}, coordinates, self.attributes)
+
+    def reserve(self, rows: int, length: int, **progress: Any) -> None:
+        """Makes room for workers to write into. `progress` is what a resumed run needs to finish the same work."""
+        self._update(complete=False, progress={**self.attributes["progress"], **progress})
+        self._resize(rows, length)
+
+    def commit(self, rows: int, length: int, **progress: Any) -> None:
+        """Records that so much has been written whole. Call it after the data, never before."""
+        self._update(committed=[rows, length], progress={**self.attributes["progress"], **progress})
+
+    def finish(self) -> None:
+        """Trims the arrays to what is committed, labels the time axis, and marks the store complete."""
+        rows, length = self.committed
+        self._resize(rows, length)
+        with writing(self.location), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Consolidated metadata is not in the Zarr 3 standard; xarray wants it.
+            if length <= _MAX_TIME_LABELS:
+                dimension = DIMENSIONS[self.method][1]
+                create_array(self._group("r+"), "time", [length], [2**20], np.float64, [dimension])[:] = self.times
+            if "://" not in self.location:
+                for leftover in Path(self.location).rglob("*.partial"):  # From a process killed while writing.
+                    leftover.unlink(missing_ok=True)
+            self._update(complete=True)
+            zarr.consolidate_metadata(self.location, zarr_format=3)
+
+    def require_same(self, network: Network, seed: int | None, settings: Mapping[str, Any]) -> None:
+        """Refuses to continue a run with another model, seed or setting. None stands for "as before"."""
+        asked = {"seed": seed, **settings}
+        before = {"seed": self.seed, **self.settings}
+        for key, value in json.loads(json.dumps(asked)).items():
+            if value is not None and value != before.get(key):
+                was = "its default" if before.get(key) is None else repr(before[key])
+                raise InputError(
+                    f"--resume needs the same settings, but {key} was {was} and is now {value!r}. "
+                    "Repeat the first command, or choose another --out."
+                )
+        ours, theirs = self.network, network
+        values = [
+            {**n.parameters, **dict(zip(n.species, n.initial_state.tolist(), strict=True))} for n in (ours, theirs)
+        ]
+        changed = [key for key in values[0] if values[0][key] != values[1].get(key)]
+        if changed or ours.laws != theirs.laws or not np.array_equal(ours.stoichiometry, theirs.stoichiometry):
+            raise InputError(
+                f"--resume needs the same model, but {', '.join(changed[:5]) or 'the reactions'} changed. "
+                "Repeat the first command, or choose another --out."
+            )
+
+    def __repr__(self) -> str:
+        first, second = DIMENSIONS[self.method][:2]
+        rows, length = self.committed
+        return f"<Store {self.location!r}: {self.network.name}, {first} {rows} × {second} {length}, dt {self.dt:g}>"
+
+    @property
+    def _data_names(self) -> tuple[str, ...]:
+        return ("copy_number",) if self.method == "ssa" else tuple(_DTYPES)
+
+    def _group(self, mode: Any) -> zarr.Group:
+        return zarr.open_group(self.location, mode=mode, zarr_format=3, use_consolidated=False)
+
+    def _open(self, name: str, mode: Any = "r") -> Any:
+        try:
+            return zarr.open_array(self.location, path=name, mode=mode, zarr_format=3)
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise StoreError(
+                f"{self.location}/{name}/zarr.json is missing or damaged. Restore it from a copy."
+            ) from error
+
+    def _resize(self, rows: int, length: int) -> None:
+        with writing(self.location):
+            for name in self._data_names:
+                array = self._open(name, "r+")
+                if array.shape[:2] != (rows, length):
+                    array.resize((rows, length, *array.shape[2:]))
+
+    def _update(self, **changes: Any) -> None:
+        attributes = {**self.attributes, **json.loads(json.dumps(changes))}
+        with writing(self.location):
+            self._group("r+").attrs.put(attributes)
+        self.attributes = attributes
