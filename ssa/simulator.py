@@ -75,7 +75,7 @@ class Simulator:
         """Nominal CPU seconds per unit of simulated time in each of `states`, in a full batch. Not a timing."""
         states = self._shaped(states)
         blocks = np.array_split(states, 1 + len(states) * len(self.network.reactions) // _COST_BLOCK)
-        return np.concatenate([self._kernel.cost(self._laws.rates(block)) for block in blocks])
+        return np.concatenate([self._kernel.cost(block) for block in blocks])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Simulator, kernel=self.kernel, muted=self.muted), (self.network,)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,7 @@ SLICE_SECONDS = 0.015
 DONE, PAUSED, FAULT = range(3)
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """The arguments of `Simulator.advance`, checked and contiguous, and the array to fill."""
 
     starts: NDArray[np.int32]
@@ -45,8 +44,8 @@ class Kernel(Protocol):
     #: Nominal seconds for each trajectory and frame, whatever happens in it.
     frame_cost: float
 
-    def cost(self, rates: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Nominal seconds per unit of simulated time, from propensities of shape (reactions, n)."""
+    def cost(self, states: NDArray[Any]) -> NDArray[np.float64]:
+        """Nominal seconds per unit of simulated time in each state."""
 
     def run(self, batch: Batch) -> Iterator[Progress]:
         """Fills `batch.out`, pausing now and then. Raises `Fault`."""

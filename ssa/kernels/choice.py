@@ -1,17 +1,51 @@
-"""Which kernel a network gets."""
+"""Which kernel a network gets. Nothing but the network has a say, since each kernel makes other trajectories."""
 
 from functools import lru_cache
 
+import numpy as np
+
+from ssa.errors import InputError
 from ssa.kernels.batch import Kernel
+from ssa.kernels.birth_death import find_pools, typical_states
 from ssa.kernels.lanes import Lanes
-from ssa.kernels.laws import find_laws
+from ssa.kernels.laws import calls, find_laws
+from ssa.kernels.table import Table
+from ssa.kernels.thinning import Thinning
 from ssa.network import Network
+from ssa.structure import find_structure
 
+KERNELS = ("lanes", "table", "thinning")
 
-def choose_kernel(network: Network) -> str:
-    return "lanes"
+#: Species, reactions and other operations. Beyond this, generated code is slow to compile and on a lone trajectory.
+MAX_LANES_SIZE = 200
+#: Thinning pays dearly for each frame. It is judged at this many frames in the lifetime of a protein.
+FRAMES_PER_LIFETIME = 4
 
 
 @lru_cache(maxsize=32)
-def build_kernel(name: str, network: Network, muted: tuple[int, ...] = ()) -> Kernel:
-    return Lanes(network, find_laws(network).muting(muted))
+def choose_kernel(network: Network) -> str:
+    laws = find_laws(network)
+    size = laws.species + len(laws.terms) + len({node for term in laws.terms for node in calls(term.rest)}) / 2
+    direct = "lanes" if size <= MAX_LANES_SIZE else "table"
+    pools = find_pools(network)
+    if not pools:
+        return direct
+    states, columns = typical_states(network), [pool.column for pool in pools]
+    deaths = laws.rates(states)[[death for pool in pools for death in pool.deaths]].sum(axis=0)
+    frames = FRAMES_PER_LIFETIME * deaths / np.maximum(states[:, columns].sum(axis=1), 1)
+    emptied = states.copy()  # In another phenotype the pools may be low, and what they repress busy.
+    emptied[:, columns] = 0
+    plain, thinning = (build_kernel(name, network, ()) for name in (direct, "thinning"))
+    plain_cost = plain.cost(states) + frames * plain.frame_cost
+    thinning_cost = np.maximum(thinning.cost(states), thinning.cost(emptied)) + frames * thinning.frame_cost
+    return "thinning" if deaths.any() and thinning_cost.sum() < plain_cost.sum() else direct
+
+
+@lru_cache(maxsize=32)
+def build_kernel(name: str, network: Network, muted: tuple[int, ...]) -> Kernel:
+    if name not in KERNELS:
+        raise InputError(f"There is no kernel {name!r}. Use auto, {', '.join(KERNELS)}.")
+    laws = find_laws(network).muting(muted)
+    if name == "thinning":
+        return Thinning(laws, find_pools(network), find_structure(network).promoters)
+    return Lanes(laws) if name == "lanes" else Table(laws)

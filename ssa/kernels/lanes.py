@@ -12,7 +12,6 @@ from ssa.kernels import lanes_code, native
 from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
 from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING, Shape
 from ssa.kernels.laws import Laws
-from ssa.network import Network
 
 #: The width for a few trajectories, which would leave most of the lanes idle.
 NARROW = 4
@@ -21,18 +20,14 @@ _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 9, *[ctypes.c
 
 
 class Lanes:
-    def __init__(self, network: Network, laws: Laws) -> None:
-        changes = tuple(
-            tuple((int(column), int(row[column])) for column in np.flatnonzero(row)) for row in network.stoichiometry
-        )
-        self._shape = Shape(len(network.species), laws.terms, changes)
-        self._laws, self._stoichiometry = laws, network.stoichiometry
+    def __init__(self, laws: Laws) -> None:
+        self._laws, self._shape = laws, Shape(laws.species, laws.terms, laws.changes)
         self._functions: dict[int, Callable[..., int]] = {}
-        self._event_cost = 1e-9 * (2 + 0.1 * len(changes) + 0.1 * len(network.species) + laws.effort)
-        self.frame_cost = 1e-9 * (25 + len(network.species)) + self._event_cost
+        self._event_cost = 1e-9 * (2 + 0.1 * len(laws.terms) + 0.1 * laws.species + laws.effort)
+        self.frame_cost = 1e-9 * (25 + laws.species) + self._event_cost
 
-    def cost(self, rates: NDArray[np.float64]) -> NDArray[np.float64]:
-        return self._event_cost * rates.sum(axis=0)
+    def cost(self, states: NDArray[Any]) -> NDArray[np.float64]:
+        return self._event_cost * self._laws.rates(states).sum(axis=0)
 
     def source(self, width: int = LANES) -> str:
         """The kernel as LLVM IR."""
@@ -69,8 +64,11 @@ class Lanes:
         if state.min() >= 0:
             return Fault(state, -1)
         channel = int(lane[LAST_CHANGE].view(np.int64)) % 2**self._shape.channel_bits
-        reactions = list(self._shape.channels.values())[channel]
-        rates = self._laws.rates(state[None] - self._stoichiometry[reactions[0]])
+        change, reactions = list(self._shape.channels.items())[channel]
+        before = state.copy()
+        for column, difference in change:
+            before[column] -= difference
+        rates = self._laws.rates(before[None])
         return Fault(state, reactions[rates[reactions, 0].argmax()])
 
 

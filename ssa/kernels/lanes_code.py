@@ -8,7 +8,7 @@ from ssa.kernels import formulas
 from ssa.kernels.batch import DONE, FAULT, PAUSED
 from ssa.kernels.formulas import TWO_52_BITS, Emitter, fma
 from ssa.kernels.ir import F64, I32, I64, Code, Value
-from ssa.kernels.laws import Term
+from ssa.kernels.laws import Change, Term
 from ssa.network import MAX_COUNT
 
 #: The columns of the work array. A narrower kernel uses the first few.
@@ -19,8 +19,6 @@ TIME_LEFT, RANDOM_0, RANDOM_1, TRAJECTORY, LAST_CHANGE, COUNTS = range(6)
 HEAD, WAITING, ACTIVE, FAULTY = range(4)
 #: A trajectory gives up its lane after this many frames, so that all end at about the same time.
 TURN = 16
-
-Change = tuple[tuple[int, int], ...]  # (column, difference) for each species that a reaction changes.
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -16,6 +16,8 @@ from ssa.network import Network
 
 #: Whole powers up to this one are multiplied out.
 MAX_WHOLE_POWER = 64
+
+Change = tuple[tuple[int, int], ...]  # (column, difference) for each species that a reaction changes.
 
 _JUMPS = {*COMPARISONS, "not", "and", "or", "if", "floor", "ceil", "mod"}
 
@@ -54,21 +56,29 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Laws:
-    """A network's propensities. `constants` opens with each reaction's coefficient."""
+    """A network's propensities and changes. `constants` opens with each reaction's coefficient."""
 
+    species: int
     terms: tuple[Term, ...]
+    changes: tuple[Change, ...]
     constants: NDArray[np.float64]
 
     def muting(self, reactions: tuple[int, ...]) -> Laws:
         constants = self.constants.copy()
         constants[list(reactions)] = 0
-        return Laws(self.terms, constants)
+        return replace(self, constants=constants)
 
     @cached_property
     def effort(self) -> float:
         """Nominal nanoseconds, per lane of a vector, to work out all that is not mass action."""
         nodes = {(node, term.smooth) for term in self.terms for node in calls(term.rest)}
         return math.fsum(_effort(node, smooth) for node, smooth in nodes)
+
+    @cached_property
+    def scalar_costs(self) -> NDArray[np.float64]:
+        """Nominal seconds to work out each propensity from tables."""
+        efforts = [sum(1 + _effort(node, False) for node in calls(term.rest)) for term in self.terms]
+        return 1e-9 * (2.5 + np.array(efforts, dtype=np.float64))
 
     @cached_property
     def factor_table(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
@@ -114,7 +124,10 @@ def _effort(node: Call, smooth: bool) -> float:
 def find_laws(network: Network) -> Laws:
     splitter = _Splitter(network)
     terms = tuple(splitter.split(row, law) for row, law in enumerate(network.laws))
-    return Laws(terms, np.array(splitter.constants, dtype=np.float64))
+    changes = tuple(
+        tuple((int(column), int(row[column])) for column in np.flatnonzero(row)) for row in network.stoichiometry
+    )
+    return Laws(len(network.species), terms, changes, np.array(splitter.constants, dtype=np.float64))
 
 
 class _Splitter:
