@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import gammaln, xlogy
 
 from estimation.errors import EstimationError
 from estimation.linear import Floats, Solver, off_diagonal, row_sums
@@ -18,6 +19,7 @@ from estimation.spectrum import Spectrum, solve_spectrum
 # exp(z) = sum of c_k/(1 - γz)^k + O(z^4) for k = 1, 2, 3. It is L-stable, and needs one factorization.
 _GAMMA = 0.43586652150845899942
 _WEIGHTS = np.linalg.solve([[1, 1, 1], [1, 2, 3], [1, 3, 6]], [1, 1 / _GAMMA, 0.5 / _GAMMA**2])
+_MAX_EVENTS = 2000  # Up to this many products with the matrix cost less than a factorization and its solves.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +82,13 @@ class Chain:
     def evolve(self, vectors: Floats, step: float, *, backward: bool = False, substeps: int = 16) -> Iterator[Floats]:
         """The columns of `vectors` after step, 2·step, ..., without end: distributions, or functions if `backward`.
 
-        A sampled chain needs `step` to be a multiple of its lag. A generator is integrated implicitly,
-        so stiffness costs nothing; the relative error is about 0.1/substeps³ of the modes that decay within a step.
+        A sampled chain needs `step` to be a multiple of its lag. A generator is integrated by uniformization,
+        to rounding. If it is too stiff for that it is integrated implicitly, and the relative error is about
+        0.1/substeps³ of the modes that decay within a step.
         """
         jumps = self.jumps if backward else self.jumps.T
+        if self.lag is None and 0 < self.exits.max() * step <= _MAX_EVENTS:
+            yield from _uniformized(jumps, self.exits, vectors, step)
         if self.lag is None:
             scale = _GAMMA * step / substeps
             solver = Solver(1 + scale * self.exits, self.jumps * scale)
@@ -112,6 +117,22 @@ class Chain:
         from estimation.passage import passage_times
 
         return passage_times(self.jumps, target) * (self.lag or 1.0)
+
+
+def _uniformized(jumps: Any, exits: Floats, vectors: Floats, step: float) -> Iterator[Floats]:
+    """Every state is given the fastest exit rate, by jumps to itself, so the number of jumps is Poisson."""
+    mean = exits.max() * step
+    events = np.arange(int(mean + 7 * np.sqrt(mean) + 20))
+    chances = np.exp(xlogy(events, mean) - mean - gammaln(events + 1))
+    chances /= chances.sum()
+    matrix = sparse.csr_array(jumps / exits.max() + sparse.diags_array(1 - exits / exits.max()))
+    while True:
+        power, vectors = vectors, np.zeros(vectors.shape)
+        for chance in chances:
+            if chance > 1e-30:
+                vectors += chance * power
+            power = matrix @ power
+        yield vectors
 
 
 def _checked(matrix: Any) -> sparse.csr_array:

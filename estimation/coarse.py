@@ -1,13 +1,16 @@
 """From microstates and their slow modes to the kinetics of a few macrostates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimation.chain import Chain
-from estimation.linear import Floats, Indices
+from estimation.linear import Floats, Indices, Solver
+from estimation.passage import small_passage_times
 from estimation.pcca import pcca
 from estimation.spectrum import Spectrum
+
+_WIDE = 1e6  # Slow timescales this far apart are more than one generator can hold in floating point.
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +112,38 @@ def coarse_kinetics(modes: SlowModes, assignments: Indices, timescales: Floats, 
         lifetimes = 1 / np.maximum(-np.diag(generator), 0)
     passage_times = np.maximum(np.diag(fundamental) - fundamental, 0) / probabilities
     return Kinetics(timescales, probabilities, np.abs(lifetimes), passage_times, transition_matrix, generator)
+
+
+def with_wide_scales(kinetics: Kinetics, chain: Chain, stationary: Floats, partition: Partition) -> Kinetics:
+    """`kinetics`, mended if its slow timescales lie so far apart that rounding in the fastest swamps the slowest.
+
+    Passage times and the long lifetimes then come from the rates between the macrostates' cores, which are sums of
+    positive terms.
+    """
+    count = partition.count
+    slow = kinetics.timescales[: count - 1]
+    if count < 3 or slow.max() < _WIDE * slow.min():
+        return kinetics
+    cores = np.zeros(partition.memberships.shape)
+    for index, membership in enumerate(partition.memberships.T):
+        own = partition.assignments == index
+        median = np.quantile(membership[own], 0.5, weights=stationary[own], method="inverted_cdf")
+        cores[:, index] = own & (membership >= median - 1e-5)
+    between = np.flatnonzero(~cores.any(axis=1))
+    leaving = chain.jumps.T @ (cores * stationary[:, None])
+    committors, durations = cores.copy(), stationary @ cores
+    if len(between):
+        rows = chain.jumps[between]
+        solver = Solver(chain.exits[between], rows[:, between])
+        committors[between] = solver.solve(rows @ cores)
+        durations += solver.solve(leaving[between], transposed=True).sum(axis=0)
+    rates = leaving.T @ committors / durations[:, None] / (chain.lag or 1.0) * (1 - np.eye(count))
+    passage_times = np.zeros((count, count))
+    with np.errstate(all="ignore"):
+        for target in range(count):
+            order = np.roll(np.arange(count), -target)
+            passage_times[order, target] = small_passage_times(rates[np.ix_(order, order)], np.ones(count))
+        long = rates.sum(axis=1) * slow.min() < 1e-3
+        generator = np.where(long[:, None], rates - np.diag(rates.sum(axis=1)), kinetics.generator)
+        lifetimes = np.where(long, 1 / rates.sum(axis=1), kinetics.lifetimes)
+    return replace(kinetics, lifetimes=lifetimes, passage_times=passage_times, generator=generator)

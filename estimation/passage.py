@@ -32,12 +32,12 @@ def passage_times(jumps: sparse.csr_array, target: np.ndarray) -> Floats:
         anchors.append(int(solver.solve(solver.solve(free, transposed=True), transposed=True).argmax()))
     seen = excursions(lumped, np.array(anchors))
     first_leg = Solver(np.where(free, exits, 1.0), inner).solve(free)
-    at_anchors = _from_anchors(seen.rates, seen.occupation.sum(axis=0))
+    at_anchors = small_passage_times(seen.rates, seen.occupation.sum(axis=0))
     times[outside] = (first_leg + seen.committors @ at_anchors)[:-1]
     return times
 
 
-def _from_anchors(rates: Floats, durations: Floats) -> Floats:
+def small_passage_times(rates: Floats, durations: Floats) -> Floats:
     """Solves sum_j rates[i, j] (t[i] - t[j]) = durations[i] with t[0] = 0, eliminating without subtraction."""
     rates, durations = rates.copy(), durations.copy()
     for last in range(len(rates) - 1, 0, -1):

@@ -23,6 +23,7 @@ GAP = 3.0
 MAX_MACROSTATES = 64
 
 _FEW_STATES = 100
+_MANY_STATES = 5_000  # From here on a second factorization is worth avoiding.
 _SHIFT = 1e-8  # Times the fastest exit rate.
 _UNRESOLVED = 1e-11  # An eigenvalue this far below the fastest exit rate has lost all but five digits.
 
@@ -116,11 +117,42 @@ def solve_spectrum(
         wanted *= 2
     deep = _count_deep(np.abs(values) / fastest)
     anchors = find_anchors(_real_span(values[:deep], vectors[:, :deep]), resolvent)
+    plain = size > _MANY_STATES and len(values) > 1 and abs(values[1]) > 30 * _SHIFT * fastest
+    stationary = _iterated_stationary(resolvent, anchors[0], size) if plain else None
     del resolvent
-    stationary, values[:deep], vectors[:, :deep] = _deep_modes(jumps, anchors)
+    if stationary is None:
+        stationary, values[:deep], vectors[:, :deep] = _deep_modes(jumps, anchors)
     if lag is not None and len(values) < size and (near is None or _has_turning_modes(near)):
         values, vectors = _with_turning_modes(jumps, values, vectors, count)
-    return _ordered(values, vectors, stationary, lag, count)
+    spectrum = _ordered(values, vectors, stationary, lag, count)
+    return spectrum if lag is not None or size <= 2 * count + 8 else _reweighted(jumps, spectrum, deep)
+
+
+def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int) -> Spectrum:
+    """Solves again, in a norm that weighs states by probability, for modes that are huge in the far tails.
+
+    In the plain norm the tails swamp the rest: a box ten times too wide gave spurious complex pairs.
+    """
+    sizes, stationary = np.abs(spectrum.vectors), spectrum.stationary
+    peaks = (np.sqrt(stationary)[:, None] * sizes).argmax(axis=0)
+    growth = sizes.max(axis=0) / sizes[peaks, np.arange(len(peaks))]
+    if growth.max() < 1e5:
+        return spectrum
+    sound = max(deep, int((growth > 1e2).argmax()))
+    sound += spectrum.splits_pair(sound)
+    # The sound modes lift each rare basin to full weight.
+    weights = np.sqrt(stationary) * sizes[:, :sound].max(axis=1)
+    exits, count = row_sums(jumps), len(spectrum.eigenvalues)
+    shift = _SHIFT * exits.max()
+    resolvent = Solver(exits + shift, jumps)
+    start = weights * np.random.default_rng(1).standard_normal(len(exits))
+    inverse, vectors = _arnoldi(lambda v: weights * resolvent.solve(v / weights), len(exits), count + 1, start, 0.0)
+    if len(inverse) < count:
+        return spectrum
+    rest = np.argsort(np.abs(shift - 1 / inverse), kind="stable")[sound:]
+    values = np.concatenate([spectrum.eigenvalues[:sound], shift - 1 / inverse[rest]])
+    vectors = np.hstack([spectrum.vectors[:, :sound], vectors[:, rest] / weights[:, None]])
+    return _ordered(values, vectors, stationary, None, count - spectrum.splits_pair(count - 1))
 
 
 def left_eigenvectors(jumps: sparse.csr_array, spectrum: Spectrum, count: int) -> Floats:
@@ -140,10 +172,10 @@ def left_eigenvectors(jumps: sparse.csr_array, spectrum: Spectrum, count: int) -
 
 
 def _arnoldi(
-    apply: Callable[[Floats], Floats], size: int, count: int, start: Floats | None = None
+    apply: Callable[[Floats], Floats], size: int, count: int, start: Floats | None = None, jitter: float = 1e-3
 ) -> tuple[Complexes, Complexes]:
     noise = np.random.default_rng(0).standard_normal(size)
-    start = noise if start is None else start + 1e-3 * noise
+    start = noise if start is None else start + jitter * noise
     operator = LinearOperator((size, size), matvec=apply, dtype=np.float64)
     try:
         return eigs(operator, count, v0=start, ncv=min(size, 2 * count + 16), tol=1e-9, maxiter=60)
@@ -183,6 +215,17 @@ def _real_span(values: Complexes, vectors: Complexes) -> Floats:
     return np.linalg.svd(np.hstack([vectors.real, vectors.imag]), full_matrices=False)[0][:, : len(values)]
 
 
+def _iterated_stationary(resolvent: Solver, start: int, size: int) -> Floats | None:
+    """The stationary law by inverse iteration, if every entry converges, however small."""
+    law = np.eye(1, size, start)[0]
+    for _ in range(20):
+        previous, law = law, resolvent.solve(law, transposed=True)
+        law /= law.sum()
+        if (np.abs(law - previous) <= 1e-9 * law + 1e-290).all():
+            return np.maximum(law, 1e-300)
+    return None
+
+
 def _deep_modes(jumps: sparse.csr_array, anchors: Indices) -> tuple[Floats, Complexes, Complexes]:
     """The stationary law, and one eigenpair for each anchor, to second order in the gap above them."""
     seen = excursions(jumps, anchors)
@@ -194,6 +237,12 @@ def _deep_modes(jumps: sparse.csr_array, anchors: Indices) -> tuple[Floats, Comp
     # Taking differences from the first anchor removes the stationary mode exactly.
     values, differences = np.linalg.eig(generator[1:, 1:] - generator[0, 1:])
     vectors = np.column_stack([np.ones(len(stationary)), seen.committors[:, 1:] @ differences])
+    lost = np.flatnonzero(np.abs(values) < 1e-9 * np.abs(values).max(initial=0))
+    if len(lost):  # Some basins are as much deeper again, so the chain on the anchors needs anchors of its own.
+        deeper = solve_spectrum(sparse.csr_array(rates), None, len(anchors))
+        values, vectors = values.astype(complex), vectors.astype(complex)
+        values[lost] = deeper.eigenvalues[1 : len(lost) + 1]
+        vectors[:, 1 + lost] = seen.committors @ deeper.vectors[:, 1 : len(lost) + 1]
     return stationary / stationary.sum(), np.concatenate([[0], values]), vectors
 
 
@@ -225,7 +274,7 @@ def _ordered(values: Complexes, vectors: Complexes, stationary: Floats, lag: flo
             for _ in range(2):  # The second pass keeps the digits of a basin of tiny probability.
                 vector = vector - stationary @ vector
             peak = vector[np.argmax(stationary * np.abs(vector))]
-            vector = vector * np.exp(-1j * np.angle(peak)) / max(np.sqrt(stationary @ np.abs(vector) ** 2), 1e-300)
+            vector = vector * np.exp(-1j * np.angle(peak)) / max(np.linalg.norm(np.sqrt(stationary) * vector), 1e-300)
             kept.append((values[mode], vector))
             if values[mode].imag > 0:
                 kept.append((values[mode].conjugate(), vector.conj()))

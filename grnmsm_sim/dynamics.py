@@ -283,9 +283,14 @@ def _affordable(result: Result, asked: object, duration: float, most: int, least
 
     from ssa.simulator import Simulator
 
-    cloud = result.micro.cloud
-    typical = cloud.states[np.searchsorted(cloud.weights.cumsum(), np.linspace(0.01, 0.99, 50))]
-    seconds = max(float(Simulator(result.network).cost(typical).mean() * duration), 1e-12)
+    # The busiest macrostate sets the cost: the likeliest may be an absorbing state, which costs nothing.
+    cloud, cost = result.micro.cloud, Simulator(result.network).cost
+    members, rate = result.micro.assignments[cloud.microstates], 0.0
+    for index in np.unique(members):
+        shares = cloud.weights[members == index].cumsum()
+        typical = cloud.states[members == index][np.searchsorted(shares, shares[-1] * np.linspace(0.02, 0.98, 25))]
+        rate = max(rate, float(cost(typical).mean()))
+    seconds = max(rate * duration, 1e-12)
     if isinstance(asked, Integral):
         if seconds * int(asked) > _MAX_SECONDS:
             raise InputError(f"These trajectories would take about {seconds * int(asked):.1g} s. Ask for fewer, or 0.")

@@ -9,7 +9,6 @@ import numpy as np
 
 from estimation.coarse import Partition, local_equilibria
 from estimation.linear import Floats, Indices
-from estimation.microstates import distinct_rows
 from estimation.uncertainty import Estimate, UncertainKinetics
 from grnmsm_sim.layout import Layout
 from grnmsm_sim.microscopic import Microscopic
@@ -123,7 +122,8 @@ def describe_macrostates(
 def _promoter_states(layout: Layout, states: Indices, weights: Floats) -> tuple[tuple[str, float], ...]:
     if not layout.promoters or not len(states):
         return ()
-    first, inverse = distinct_rows(states.astype(np.int32), layout.promoters)
+    keys = states[:, list(layout.promoters)] @ np.random.default_rng(0).integers(2**63, size=len(layout.promoters))
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     shares = np.bincount(inverse, weights)
 
     def text(state: Indices) -> str:

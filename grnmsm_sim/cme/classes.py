@@ -15,6 +15,7 @@ from grnmsm_sim.cme.enumeration import StateSpace
 from ssa.errors import Notice
 
 MAX_CLASSES = 32
+_UNLIKELY = 1e-12  # A closed class with less chance than this is left out.
 _LONG_LIVED = 10  # A transient class is kept if it lasts this many times its own relaxation.
 _RESTART = 1e-10  # Times the slowest true rate.
 
@@ -57,7 +58,8 @@ def long_run(space: StateSpace) -> LongRun:
     visits, arrivals = _first_arrival(jumps, closed)
     chances = np.bincount(labels, arrivals)
     ends = np.flatnonzero(is_closed)[np.argsort(-chances[is_closed], kind="stable")]
-    inner = {end: _Class(jumps, labels == end) for end in ends[:MAX_CLASSES]}
+    shown = ends[chances[ends] > _UNLIKELY][:MAX_CLASSES]
+    inner = {end: _Class(jumps, labels == end) for end in shown}
     candidates = np.flatnonzero(~is_closed)
     stays = np.bincount(labels, visits) / np.maximum(np.bincount(labels, visits * leaks), 1e-300)
     lasting = []
@@ -68,7 +70,7 @@ def long_run(space: StateSpace) -> LongRun:
             lasting.append(label)
     notices = _notices(space, labels, ends, chances[ends], float(waits[0]), bool(lasting))
     inside = downstream(jumps, np.isin(labels, [*inner, *lasting])) & (~closed | np.isin(labels, list(inner)))
-    if len(ends) > MAX_CLASSES:
+    if len(ends) > len(shown):
         inside &= downstream(sparse.csr_array(jumps.T), np.isin(labels, list(inner)))
     kept, parts = np.flatnonzero(inside), len(inner) + len(lasting)
     visits, entry = _first_arrival(jumps, inside | closed) if lasting else (visits, arrivals)
@@ -77,13 +79,12 @@ def long_run(space: StateSpace) -> LongRun:
         return LongRun(Chain(jumps[kept][:, kept]), kept, closed[kept], notices=notices, escapes=escapes)
     slowest = max(waits.max(), *(part.slow for part in inner.values()))
     rate = max(_RESTART / slowest, 1e-290)
-    entry[[part.mode for part in inner.values()]] += 1e-100  # A chance that underflowed must not cut a class off.
     leaving = np.zeros(size)
     for part in inner.values():
         leaving[part.mode] = rate / part.stationary.max()
     restart = sparse.csr_array(leaving[:, None]) @ sparse.csr_array(entry[None])
     chain = Chain(off_diagonal((jumps + restart)[kept][:, kept]))
-    lost = float(chances[ends[MAX_CLASSES:]].sum())
+    lost = float(chances[ends[len(shown) :]].sum())
     return LongRun(chain, kept, closed[kept], parts, 1e-3 / rate, notices, lost, escapes)
 
 

@@ -211,7 +211,7 @@ class _Walk:
         found, seen = [frontier], set((frontier @ self.weights).tolist())
         while len(frontier) and len(self.moving):
             # A narrow frontier takes many steps at once, or a single long axis would cost one pass for each count.
-            length = max(1, 256 // len(frontier))
+            length = max(1, min(256 + len(seen) // 50, 2048) // len(frontier))
             ends = np.vstack([self.rays(reaction, frontier, length, self.box) for reaction in self.moving])
             keys, first = np.unique(ends @ self.weights, return_index=True)
             new = np.array([key not in seen for key in keys.tolist()], dtype=bool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from estimation.passage import passage_times
 from grnmsm_sim.cme.box import first_box, missed_basins, widened
 from grnmsm_sim.cme.classes import downstream, long_run
 from grnmsm_sim.cme.enumeration import (
+    MAX_STATES,
     MaxCount,
     StateSpace,
     enumerate_box,
@@ -22,7 +24,7 @@ from grnmsm_sim.cme.enumeration import (
 )
 from grnmsm_sim.cme.solving import NOTABLE, UNRELIABLE
 from ssa.errors import InputError, Notice
-from ssa.expression import symbols
+from ssa.expression import evaluate, symbols, to_text
 from ssa.network import Network
 from ssa.structure import find_structure
 
@@ -92,6 +94,8 @@ def _reaching(space: StateSpace, condition: str, limits: Mapping[int, int]) -> S
     """`space`, grown if need be until `condition` holds somewhere in it."""
     network, proteins = space.network, find_structure(space.network).proteins
     named = [network.index[name] for name in symbols(network.expression(condition)) if name in network.index]
+    if not _holds(space, condition).any() and not _conceivable(network, condition, named):
+        raise InputError(f"No state that the network can reach has {condition!r}. Check the condition.")
     wider = space
     while not (found := _holds(wider, condition)).any():
         box = widened(wider, 2, limits)
@@ -115,6 +119,19 @@ def _reaching(space: StateSpace, condition: str, limits: Mapping[int, int]) -> S
     box = np.minimum(np.maximum(space.box, nearest + 2), wider.box)
     snug = enumerate_box(network, box)
     return snug if _holds(snug, condition).any() else wider
+
+
+def _conceivable(network: Network, condition: str, named: list[int]) -> bool:
+    """Whether any counts of the `named` species meet `condition`, on a grid wider than any box that could be solved."""
+    if len(named) > 3:
+        return True
+    bounds, side = find_structure(network).bounds, (1, MAX_STATES, 1500, 120)[len(named)]
+    numbers = [float(text) for text in re.findall(r"\d+", to_text(network.expression(condition)))]
+    far = [*np.geomspace(side, 1e7, 30), *numbers, *network.parameters.values()]
+    counts = np.unique(np.concatenate([np.arange(side), np.nan_to_num(far).clip(0, 1e9).round()]))
+    axes = np.meshgrid(*(counts[counts <= bounds[column]] for column in named), indexing="ij", sparse=True)
+    values = {**network.parameters, **{network.species[column]: axis for column, axis in zip(named, axes, strict=True)}}
+    return bool(np.nan_to_num(evaluate(network.expression(condition), values)).any())
 
 
 def _wall_effect(space: StateSpace, source: str, target: str, value: float) -> float:

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from estimation.coarse import SlowModes, coarse_kinetics, coarse_matrix, find_partition
+from estimation.coarse import SlowModes, coarse_kinetics, coarse_matrix, find_partition, with_wide_scales
 from estimation.errors import EstimationError
 from estimation.linear import Floats
 from estimation.microstates import Microstates
 from estimation.spectrum import GAP, MAX_MACROSTATES, Spectrum, count_macrostates
 from estimation.uncertainty import UncertainKinetics
 from grnmsm_sim.cme.box import CHEAP, Truncation, first_box, grown, measure_truncation, missed_basins, widened
-from grnmsm_sim.cme.classes import MAX_CLASSES, LongRun, long_run
+from grnmsm_sim.cme.classes import LongRun, long_run
 from grnmsm_sim.cme.enumeration import (
     Counts,
     MaxCount,
@@ -201,6 +201,7 @@ def _result(solution: Solution, settings: dict[str, Any]) -> Result:
     lag = settings["lag"] or default_lag(finite(1 / np.maximum(abs(spectrum.rates[1:]), 1e-300)), count)
     matrix = coarse_matrix(chain, stationary, assignments, count, lag) if count > 1 else np.ones((1, 1))
     best = coarse_kinetics(SlowModes.of(spectrum, count), assignments, timescales, matrix)
+    best = with_wide_scales(best, chain, stationary, partition)
     if run.parts > 1:
         lasting = np.bincount(assignments, stationary * run.closed, count)
         lifetimes, passage_times = finite(best.lifetimes), finite(best.passage_times)
@@ -256,9 +257,9 @@ def box_notices(solution: Solution) -> tuple[list[Notice], list[Notice]]:
             doubts.append(Notice("start-outside-box", message + ". The outcome depends on it: raise --max-count."))
         else:
             remarks.append(Notice("start-outside-box", message + ", to which it leads. The long run is the same."))
-    if run.lost:
+    if run.lost > TOLERANCE:
         message = (
-            f"Only the {MAX_CLASSES} likeliest closed classes are shown; the others have chance {run.lost:.3g} in "
+            f"Only the likeliest closed classes are shown; the others have chance {run.lost:.3g} in "
             "all. Use `grnmsm simulate` for the whole distribution."
         )
         (doubts if run.lost > NOTABLE else remarks).append(Notice("many-classes", message))
