@@ -130,7 +130,7 @@ def _xarray_tables(data: Any, label: str) -> Iterator[Table]:
         raise InputError(f"{label} has the dimensions {data.dims}, and none is `time`. Rename the one that is.")
     across = next((dim for dim in data.dims if dim in _SPECIES_DIMENSIONS), None)
     if across is None:
-        labelled = [dim for dim in data.dims if dim in data.coords and data[dim].dtype.kind in "OUS" and dim != clock]
+        labelled = [dim for dim in data.dims if dim in data.coords and data[dim].dtype.kind in "OUST" and dim != clock]
         if labelled or data.ndim > 2:
             raise InputError(f"{label} has the dimensions {data.dims}, and none is `species`. Rename the one that is.")
         data, across = data.expand_dims(species=[str(data.name or "S1")]), "species"

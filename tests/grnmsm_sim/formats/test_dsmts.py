@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
-from grnmsm_sim.loading import load
-from ssa.errors import InputError
-from ssa.simulator import Simulator
-from ssa.streams import stream_keys
+from grnmsm_sim.cli import main
+from ssa.network import Network
 from support.model_files import corpus
 
 RUNS = 10_000
@@ -23,12 +22,19 @@ def path(case, level):
     return corpus("dsmts") / f"{case:05}-sbml-{level}.xml"
 
 
+def command(case, level, store, **values):
+    options = f"--trajectories {RUNS} --time 50 --dt 1 --seed {case} --workers 1 --quiet".split()
+    settings = [f"--set={name}={value}" for name, value in values.items()]
+    return main(["simulate", str(path(case, level)), "--out", str(store), *options, *settings])
+
+
 def simulate(case, level, names, folder, **values):
-    network = load(path(case, level), values)
-    states = np.tile(network.initial_state, (RUNS, 1))
-    frames = Simulator(network).advance(states.copy(), stream_keys(case, np.arange(RUNS)), 1.0, frames=50)
-    frames = np.concatenate([states[:, None], frames], axis=1)
-    return {name: network.evaluate(name, frames) for name in names}
+    """Each name's counts, shape (runs, times), from the store alone. Case 19 has one that a rule computes."""
+    folder.mkdir(exist_ok=True)
+    assert command(case, level, folder / "runs.zarr", **values) == 0
+    store = xarray.open_zarr(folder / "runs.zarr")
+    network, counts = Network.from_dict(store.attrs["network"]), store["copy_number"].values
+    return {name: network.evaluate(name, counts) for name in names}
 
 
 def worst_scores(case, level, folder, **values):
@@ -61,12 +67,14 @@ def test_means_and_variances(case, level, tmp_path):
 
 @pytest.mark.verify
 def test_wrong_rates_are_caught(tmp_path):
-    assert worst_scores(1, "l3v1", tmp_path, Mu=0.111)[0] > MEAN_LIMIT
-    assert worst_scores(1, "l3v1", tmp_path, Lambda=0.12, Mu=0.13)[1] > VARIANCE_LIMIT  # The mean is as before.
+    assert worst_scores(1, "l3v1", tmp_path / "mean", Mu=0.111)[0] > MEAN_LIMIT
+    assert (
+        worst_scores(1, "l3v1", tmp_path / "spread", Lambda=0.12, Mu=0.13)[1] > VARIANCE_LIMIT
+    )  # The mean is as before.
 
 
 @LEVELS
 @pytest.mark.parametrize("case", [28, 29, 33])
-def test_events_are_refused_by_name(case, level):
-    with pytest.raises(InputError, match=r"events \('reset'\)"):
-        load(path(case, level))
+def test_events_are_refused_by_name(case, level, tmp_path, capsys):
+    assert command(case, level, tmp_path / "runs.zarr") == 2
+    assert "events ('reset')" in capsys.readouterr().err
