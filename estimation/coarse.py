@@ -58,6 +58,14 @@ class Partition:
         """Each macrostate's mean membership of its own crisp set: 1 if it is sharply bounded."""
         return np.diag(local_equilibria(stationary, self.assignments, self.count).T @ self.memberships)
 
+    def cores(self, stationary: Floats) -> np.ndarray:
+        """Masks, shape (microstates, C), of the half of each macrostate's probability that belongs to it most."""
+        cores = self.assignments[:, None] == np.arange(self.count)
+        for own, membership in zip(cores.T, self.memberships.T, strict=True):
+            median = np.quantile(membership[own], 0.5, weights=stationary[own], method="inverted_cdf")
+            own &= membership >= median - 1e-5
+        return cores
+
 
 def find_partition(spectrum: Spectrum, count: int, *, resolved: np.ndarray | None = None) -> Partition:
     """PCCA+ into `count` macrostates: one more if that would split a complex pair, fewer if one would be empty."""
@@ -124,11 +132,7 @@ def with_wide_scales(kinetics: Kinetics, chain: Chain, stationary: Floats, parti
     slow = kinetics.timescales[: count - 1]
     if count < 3 or slow.max() < _WIDE * slow.min():
         return kinetics
-    cores = np.zeros(partition.memberships.shape)
-    for index, membership in enumerate(partition.memberships.T):
-        own = partition.assignments == index
-        median = np.quantile(membership[own], 0.5, weights=stationary[own], method="inverted_cdf")
-        cores[:, index] = own & (membership >= median - 1e-5)
+    cores = partition.cores(stationary) * 1.0
     between = np.flatnonzero(~cores.any(axis=1))
     leaving = chain.jumps.T @ (cores * stationary[:, None])
     committors, durations = cores.copy(), stationary @ cores

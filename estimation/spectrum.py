@@ -119,16 +119,17 @@ def solve_spectrum(
     anchors = find_anchors(_real_span(values[:deep], vectors[:, :deep]), resolvent)
     plain = size > _MANY_STATES and len(values) > 1 and abs(values[1]) > 30 * _SHIFT * fastest
     stationary = _iterated_stationary(resolvent, anchors[0], size) if plain else None
-    del resolvent
+    kept = None if stationary is None else resolvent
+    del resolvent  # Two factorizations at once would double the memory.
     if stationary is None:
         stationary, values[:deep], vectors[:, :deep] = _deep_modes(jumps, anchors)
     if lag is not None and len(values) < size and (near is None or _has_turning_modes(near)):
         values, vectors = _with_turning_modes(jumps, values, vectors, count)
     spectrum = _ordered(values, vectors, stationary, lag, count)
-    return spectrum if lag is not None or size <= 2 * count + 8 else _reweighted(jumps, spectrum, deep)
+    return spectrum if lag is not None or size <= 2 * count + 8 else _reweighted(jumps, spectrum, deep, kept)
 
 
-def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int) -> Spectrum:
+def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int, resolvent: Solver | None) -> Spectrum:
     """Solves again, in a norm that weighs states by probability, for modes that are huge in the far tails.
 
     In the plain norm the tails swamp the rest: a box ten times too wide gave spurious complex pairs.
@@ -136,17 +137,18 @@ def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int) -> Spect
     sizes, stationary = np.abs(spectrum.vectors), spectrum.stationary
     peaks = (np.sqrt(stationary)[:, None] * sizes).argmax(axis=0)
     growth = sizes.max(axis=0) / sizes[peaks, np.arange(len(peaks))]
-    if growth.max() < 1e5:
+    tame = (growth < 1e5) | (np.arange(len(growth)) < deep)
+    if tame.all():
         return spectrum
-    sound = max(deep, int((growth > 1e2).argmax()))
+    sound = int(tame.argmin())
     sound += spectrum.splits_pair(sound)
-    # The sound modes lift each rare basin to full weight.
-    weights = np.sqrt(stationary) * sizes[:, :sound].max(axis=1)
+    # The other modes lift each rare basin, and each barrier, to full weight.
+    weights = np.sqrt(stationary) * sizes[:, tame].max(axis=1)
     exits, count = row_sums(jumps), len(spectrum.eigenvalues)
     shift = _SHIFT * exits.max()
-    resolvent = Solver(exits + shift, jumps)
+    solve = (resolvent or Solver(exits + shift, jumps)).solve
     start = weights * np.random.default_rng(1).standard_normal(len(exits))
-    inverse, vectors = _arnoldi(lambda v: weights * resolvent.solve(v / weights), len(exits), count + 1, start, 0.0)
+    inverse, vectors = _arnoldi(lambda v: weights * solve(v / weights), len(exits), count + 1, start, 0.0)
     if len(inverse) < count:
         return spectrum
     rest = np.argsort(np.abs(shift - 1 / inverse), kind="stable")[sound:]

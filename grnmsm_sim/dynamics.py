@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 
 from estimation.coarse import local_equilibria
 from estimation.linear import Floats, Indices
+from estimation.spectrum import Spectrum, count_macrostates
 from grnmsm_sim.landscapes import observe
 from grnmsm_sim.result import Result
 from ssa.errors import InputError
 from ssa.structure import find_structure
 
 _POINTS = 60
+_MAX_STRIDES = 12  # Of 8 times the fastest timescale in hand: nothing faster is left after that.
 _SECONDS = 2.0  # Of nominal simulation, when the number of trajectories is left open.
 _MAX_SECONDS = 3600.0
 _WINDOWS = 8  # Each trajectory of an autocorrelation is this many times its longest delay.
@@ -236,27 +238,37 @@ def _expectations(result: Result, functions: Floats, times: Floats) -> Iterator[
     They are integrated only until they lie in the span of the slow modes, which then serve for any time, however long.
     """
     chain, spectrum = result.micro.chain, result.micro.spectrum
-    basis = spectrum.basis(len(spectrum.rates))
-    scale = abs(basis).max(axis=0)
-    inverse = np.linalg.pinv(basis / scale) / scale[:, None]
     stride = 8 * (spectrum.timescales[-1] if chain.size > 1 else 1.0)
     stride = stride if chain.lag is None else chain.lag * math.ceil(stride / chain.lag)
     now, step, steps, strides, amplitudes = 0.0, math.nan, iter(()), 0, None
     for time in times:
         while amplitudes is None and time > now * (1 + 1e-9):
             gap = time - now
-            if gap > stride and (strides < 12 or chain.lag is not None):
+            if gap > stride:
                 gap, strides = stride, strides + 1
             if not math.isclose(gap, step, rel_tol=1e-9):
                 step, steps = gap, chain.evolve(functions, gap, backward=True, substeps=12)
             functions, now = next(steps), now + gap
-            fit = inverse @ functions
-            if abs(basis @ fit - functions).max() <= 1e-5 * abs(functions).max() or (chain.lag and strides >= 12):
+            misfit, fit = _slow_part(spectrum, functions)
+            if misfit <= 1e-5 or strides >= _MAX_STRIDES:
                 amplitudes = fit
         if amplitudes is None:
             yield functions
         else:
-            yield basis @ (spectrum.real_form(np.exp(spectrum.rates * max(time - now, 0))) @ amplitudes)
+            decay = np.exp(spectrum.rates[: len(amplitudes)] * max(time - now, 0))
+            yield spectrum.basis(len(amplitudes)) @ (spectrum.real_form(decay) @ amplitudes)
+
+
+def _slow_part(spectrum: Spectrum, functions: Floats) -> tuple[float, Floats]:
+    """The relative misfit and the amplitudes of `functions`, in the slow modes or in all, whichever fits better."""
+    fits = []
+    slow = count_macrostates(spectrum.rates)
+    for count in (slow + spectrum.splits_pair(slow), len(spectrum.rates)):
+        basis = spectrum.basis(count)
+        scale = abs(basis).max(axis=0)
+        amplitudes = np.linalg.lstsq(basis / scale, functions, rcond=1e-8)[0] / scale[:, None]
+        fits.append((abs(basis @ amplitudes - functions).max() / max(abs(functions).max(), 1e-300), amplitudes))
+    return fits[0] if fits[0][0] <= max(1e-5, 2 * fits[1][0]) else fits[1]
 
 
 def _coarse_matrix(result: Result, time: float) -> Floats:

@@ -9,14 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from estimation import tpt
-from estimation.coarse import Kinetics
+from estimation.coarse import Kinetics, Partition
 from estimation.linear import Floats
 from estimation.uncertainty import Estimate
 from grnmsm_sim.landscapes import observe
 from grnmsm_sim.result import Result
 from ssa.errors import InputError
 
-_CORE = 0.9  # Of a macrostate's greatest membership.
 _BALANCED = 1e-6  # A net current this small a part of the flow on its link is rounding.
 
 
@@ -58,20 +57,24 @@ class Cycle:
 
 
 def coarse_grain(result: Result, macrostates: int) -> Result:
-    """The same model divided into another number of macrostates."""
+    """The same model divided into another number of macrostates.
+
+    A sampled result's store is analyzed again, with the lag and the microstates chosen afresh for that number.
+    """
     if result.method == "exact":
         from grnmsm_sim.cme.solving import regroup
 
         return regroup(result, macrostates)
-    if not result.provenance.get("store"):
+
+    from grnmsm_sim.analysis import analyze
+    from grnmsm_sim.stores import find_store
+
+    if not result.provenance.get("store") or not find_store(result.provenance["store"]):
         raise InputError(
             f"This result's trajectories were not kept. Run again with macrostates={macrostates}, or with out=... "
             "so that they can be analyzed again."
         )
-
-    import grnmsm_sim
-
-    return grnmsm_sim.analyze(result.provenance["store"], macrostates=macrostates)
+    return analyze(result.provenance["store"], macrostates=macrostates)
 
 
 def nesting(fine: Result, coarse: Result) -> Nesting:
@@ -145,8 +148,7 @@ def _microstates(result: Result, which: Any) -> np.ndarray:
                 raise
             mask = observe(result, which, micro.states) != 0
         else:
-            membership = micro.memberships[:, index]
-            mask = (membership >= _CORE * membership.max()) & (micro.assignments == index)
+            mask = Partition(micro.memberships).cores(micro.stationary)[:, index]
     else:
         mask = np.zeros(micro.chain.size, bool)
         try:

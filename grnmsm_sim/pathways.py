@@ -25,7 +25,7 @@ _PROGRESS_BINS = 20
 
 @dataclass(frozen=True)
 class Pathway:
-    """A route and its share of all switches. `switches` has, in order, the genes that change, like ("a down", "b up")."""
+    """A route and its share of all switches. `switches` lists the genes that change, in order: ("a down", "b up")."""
 
     states: tuple[str, ...]
     probability: Estimate

@@ -89,6 +89,9 @@ def exact(
         return _result(converge(network, limits, settings["macrostates"] or 1), settings)
     except EstimationError as error:
         raise InputError(str(error)) from error
+    except MemoryError:
+        message = f"The master equation of {network.name!r} does not fit in memory. "
+        raise TooManyStates(message + "Lower --max-count, or use `grnmsm run`.") from None
 
 
 def regroup(result: Result, macrostates: int) -> Result:
