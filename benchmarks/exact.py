@@ -56,7 +56,7 @@ def measure(name):
     seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     t2 = result.timescales[0].value
-    print(f"{name:<14}{result.microstates:>9,}{len(result.names):>13}{t2:>11.6g}{seconds:>9.1f}{peak:>10,.0f}")
+    print(f"{name:<14}{result.microstates:>9,}{len(result.names):>13}{t2:>13.6g}{seconds:>9.1f}{peak:>10,.0f}")
 
 
 def main():
@@ -67,7 +67,7 @@ def main():
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"unknown case: {', '.join(sorted(unknown))}")
     if not arguments.here:
-        print(f"{'case':<14}{'states':>9}{'macrostates':>13}{'t2':>11}{'seconds':>9}{'peak MiB':>10}", flush=True)
+        print(f"{'case':<14}{'states':>9}{'macrostates':>13}{'t2':>13}{'seconds':>9}{'peak MiB':>10}", flush=True)
     for name in arguments.cases or CASES:
         if arguments.here:
             measure(name)

@@ -105,7 +105,7 @@ def coarse_kinetics(modes: SlowModes, assignments: Indices, timescales: Floats, 
     Counting crossings of a crisp boundary would count every recrossing too, and depend on the lag.
     """
     count = modes.basis.shape[1]
-    probabilities = np.bincount(assignments, modes.stationary, count)
+    probabilities = np.bincount(assignments, modes.stationary, count).astype(float)
     means = local_equilibria(modes.stationary, assignments, count).T @ modes.basis
     means[:, 1:] -= probabilities @ means[:, 1:]
     # The likeliest set's mean is tiny beside a rare set's, and is known best from the balance with the others.

@@ -206,7 +206,7 @@ def _span(result: Result) -> float:
 def _times(result: Result, times: ArrayLike | None) -> Floats:
     if times is None:
         step = result.lag * math.ceil(_span(result) / _POINTS / result.lag)
-        return step * np.arange(math.ceil(_span(result) / step) + 1)
+        return step * np.arange(math.ceil(_span(result) / step) + 1, dtype=np.float64)
     grid = np.atleast_1d(np.asarray(times, dtype=np.float64))
     if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all() or (np.diff(grid, prepend=0) < 0).any():
         raise InputError("times must be a list of finite times, from 0 or later, in rising order.")
@@ -225,10 +225,10 @@ def _start_state(result: Result, start: Mapping[str, int] | None) -> Indices:
         if not 0 <= count < 2**31 or count % 1:
             raise InputError(f"The start count of {layout.labels[column]!r} is {count!r}. Give a whole number.")
         state[column] = count
-    for group in find_structure(result.network).promoter_groups if result.network else ():
-        if state[list(group.species)].sum() != group.total:
-            names = ", ".join(layout.labels[column] for column in group.species)
-            raise InputError(f"The start counts of {names} must add up to {group.total:g}.")
+    for pool in find_structure(result.network).promoter_groups if result.network else ():
+        if state[list(pool.species)].sum() != pool.total:
+            names = ", ".join(layout.labels[column] for column in pool.species)
+            raise InputError(f"The start counts of {names} must add up to {pool.total:g}.")
     return state
 
 
@@ -240,7 +240,8 @@ def _expectations(result: Result, functions: Floats, times: Floats) -> Iterator[
     chain, spectrum = result.micro.chain, result.micro.spectrum
     stride = 8 * (spectrum.timescales[-1] if chain.size > 1 else 1.0)
     stride = stride if chain.lag is None else chain.lag * math.ceil(stride / chain.lag)
-    now, step, steps, strides, amplitudes = 0.0, math.nan, iter(()), 0, None
+    now, step, strides, amplitudes = 0.0, math.nan, 0, None
+    steps: Iterator[Floats] = iter(())
     for time in times:
         while amplitudes is None and time > now * (1 + 1e-9):
             gap = time - now

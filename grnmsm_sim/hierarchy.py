@@ -133,22 +133,31 @@ def reactive_flux(result: Result, source: Any, target: Any) -> tpt.ReactiveFlux:
     A name stands for the macrostate's core, since wavering across a border is not a switch.
     """
     start, end = _microstates(result, source), _microstates(result, target)
+    for which, mask, other in ((source, start, end), (target, end, start)):
+        # A core set by its promoters has tails in the protein counts, which give way to a condition on those.
+        stationary = result.micro.stationary
+        if _is_name(result, which) and stationary @ (mask & other) < 0.01 * (stationary @ mask):
+            mask &= ~other
     if (start & end).any():
         raise InputError(f"The source and the target share {(start & end).sum():,} microstates. Keep them apart.")
     return tpt.reactive_flux(result.micro.chain, start, end)
 
 
+def _is_name(result: Result, which: Any) -> bool:
+    """Whether `which` is meant as a macrostate: any text but a comparison or a species."""
+    if not isinstance(which, str):
+        return False
+    return which in result.names or not (
+        set(which) & set("<>=") or which in result.layout.labels + result.layout.species
+    )
+
+
 def _microstates(result: Result, which: Any) -> np.ndarray:
     micro = result.micro
-    if isinstance(which, str):
-        try:
-            index = result.index(which)
-        except InputError:
-            if not set(which) & set("<>=") and which not in (*result.layout.labels, *result.layout.species):
-                raise
-            mask = observe(result, which, micro.states) != 0
-        else:
-            mask = Partition(micro.memberships).cores(micro.stationary)[:, index]
+    if _is_name(result, which):
+        mask = Partition(micro.memberships).cores(micro.stationary)[:, result.index(which)]
+    elif isinstance(which, str):
+        mask = observe(result, which, micro.states) != 0
     else:
         mask = np.zeros(micro.chain.size, bool)
         try:

@@ -78,8 +78,8 @@ def landscape(result: Result, species: Coordinates = None, *, bins: Any = None) 
     ranked = -np.sort(-parts, axis=1)
     totals = ranked.cumsum(axis=1)
     levels = ranked[np.arange(count), (totals >= totals[:, -1:] / 2).argmax(axis=1)]
-    parts = parts.reshape(count, *shape)
-    return Landscape(labels, edges, parts.sum(axis=0), parts, levels, result.names)
+    grids = parts.reshape(count, *shape).astype(float)
+    return Landscape(labels, edges, grids.sum(axis=0), grids, levels, result.names)
 
 
 def project_eigenvector(
@@ -131,7 +131,7 @@ def telling_species(result: Result) -> tuple[str, ...]:
         # The second is chosen for what the first does not show already.
         contrast = (levels**2).sum(axis=0) + 1e-6 * micro.stationary @ (roots - micro.stationary @ roots) ** 2
         first = int(contrast.argmax())
-        along = levels[:, first] / max(np.linalg.norm(levels[:, first]), 1e-300)
+        along = levels[:, first] / np.maximum(np.linalg.norm(levels[:, first]), 1e-300)
         contrast -= np.where(along @ levels > 0, 0.9, 0.7) * (along @ levels) ** 2
         contrast[first] = -np.inf
         columns = columns[sorted([first, int(contrast.argmax())])]
@@ -175,7 +175,7 @@ def _edges(values: Floats, bins: Any) -> Floats:
         if not 2 <= len(edges) <= _MAX_BINS + 1 or not (np.diff(edges) > 0).all():
             raise InputError(f"Bin edges must rise, and number from 2 to {_MAX_BINS + 1:,}.")
         return edges
-    if not isinstance(bins, Integral) or not 1 <= bins <= _MAX_BINS:
+    if not isinstance(bins, Integral) or not 1 <= int(bins) <= _MAX_BINS:
         raise InputError(f"bins is {bins!r}. Give a whole number from 1 to {_MAX_BINS:,}.")
     low, high = values.min(), values.max()
     if low == high or (values == values.round()).all():  # Bins of whole counts, or some would hold more than others.

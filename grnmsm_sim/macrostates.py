@@ -102,7 +102,7 @@ def describe_macrostates(
             if isinstance(expr, Symbol) and expr.name in columns:
                 columns[name] = columns[expr.name]
             elif not symbols(expr) & sinks:
-                columns[name] = np.bincount(member, weights * network.evaluate(expr, cloud.states), count)
+                columns[name] = np.bincount(member, weights * network.evaluate(expr, cloud.states), count).astype(float)
     probabilities = kinetics.estimates(lambda k: k.probabilities, "probability")
     lifetimes = kinetics.estimates(lambda k: k.lifetimes)
     if count == 1:

@@ -28,7 +28,7 @@ class MeanField:
         constants: list[float] = []
         factors: list[list[int]] = []
         self._laws: list[tuple[int, Expr, list[str]]] = []  # Those that are not a constant times a monomial.
-        rows = []
+        rows: list[int] = []
         for row in np.flatnonzero(~network.stoichiometry[:, list(frozen)].any(axis=1)):
             reaction = network.reactions[row]
             members = [name for name, copies in reaction.reactants.items() for _ in range(copies)]
@@ -44,7 +44,7 @@ class MeanField:
                 constant, members = 0.0, []
             elif not (constant := float(evaluate(law, network.parameters))):
                 continue
-            rows.append(row)
+            rows.append(int(row))
             constants.append(constant)
             factors.append([network.index[name] for name in members])
         order = max([1, *map(len, factors)])
@@ -130,7 +130,7 @@ class MeanField:
                     move = np.linalg.solve(matrix, right)[..., 0]
                 except np.linalg.LinAlgError:
                     move = (np.linalg.pinv(np.nan_to_num(matrix)) @ right)[..., 0]
-                states[np.ix_(active, free)] = np.clip(here + move, 0.01 * here, 10 * here + 10)
+                states[active[:, None], free] = np.clip(here + move, 0.01 * here, 10 * here + 10)
                 moved = (abs(move) / (here + 1)).max(axis=1)
                 balanced = (abs(drift) <= 1e-6 * (gross + 1e-3 * fastest)).all(axis=1)
                 found[active] = (moved < 1e-8) & (length[active] >= 1e14) & balanced

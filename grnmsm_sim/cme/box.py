@@ -31,7 +31,7 @@ def first_box(network: Network, limits: Mapping[int, int]) -> Counts:
         return make_box(network, limits)
     points = fixed_points(network)
     basins = [p.state for p in points if p.stable] or [p.state for p in points if p.kind != "marginal"]
-    basins = basins or [network.initial_state]
+    basins = basins or [network.initial_state.astype(float)]
 
     def around(states: list, deviations: float = 5.0) -> Counts:
         top = np.max(states, axis=0).round(3)
@@ -115,7 +115,8 @@ def measure_truncation(space: StateSpace, run: LongRun, spectrum: Spectrum, coun
     for mode in modes.T[1:]:  # Where the mode decays: for a switch, its transition paths.
         steps = abs(mode[jumps.row] - mode[jumps.col])
         steps[steps < 1e-6 * abs(mode[jumps.row])] = 0  # Rounding, which would swamp a switch rarer than 1e-16.
-        shares.append(np.bincount(jumps.row, stationary[jumps.row] * jumps.data * steps**2, len(states))[:, None])
+        decay = np.bincount(jumps.row, stationary[jumps.row] * jumps.data * steps**2, len(states))
+        shares.append(decay[:, None].astype(float))
     weights = np.hstack(shares)
     weights /= np.maximum(weights.sum(axis=0), 1e-300)
     mass = 0.0
@@ -143,7 +144,7 @@ def _flows_inside(space: StateSpace) -> bool:
 def grown(space: StateSpace, truncation: Truncation, tolerance: float, limits: Mapping[int, int]) -> Counts:
     """The box with each wall that matters moved out as far as its tail suggests, and at most twice as far."""
     box = {column: float(space.box[column]) for column in find_structure(space.network).proteins}
-    for column in np.flatnonzero(truncation.errors > tolerance):
+    for column in np.flatnonzero(truncation.errors > tolerance).tolist():
         needed = np.log(10 * truncation.errors[column] / tolerance) / truncation.steepness[column]
         box[column] += np.clip(needed.round(3), 2 + 0.05 * box[column], 4 + box[column])
     return make_box(space.network, {**box, **limits})

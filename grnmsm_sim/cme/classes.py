@@ -56,7 +56,7 @@ def long_run(space: StateSpace) -> LongRun:
     closed = is_closed[labels]
     waits = space.chain.passage_times(closed)
     visits, arrivals = _first_arrival(jumps, closed)
-    chances = np.bincount(labels, arrivals)
+    chances = np.bincount(labels, arrivals).astype(float)
     ends = np.flatnonzero(is_closed)[np.argsort(-chances[is_closed], kind="stable")]
     shown = ends[chances[ends] > _UNLIKELY][:MAX_CLASSES]
     inner = {end: _Class(jumps, labels == end) for end in shown}
@@ -66,7 +66,7 @@ def long_run(space: StateSpace) -> LongRun:
     for label in candidates[np.argsort(-stays[candidates], kind="stable")[:8]]:
         part = _Class(jumps, labels == label)
         relaxation = part.fast or max(end.fast for end in inner.values()) or np.inf
-        if 1 / max(part.stationary @ leaks[part.states], 1e-300) > _LONG_LIVED * relaxation:
+        if 1 / max(float(part.stationary @ leaks[part.states]), 1e-300) > _LONG_LIVED * relaxation:
             lasting.append(label)
     notices = _notices(space, labels, ends, chances[ends], float(waits[0]), bool(lasting))
     inside = downstream(jumps, np.isin(labels, [*inner, *lasting])) & (~closed | np.isin(labels, list(inner)))

@@ -161,7 +161,7 @@ class _Walk:
         self.network, self.box = network, box
         self.change = network.stoichiometry.copy()
         self.change[:, list(structure.sinks)] = 0
-        self.moving = np.flatnonzero(self.change.any(axis=1))
+        self.moving: list[int] = np.flatnonzero(self.change.any(axis=1)).tolist()
         self.reads = [[name for name in symbols(law) if name in network.index] for law in network.laws]
         # A state's key is linear in its counts, so a jump adds a constant. Two of 1e6 collide once in 1e7 models.
         self.weights = np.random.default_rng(0).integers(-(2**63), 2**63, len(box)) | 1
@@ -189,7 +189,7 @@ class _Walk:
         """The initial state, or else a state of the box that it leads to, by best-first search."""
         initial = self.network.initial_state
         heap = [(int(np.maximum(initial - self.box, 0).sum()), 0, tuple(initial.tolist()))]
-        seen = set()
+        seen: set[tuple[int, ...]] = set()
         while heap and len(seen) < 5_000:
             excess, depth, state = heapq.heappop(heap)
             if not excess:
@@ -209,7 +209,7 @@ class _Walk:
     def reach(self, start: Counts, limit: int, estimate: float) -> Counts:
         frontier = start[None]
         found, seen = [frontier], set((frontier @ self.weights).tolist())
-        while len(frontier) and len(self.moving):
+        while len(frontier) and self.moving:
             # A narrow frontier takes many steps at once, or a single long axis would cost one pass for each count.
             length = max(1, min(256 + len(seen) // 50, 2048) // len(frontier))
             ends = np.vstack([self.rays(reaction, frontier, length, self.box) for reaction in self.moving])

@@ -246,7 +246,7 @@ def box_notices(solution: Solution) -> tuple[list[Notice], list[Notice]]:
             "no stationary law, and these numbers describe only the box. Check that something removes it."
         )
         return [Notice("unbounded", message)], []
-    doubts, remarks = missed_basins(space), []
+    doubts, remarks = missed_basins(space), list[Notice]()
     if errors.sum() > NOTABLE:
         size = f"about {errors.sum():.1%}" if errors.sum() < 0.3 else "any amount"
         message = (

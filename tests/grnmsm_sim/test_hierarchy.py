@@ -34,6 +34,13 @@ def test_a_quick_pair_nests_in_one_macrostate():
         nesting(fine, exact(telegraph()))
 
 
+def test_the_tail_of_a_macrostate_gives_way_to_a_condition():
+    result = exact(telegraph())
+    flux = reactive_flux(result, "Lo", "a >= 20")
+    assert not (flux.source & flux.target).any()
+    assert flux.rate == pytest.approx(0.01, rel=0.1)
+
+
 def test_names_conditions_and_numbers_give_the_same_rate():
     result = exact(schloegl())
     counts = result.micro.states[:, 0]
