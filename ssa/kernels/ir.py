@@ -130,6 +130,7 @@ class Code:
         """A pointer to a new local variable."""
         with self.builder.goto_entry_block():
             pointer = Value(self, self.builder.alloca(initial.raw.type))
+        pointer.raw.align = 64  # Aligns the whole stack frame: a spilled vector must not straddle two cache lines.
         pointer.set(initial)
         return pointer
 

@@ -23,8 +23,8 @@ class Lanes:
     def __init__(self, laws: Laws) -> None:
         self._laws, self._shape = laws, Shape(laws.species, laws.terms, laws.changes)
         self._functions: dict[int, Callable[..., int]] = {}
-        self._event_cost = 1e-9 * (2 + 0.1 * len(laws.terms) + 0.1 * laws.species + laws.effort)
-        self.frame_cost = 1e-9 * (25 + laws.species) + self._event_cost
+        self._event_cost = 1e-9 * (3.5 + 0.16 * (len(laws.terms) + laws.species) + laws.effort)
+        self.frame_cost = 1e-9 * (15 + 3 * laws.species) + self._event_cost
 
     def cost(self, states: NDArray[Any]) -> NDArray[np.float64]:
         return self._event_cost * self._laws.rates(states).sum(axis=0)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import reduce
+from itertools import accumulate
 
 from ssa.kernels import formulas
 from ssa.kernels.batch import DONE, FAULT, PAUSED
@@ -12,13 +13,15 @@ from ssa.kernels.laws import Change, Term
 from ssa.network import MAX_COUNT
 
 #: The columns of the work array. A narrower kernel uses the first few.
-LANES = 16
+LANES = 8
 #: Its rows. The counts follow, as floats. TIME_LEFT, to the end of the frame, is nan after a fault.
 TIME_LEFT, RANDOM_0, RANDOM_1, TRAJECTORY, LAST_CHANGE, COUNTS = range(6)
 #: The control array: the ring of waiting trajectories, a bit for each lane in use, and the lane at fault.
 HEAD, WAITING, ACTIVE, FAULTY = range(4)
 #: A trajectory gives up its lane after this many frames, so that all end at about the same time.
 TURN = 16
+#: Propensities are added up in runs of about this many.
+RUN = 9
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,24 @@ class Shape:
 
 @dataclass(frozen=True)
 class _Field:
-    """Where a species' change, less `least`, sits among the 52 low bits of a word."""
+    """Where a species' change, less `least`, sits among the 52 low bits of a word.
+
+    If `least` is None, the change is -1, 0 or 1, in two's complement.
+    """
 
     column: int
     shift: int
     bits: int
-    least: int
+    least: int | None
+
+    def encode(self, difference: int) -> int:
+        return (difference % 4 if self.least is None else difference - self.least) << self.shift
+
+    def added(self, word: Value, count: Value) -> Value:
+        if self.least is None:  # As the top two bits of a float, these are -2, 0 or 2.
+            return fma(((word << (62 - self.shift)) & (3 << 62)).as_float(), 0.5, count)
+        alone = (word & (TWO_52_BITS | (2**self.bits - 1) << self.shift)).as_float()
+        return count + fma(alone, 2.0**-self.shift, self.least - 2.0 ** (52 - self.shift))
 
 
 def write(shape: Shape, width: int) -> str:
@@ -65,11 +80,12 @@ def _pack(shape: Shape) -> list[list[_Field]]:
     words: list[list[_Field]] = [[]]
     used = shape.channel_bits
     for column, values in differences.items():
-        bits = (max(values) - min(values)).bit_length()
+        least = min(values) if max(map(abs, values)) > 1 else None
+        bits = 2 if least is None else (max(values) - least).bit_length()
         if used + bits > 52:
             words.append([])
             used = 0
-        words[-1].append(_Field(column, used, bits, min(values)))
+        words[-1].append(_Field(column, used, bits, least))
         used += bits
     return words
 
@@ -125,18 +141,21 @@ class _Writer:
         self.row(RANDOM_1, I64).set(generator[1])
         logarithm = formulas.log(for_time - (1 - 2.0**-53))  # Of a number strictly between 0 and 1.
 
-        sums, negative = self.cumulative_propensities()
-        total = sums[-1]
+        runs, negative = self.cumulative_propensities()
+        edges = list(accumulate(run[-1] for run in runs))
+        total = edges[-1]
         time_left = self.row(TIME_LEFT).get() + logarithm / total
         time_left = _spoil(fma(total, 0, time_left), negative)  # An infinite total gives nan as well.
-        target = fma(for_choice, total, -total)
-        overdrawn = self.fire([target >= partial for partial in sums[1:-1]], time_left > 0)
+        overdrawn = self.fire(_reached(fma(for_choice, total, -total), runs, edges), time_left > 0)
         time_left = _spoil(time_left, overdrawn)
         self.row(TIME_LEFT).set(time_left)
         return ~(time_left > 0)
 
-    def cumulative_propensities(self) -> tuple[list[Value], list[Value]]:
-        """Zero and the sum up to each channel; and tests for a negative propensity, where there could be one."""
+    def cumulative_propensities(self) -> tuple[list[list[Value]], list[Value]]:
+        """The sum up to each channel, in runs that each start from zero so that none waits for another.
+
+        Also tests for a negative propensity, where there could be one.
+        """
 
         def read(name: str) -> Value:
             if name.startswith("x"):
@@ -144,9 +163,14 @@ class _Writer:
             return self.given["constants"].at(int(name[1:])).get().spread(self.width)
 
         smooth, exact = (Emitter(self.code, self.width, read, inline=inline) for inline in (True, False))
-        sums, negative = [self.code.constant(0, F64, self.width)], []
+        zero, negative = self.code.constant(0, F64, self.width), []
+        runs: list[list[Value]] = []
+        length = RUN
         for reactions in self.shape.channels.values():
-            total = sums[-1]
+            if length >= RUN:
+                runs.append([])
+                total, length = zero, 0
+            length += len(reactions)
             for reaction in reactions:
                 term = self.shape.terms[reaction]
                 coefficient = read(f"c{reaction}")
@@ -157,11 +181,11 @@ class _Writer:
                 total = fma(coefficient, product, total)
                 if term.signed:
                     negative.append(coefficient * product < 0)
-            sums.append(total)
-        return sums, negative
+            runs[-1].append(total)
+        return runs or [[zero]], negative
 
-    def fire(self, passed: list[Value], fires: Value) -> list[Value]:
-        """Applies the first channel not `passed`. Returns tests for a negative count, where there could be one."""
+    def fire(self, reached: list[tuple[Value, bool]], fires: Value) -> list[Value]:
+        """Applies the last channel `reached`. Returns tests for a negative count, where there could be one."""
         shape, overdrawn = self.shape, []
         unguarded = {
             column
@@ -173,16 +197,14 @@ class _Writer:
             numbered = position == 0 and bool(unguarded)
             words = [_word(fields, change) + numbered * number for number, change in enumerate(shape.channels)]
             chosen = self.code.constant(words[0], I64, self.width)
-            for test, before, word in zip(passed, words, words[1:], strict=False):
-                if word != before:
+            for (test, opens_run), before, word in zip(reached, words, words[1:], strict=False):
+                if word != before or opens_run:
                     chosen = test.choose(chosen.like(word), chosen)
             chosen = fires.choose(chosen, _word(fields, ()))
             if numbered:
                 self.row(LAST_CHANGE, I64).set(chosen)
             for field in fields:
-                alone = (chosen & (TWO_52_BITS | (2**field.bits - 1) << field.shift)).as_float()
-                difference = fma(alone, 2.0**-field.shift, field.least - 2.0 ** (52 - field.shift))
-                count = self.row(COUNTS + field.column).get() + difference
+                count = field.added(chosen, self.row(COUNTS + field.column).get())
                 self.row(COUNTS + field.column).set(count)
                 if field.column in unguarded:
                     overdrawn.append(count < 0)
@@ -244,9 +266,29 @@ class _Writer:
         return (place >= size).choose(place - size, place)
 
 
+def _reached(target: Value, runs: list[list[Value]], edges: list[Value]) -> list[tuple[Value, bool]]:
+    """For each channel but the first, whether `target` gets to it, and whether it opens a run.
+
+    The last one reached is never one whose propensity is zero, whatever the rounding.
+    """
+
+    def not_negative(difference: Value) -> Value:
+        return difference.bits() > -1  # A blend reads the sign bit itself, which spares a comparison.
+
+    reached = []
+    for number, run in enumerate(runs):
+        within = target
+        if number:
+            within, last = target - edges[number - 1], run[-1] * (1 - 2.0**-52)
+            reached.append((not_negative(within), True))
+            within = (within < last).choose(within, last)
+        reached += [(not_negative(within - partial), False) for partial in run[:-1]]
+    return reached
+
+
 def _word(fields: list[_Field], change: Change) -> int:
     differences = dict(change)
-    return TWO_52_BITS + sum((differences.get(field.column, 0) - field.least) << field.shift for field in fields)
+    return TWO_52_BITS + sum(field.encode(differences.get(field.column, 0)) for field in fields)
 
 
 def _spoil(time_left: Value, faults: list[Value]) -> Value:

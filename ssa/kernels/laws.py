@@ -78,7 +78,7 @@ class Laws:
     def scalar_costs(self) -> NDArray[np.float64]:
         """Nominal seconds to work out each propensity from tables."""
         efforts = [sum(1 + _effort(node, False) for node in calls(term.rest)) for term in self.terms]
-        return 1e-9 * (2.5 + np.array(efforts, dtype=np.float64))
+        return 1e-9 * (3.5 + np.array(efforts, dtype=np.float64))
 
     @cached_property
     def factor_table(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
@@ -114,7 +114,7 @@ def _effort(node: Call, smooth: bool) -> float:
     if node.op == "^" and isinstance(node.args[1], Number):
         return 0.1
     if node.op in ("^", "exp"):
-        return 2.5 if smooth else 15.0
+        return 4.0 if smooth else 15.0
     if node.op in ("/", "sqrt"):
         return 0.25
     return 0.05 if node.op in {"+", "*", "neg", "min", "max", "abs", *_JUMPS} - {"mod"} else 15.0

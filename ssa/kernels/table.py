@@ -22,8 +22,8 @@ class Table:
         self._readers = as_lists(readers)
         self._depth = max(1, len(laws.terms) - 1).bit_length()
         updates = [sum(laws.scalar_costs[readers[column]].sum() for column, _ in change) for change in laws.changes]
-        self._event_costs = 1e-9 * (20 + 5 * self._depth) + np.array(updates, dtype=np.float64)
-        self.frame_cost = 1e-9 * (25 + 0.5 * laws.species)
+        self._event_costs = 1e-9 * (20 + 8 * self._depth) + np.array(updates, dtype=np.float64)
+        self.frame_cost = 1e-9 * (35 + 0.7 * laws.species)
 
     def cost(self, states: NDArray[Any]) -> NDArray[np.float64]:
         return (self._event_costs[:, None] * self._laws.rates(states)).sum(axis=0)

@@ -90,7 +90,7 @@ class Thinning:
         fired, tried = (self._laws.rates(counts)[self._events].sum(axis=0) for counts in (states, loose))
         gated = [column for column, _ in self._gates if column < self._laws.species]
         scan = 1e-9 * (np.minimum(states[:, gated], 1).sum(axis=1) + len(self._gates) - len(gated))
-        return fired * 100e-9 + np.maximum(fired, tried) * (50e-9 + scan)
+        return fired * 170e-9 + np.maximum(fired, tried) * (60e-9 + scan)
 
     def run(self, batch: Batch) -> Iterator[Progress]:
         from ssa.kernels.thinning_loop import advance  # numba takes a while to import.
