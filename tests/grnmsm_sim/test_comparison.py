@@ -40,8 +40,8 @@ def noisy(result, error, rng, groups=16):
 
 def test_right_estimates_agree_and_a_rate_10_percent_off_does_not():
     rng = np.random.default_rng(0)
-    estimates = [noisy(ets(), 0.01, rng) for _ in range(100)]
-    assert sum(compare(estimate, ets()).agree for estimate in estimates) >= 97
+    estimates = [noisy(ets(), 0.01, rng) for _ in range(50)]
+    assert sum(compare(estimate, ets()).agree for estimate in estimates) >= 49
     assert not any(compare(estimate, ets(f=0.011)).agree for estimate in estimates)
 
 

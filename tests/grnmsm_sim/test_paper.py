@@ -58,7 +58,7 @@ def test_misa_has_one_phenotype_when_repressors_unbind_quickly():
 @pytest.mark.parametrize(
     ("fr", "paths", "shares"),
     [
-        (5e-4, [1.01, 61.85, 36.92, 0.226], [27.36, 1.29, 43.98]),
+        pytest.param(5e-4, [1.01, 61.85, 36.92, 0.226], [27.36, 1.29, 43.98], marks=pytest.mark.verify),
         pytest.param(1e-3, [1.46, 44.73, 53.49, 0.326], [34.46, 3.25, 27.82], marks=pytest.mark.verify),
         pytest.param(5e-3, [2.28, 13.78, 83.45, 0.497], [37.89, 17.89, 6.34], marks=pytest.mark.verify),
         (1e-2, [2.45, 7.29, 89.74, 0.520], [32.99, 31.14, 2.88]),
@@ -66,7 +66,7 @@ def test_misa_has_one_phenotype_when_repressors_unbind_quickly():
     ],
 )
 def test_figure_7(fr, paths, shares):
-    result = exact(load("misa", fr=fr), max_count=30, lag=5)
+    result = misa() if fr == 1e-2 else exact(load("misa", fr=fr), max_count=30, lag=5)
     found = {path.states[1:-1]: 100 * path.probability.value for path in result.pathways("Hi/Lo", "Lo/Hi")}
     assert found == pytest.approx(
         dict(zip([(), ("Lo/Lo",), ("Hi/Hi",), ("Hi/Hi", "Lo/Lo")], paths, strict=True)), abs=0.2
@@ -95,6 +95,7 @@ def test_the_way_back_is_not_the_way_there():
     assert cycles(result)[0].affinity.value > 0.1
 
 
+@pytest.mark.verify
 def test_the_sixteen_nest_in_four():
     nested = nesting(sixteen(), coarse_grain(sixteen(), 4))
     assert [len(group) for group in nested.groups.values()] == [4, 4, 4, 4]

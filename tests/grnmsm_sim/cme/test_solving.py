@@ -65,7 +65,7 @@ def test_defaults_match_an_independent_solver(model, timescales, shares):
     assert result.provenance["truncation_error"] < 1e-5
 
 
-@pytest.mark.parametrize("factor", [1e-3, 1e3])
+@pytest.mark.parametrize("factor", [1e-3, pytest.param(1e3, marks=verify)])
 def test_the_unit_of_time_changes_nothing_else(factor):
     model = load("ets", g1=20)
     plain, scaled = solved(model), solved(model.with_values({k: v * factor for k, v in model.parameters.items()}))
