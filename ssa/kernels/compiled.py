@@ -1,6 +1,7 @@
 """Decorators for the numba functions that are the same for every network."""
 
 import inspect
+import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -16,22 +17,23 @@ from ssa import streams
 from ssa.kernels import cache
 
 # Without numba's runtime nothing can be allocated, and no time goes on counting references to arrays.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a kernel, which only compiled code can call."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, forceinline=True, **_INTERNAL)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """As `inlined`, for a long function with few arguments."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, **_INTERNAL)
 
 
 def cached(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls. It releases the GIL, allocates nothing and is kept in `ssa.kernels.cache`."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
     dispatcher._cache = _CheckedCache(function)
     return dispatcher
 
@@ -57,6 +59,6 @@ class _CheckedCache(caching.NullCache):
             cache.save(self._name(sig, data.codegen), serialize.dumps(data._reduce()))
 
     def _name(self, signature: Any, codegen: Any) -> str:
-        versions = numba.__version__, np.__version__, sys.version, numba.config.BOUNDSCHECK
+        versions = numba.__version__, np.__version__, sys.version, os.environ.get("NUMBA_BOUNDSCHECK")
         function = self._function.__module__, self._function.__qualname__
         return cache.entry_name(function, str(signature), self._sources, codegen.magic_tuple(), versions)

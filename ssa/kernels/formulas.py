@@ -1,8 +1,10 @@
 """Arithmetic for generated code, in scalars or vectors alike: random numbers, log, exp and rate expressions."""
 
 import math
+import operator
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -106,9 +108,9 @@ def _truth(test: Value) -> Value:
     return test.choose(test.code.constant(1, F64, test.width), 0)
 
 
-_OPERATIONS: dict[str, Callable[..., Value]] = {
-    "+": lambda *terms: reduce(Value.__add__, terms),
-    "*": lambda *factors: reduce(Value.__mul__, factors),
+_OPERATIONS: dict[str, Any] = {
+    "+": lambda *terms: reduce(operator.add, terms),
+    "*": lambda *factors: reduce(operator.mul, factors),
     "neg": lambda a: -a,
     "/": lambda a, b: a / b,
     "<": lambda a, b: _truth(a < b),
@@ -118,8 +120,8 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "==": lambda a, b: _truth(a.equals(b)),
     "!=": lambda a, b: _truth(a.differs(b)),
     "not": lambda a: _truth(a.equals(0)),
-    "and": lambda *tests: _truth(reduce(Value.__and__, (test.differs(0) for test in tests))),
-    "or": lambda *tests: _truth(reduce(Value.__or__, (test.differs(0) for test in tests))),
+    "and": lambda *tests: _truth(reduce(operator.and_, (test.differs(0) for test in tests))),
+    "or": lambda *tests: _truth(reduce(operator.or_, (test.differs(0) for test in tests))),
     "if": lambda test, yes, no: test.differs(0).choose(yes, no),
     "min": lambda *values: reduce(lambda a, b: ((a < b) | a.differs(a)).choose(a, b), values),
     "max": lambda *values: reduce(lambda a, b: ((a > b) | a.differs(a)).choose(a, b), values),

@@ -1,6 +1,7 @@
 """Writes the lanes kernel: the direct method for one network, with a trajectory in each lane of a vector."""
 
 import math
+import operator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate
@@ -177,7 +178,7 @@ class _Writer:
                 parts = [smooth(part) for part in formulas.falling_factorials(term.factors)]
                 if term.rest:
                     parts.append((smooth if term.smooth else exact)(term.rest))
-                product = reduce(Value.__mul__, parts) if parts else total.like(1)
+                product = reduce(operator.mul, parts) if parts else total.like(1)
                 total = fma(coefficient, product, total)
                 if term.signed:
                     negative.append(coefficient * product < 0)
@@ -292,4 +293,4 @@ def _word(fields: list[_Field], change: Change) -> int:
 
 
 def _spoil(time_left: Value, faults: list[Value]) -> Value:
-    return reduce(Value.__or__, faults).choose(time_left.like(math.nan), time_left) if faults else time_left
+    return reduce(operator.or_, faults).choose(time_left.like(math.nan), time_left) if faults else time_left

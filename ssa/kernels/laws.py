@@ -19,6 +19,7 @@ MAX_WHOLE_POWER = 64
 
 Change = tuple[tuple[int, int], ...]  # (column, difference) for each species that a reaction changes.
 
+_SMALL_POWERS = tuple(map(Number, (1, 2, 3, 4)))
 _JUMPS = {*COMPARISONS, "not", "and", "or", "if", "floor", "ceil", "mod"}
 
 
@@ -217,7 +218,7 @@ def _flatten(expr: Expr, above: list[Expr], below: list[Expr]) -> None:
     elif expr.op == "/":
         _flatten(expr.args[0], above, below)
         below.append(expr.args[1])
-    elif expr.op == "^" and isinstance(expr.args[0], Symbol) and expr.args[1] in map(Number, (1, 2, 3, 4)):
+    elif expr.op == "^" and isinstance(expr.args[0], Symbol) and expr.args[1] in _SMALL_POWERS:
         above += [expr.args[0]] * int(evaluate(expr.args[1], {}))
     else:
         above.append(expr)

@@ -37,7 +37,7 @@ def propensity(tables: Tables, reaction: int, values: Floats) -> float:
     for factor in range(3):
         rate *= values[row.columns[factor]] - row.offsets[factor]
     if row.form >= 0:
-        rate *= _call_form(tables.forms, row.form, values, tables.slots, row.first_slot)
+        rate *= _call_form(tables.forms, row.form, values, tables.slots, row.first_slot)  # type: ignore[call-arg]
     return abs(rate) if rate >= 0 else math.nan
 
 
