@@ -62,7 +62,9 @@ class _Estimator:
 
     @property
     def fast_rung(self) -> int:
-        """The last rung whose upper lag still resolves the first fast mode, or -1."""
+        """The last rung whose upper lag still resolves the first fast mode, or -1. Weighted walkers have none."""
+        if self.labelled:
+            return -1
         alive = [self._alive(spectrum) for spectrum in self.ladder.spectra[1:]]
         return [*alive, False].index(False) - 1
 
@@ -76,7 +78,7 @@ class _Estimator:
             return chains, whole
         spectra = []
         for index, (chain, near) in enumerate(zip(chains, whole, strict=True)):
-            modes = self.count + (index == 0 or self._alive(near))
+            modes = self.count + (index == 0 or (self._alive(near) and not self.labelled))
             spectrum = chain.spectrum(modes, near=_first_modes(near, modes))
             spectra.append(spectrum if len(spectrum.eigenvalues) >= min(modes, len(near.eigenvalues)) else near)
         return chains, spectra
@@ -157,7 +159,7 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int, *, label
 
     stationary = estimator.modes(spectra, estimator.assignments)[0].stationary
     visits = data.counts.weights[data.cell_ids]
-    crossings = np.bincount(estimator.assignments, visits * data.counts.dt, count)[:, None] * best.generator
+    times = np.bincount(estimator.assignments, visits * data.counts.dt, count)
     laws = [local_equilibria(law, estimator.assignments, count) for law in (stationary, visits)]
     evidence = Evidence(
         implied_timescales=ImpliedTimescales(data.lags, band("plain", "time"), band("corrected", "time")),
@@ -167,8 +169,8 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int, *, label
         slope_lags=(float(data.lags[rung]), float(data.lags[rung + 1])),
         correction=0.0 if labelled else ladder.correction(rung, count),
         drift=drift,
-        exits=np.full(count, np.nan) if data.counts.weighted else np.abs(np.diag(crossings)),
-        weakest_cut=None if data.counts.weighted or count == 1 else _weakest_cut(crossings, best.generator),
+        exits=np.full(count, np.nan) if data.counts.weighted else times / best.lifetimes,
+        weakest_cut=None if data.counts.weighted or count == 1 else weakest_cut(best.generator, times),
         unlinked=tuple(
             sorted({(int(estimator.assignments[k.start]), int(estimator.assignments[k.end])) for k in data.links})
         ),
@@ -221,6 +223,8 @@ def _remaining_bias(estimator: _Estimator, whole: _Sample, drift: float) -> list
         rung = estimator.fast_rung
         if rung >= 0:  # The fast modes crowd together, so the slope is only a guide to this one's bias.
             errors = np.column_stack([errors, [0.03 + abs(np.log(best.timescales[-1] / whole.plain[rung, -1]))] * 2])
+        elif estimator.labelled and whole.plain[0, -1] > ladder.data.lags[0]:  # Origins do nothing for a fast mode.
+            errors = np.column_stack([errors, [0.1, 0.5]])
         else:  # It fades within the shortest lags, which only bounds it.
             bound = 1.5 * max(ladder.data.lags[1] / -np.log(RESOLVED), best.timescales[-1])
             errors = np.column_stack([errors, [30.0, np.log(bound / best.timescales[-1])]])
@@ -245,11 +249,19 @@ def _unmixed(best: Kinetics, resamples: list[Kinetics]) -> Kinetics:
     return replace(best, timescales=np.exp(np.bincount(clusters, logs) / np.bincount(clusters))[clusters])
 
 
-def _weakest_cut(crossings: Floats, generator: Floats) -> Cut:
-    """Of each macrostate alone and each side of each slow mode, the set left or entered least often."""
-    modes = np.linalg.eig(generator)[1].real.T
-    sides = [*np.eye(len(generator), dtype=bool), *(mode > (mode.min() + mode.max()) / 2 for mode in modes)]
-    sides = [side for either in sides for side in (either, ~either) if 0 < either.sum() < len(either)]
-    seen = [max(0.0, float(crossings[side][:, ~side].sum())) for side in sides]
+def weakest_cut(generator: Floats, times: Floats) -> Cut:
+    """The set of macrostates that was left least often, given the `times` sampled in each.
+
+    Past ten macrostates only the likely sets are tried: each one alone, and each side of each slow mode.
+    """
+    count = len(generator)
+    if count <= 10:
+        sides = list((np.arange(1, 2**count - 1)[:, None] >> np.arange(count)) % 2 == 1)
+    else:
+        modes = np.linalg.eig(generator)[1].real.T
+        sides = [*np.eye(count, dtype=bool), *(mode > (mode.min() + mode.max()) / 2 for mode in modes)]
+        sides = [side for either in sides for side in (either, ~either) if 0 < either.sum() < count]
+    # Through a short-lived macrostate, a direct rate is offset by a negative one, so each row is summed first.
+    seen = [float(times[side] @ np.maximum(generator[side][:, ~side].sum(axis=1), 0)) for side in sides]
     weakest = int(np.argmin(seen))
     return Cut(tuple(np.flatnonzero(sides[weakest]).tolist()), seen[weakest])

@@ -19,22 +19,25 @@ def place_microstates(
     features: Sequence[int],
     keys: Sequence[int] = (),
     projection: Floats | None = None,
-    least_frames: int = 1,
+    frames: Floats | None = None,
+    least_frames: float = 1,
     tempering: float = _TEMPERING,
 ) -> Microstates:
     """About `cells` microstates on the columns `features` of `sample`, with the columns `keys` kept exact.
 
-    If the sample has few enough distinct states, each is its own cell. A cell that holds under
-    `least_frames` of the sample is merged into its neighbours: barely visited states fake slow processes.
+    If the sample has few enough distinct states, each is its own cell. Each row stands for its entry
+    of `frames`. A cell with under `least_frames` is merged into its neighbours: barely visited states fake slow processes.
     """
     key_columns, feature_columns = as_columns(keys), as_columns(features)
     first, inverse = distinct_rows(sample, [*keys, *features])
     states, visits = sample[first], np.bincount(inverse).astype(float)
+    # One row is no evidence for a cell, however many frames it stands for.
+    held = visits if frames is None else np.bincount(inverse, np.minimum(frames, least_frames / 3))
     key_rows, blocks = distinct_rows(states, keys)
     kind = "bins" if projection is None else "slow coordinates"
     if projection is None:
         projection = np.eye(len(features))
-        if len(states) <= 1.5 * cells and visits[visits < least_frames].sum() <= 0.01 * len(sample):
+        if len(states) <= 1.5 * cells and visits[held < least_frames].sum() <= 0.01 * len(sample):
             kind = "exact"
     points = np.sqrt(states[:, feature_columns]) @ projection
     if kind == "exact":
@@ -47,7 +50,7 @@ def place_microstates(
     offsets = np.cumsum([0, *map(len, centres)])
     keys_seen = states[key_rows][:, key_columns]
     microstates = Microstates(kind, key_columns, keys_seen, offsets, feature_columns, projection, np.vstack(centres))
-    return _without_sparse_cells(microstates, states, visits, least_frames)
+    return _without_sparse_cells(microstates, states, held, least_frames)
 
 
 def k_means(points: Floats, weights: Floats, count: int, iterations: int = 8) -> Floats:
@@ -91,7 +94,7 @@ def _thin(points: Floats, blocks: np.ndarray, visits: Floats, limit: int) -> tup
     return points, blocks, visits.copy()
 
 
-def _without_sparse_cells(microstates: Microstates, states: States, visits: Floats, least: int) -> Microstates:
+def _without_sparse_cells(microstates: Microstates, states: States, visits: Floats, least: float) -> Microstates:
     for threshold in (least / 4, least / 2, least):  # In steps, so that sparse neighbours can add up to one cell.
         frames = np.bincount(microstates.assign(states), visits, microstates.size)
         tops = np.maximum.reduceat(frames, microstates.offsets[:-1])

@@ -11,7 +11,10 @@ from estimation.microstates import Discretization
 from estimation.sources import Source
 
 MAX_COORDINATES = 8
-_PAIRS_PER_GROUP = 100_000  # More would not change the directions.
+
+_REMEMBERED = 0.4
+_PAIRS_PER_GROUP = 50_000  # More would not change the directions.
+_STRIDE = 8  # At most this many frames are read for each pair used.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +25,12 @@ class SlowCoordinates:
     correlations: Floats
 
     @property
-    def slow(self) -> int:
-        """How many coordinates stand clear of the rest."""
-        decay = -np.log(np.clip(self.correlations, 1e-3, 1 - 1e-3))
-        clear = np.flatnonzero((decay[1:] > 3 * decay[:-1]) & (self.correlations[:-1] > 0.5))
-        return int(clear[-1]) + 1 if len(clear) else max(1, int((self.correlations > 0.75).sum()))
-
-    def projection(self, extra: int = 1) -> Floats:
-        """The slow directions and `extra` more, scaled so that the noise of one lag is alike in all.
+    def projection(self) -> Floats:
+        """The directions that are still remembered after the lag, scaled so that the noise of one lag is alike in all.
 
         The faster a coordinate forgets, the more it is shrunk, so that cells are spent on the slow ones.
         """
-        count = min(self.slow + extra, MAX_COORDINATES, len(self.correlations))
+        count = int(np.clip((self.correlations > _REMEMBERED).sum(), 2, MAX_COORDINATES))
         kept = self.correlations[:count]
         return self.directions[:, :count] * np.maximum(kept, 0.05) / np.sqrt(np.maximum(2 * (1 - kept), 0.005))
 
@@ -69,7 +66,7 @@ def _whitening(covariance: Floats) -> Floats:
 def _moments(source: Source, features: list[int], lag: int, strata: Discretization | None) -> Floats:
     """Second moments of (1, start, end)."""
     moments = np.zeros((1 + 2 * len(features),) * 2)
-    stride = max(1, source.frames // _PAIRS_PER_GROUP)
+    stride, pairs = int(np.clip(source.frames // _PAIRS_PER_GROUP, 1, _STRIDE)), 0
     for window in source.windows(0, lag):
         start, end, weights = window.pairs(np.arange(len(window.states)), lag)
         before, after = window.states[start[::stride]], window.states[end[::stride]]
@@ -81,4 +78,6 @@ def _moments(source: Source, features: list[int], lag: int, strata: Discretizati
                 weights = weights / np.maximum(np.bincount(cells, weights), 1e-300)[cells]
             joint *= np.sqrt(weights)[:, None]
         moments += joint.T @ joint
+        if (pairs := pairs + len(joint)) >= _PAIRS_PER_GROUP:
+            break
     return moments

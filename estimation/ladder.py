@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,9 +32,13 @@ class Ladder:
             for index in range(1, len(data.lags)):
                 alive = int((np.abs(1 + spectra[-1].eigenvalues) > 0.3).sum())
                 spectra.append(data.chain(index).spectrum(min(modes, max(alive, macrostates or 0) + 2)))
-            rates = _best_rates(spectra)
+            # Light walkers that fall into heavy bins seldom leave descendants, so at long lags their cells look sticky.
+            rates = spectra[0].rates if data.counts.weighted else _best_rates(spectra)
             # If even the last mode outlives the ladder's longest lag, a gap may lie beyond it.
-            lasting = -rates[-1].real * data.lags[-1] < 2 or count_macrostates(rates) > modes - 3
+            lasting = (
+                -rates[-1].real * data.lags[-1] < (0.5 if data.counts.weighted else 2)
+                or count_macrostates(rates) > modes - 3
+            )
             if not lasting or len(rates) < modes or modes > MAX_MACROSTATES:
                 return cls(data, spectra, rates)
             modes = min(3 * modes, MAX_MACROSTATES + 3)
@@ -101,7 +106,7 @@ class Ladder:
 def _best_rates(spectra: list[Spectrum]) -> Complexes:
     rates = spectra[0].rates.copy()
     alive = np.ones(len(rates), bool)
-    for earlier, later in zip(spectra, spectra[1:], strict=False):
+    for earlier, later in pairwise(spectra):
         known = min(len(later.rates), len(earlier.rates), len(rates))
         alive[known:] = False
         # A cycle is followed only while it turns by less than a quarter, so that its period is not aliased.

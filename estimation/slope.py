@@ -7,7 +7,7 @@ the identity, an error that fades only as 1/τ. In T(τ2)·T(τ1)⁻¹ it cancel
 
 import numpy as np
 
-from estimation.coarse import SlowModes
+from estimation.coarse import SlowModes, local_equilibria
 from estimation.linear import Floats, Indices
 from estimation.spectrum import Complexes, Spectrum, log1p
 
@@ -16,7 +16,7 @@ _SLOWEST = 1e-6  # Noise can make a slope vanish. It is kept above this share of
 
 def slope_rates(first: Spectrum, second: Spectrum, count: int) -> Complexes:
     """The corrected rates of modes 2..count, slowest first."""
-    rates = _decompose(first, second, count)[0]
+    rates = _rates(np.linalg.eigvals(_quotient(first, second, count)[1:, 1:]), first, second)
     return rates[np.argsort(-rates.real, kind="stable")]
 
 
@@ -28,33 +28,37 @@ def slope_rate(first: Spectrum, second: Spectrum, mode: int) -> float:
 
 
 def slope_modes(first: Spectrum, second: Spectrum, count: int, assignments: Indices) -> SlowModes:
-    """The corrected slow subspace. The crisp sets' probabilities are extrapolated in 1/τ too."""
-    assert first.lag and second.lag
-    rates, vectors = _decompose(first, second, count)
+    """The corrected slow subspace, with the probabilities of the crisp sets that go with it.
+
+    Where noise leaves no valid law, these are the plain modes of the longer lag.
+    """
+    plain, quotient = SlowModes.of(second, count), _quotient(first, second, count)
+    values, vectors = np.linalg.eig(quotient[1:, 1:])
+    if count == 1 or values.real.max() >= 0:
+        return plain
+    laws = local_equilibria(second.stationary, assignments, count)
+    averages = np.append(1, -np.linalg.solve(quotient[1:, 1:].T, quotient[0, 1:]))  # Of the basis, when stationary.
+    probabilities = np.linalg.solve(plain.basis.T @ laws, averages)
+    if probabilities.min() <= 0:
+        return plain
     generator = np.zeros((count, count))
-    generator[1:, 1:] = ((vectors * rates) @ np.linalg.inv(vectors)).real
-    early, late = (np.bincount(assignments, spectrum.stationary, count) for spectrum in (first, second))
-    stationary = second.stationary * ((late / early) ** (first.lag / (second.lag - first.lag)))[assignments]
-    return SlowModes(stationary / stationary.sum(), second.basis(count), generator)
+    generator[1:, 1:] = ((vectors * _rates(values, first, second)) @ np.linalg.inv(vectors)).real
+    return SlowModes(laws @ probabilities, plain.basis, generator)
 
 
-def _decompose(first: Spectrum, second: Spectrum, count: int) -> tuple[Complexes, Complexes]:
-    """Eigenvalues and vectors of the slope, in the coordinates of the second lag's basis."""
-    assert first.lag and second.lag
-    if count == 1:
-        return np.zeros(0, complex), np.zeros((0, 0), complex)
-    early, late = (s.real_form(s.eigenvalues[:count])[1:, 1:] for s in (first, second))
-    change = _change_of_basis(first, second, count)
-    if np.linalg.cond(change) < 20:  # Else the two lags' modes differ, and can be paired by rank only.
+def _quotient(first: Spectrum, second: Spectrum, count: int) -> Floats:
+    """T(τ2)·T(τ1)⁻¹ - I on the slow subspace, in the second lag's basis."""
+    early, late = (spectrum.real_form(spectrum.eigenvalues[:count]) for spectrum in (first, second))
+    basis = second.basis(count)
+    weighted = basis.T * second.stationary
+    change = np.linalg.lstsq(weighted @ basis, weighted @ first.basis(count), rcond=None)[0]
+    change[:, 0] = np.eye(count)[0]
+    if np.linalg.cond(change) < 100:  # Else the two lags' modes differ, and can be paired by rank only.
         early = change @ early @ np.linalg.inv(change)
-    values, vectors = np.linalg.eig((late - early) @ np.linalg.pinv(np.eye(count - 1) + early))
+    return (late - early) @ np.linalg.pinv(np.eye(count) + early)
+
+
+def _rates(values: Complexes, first: Spectrum, second: Spectrum) -> Complexes:
+    assert first.lag and second.lag
     rates = log1p(values.astype(complex)) / (second.lag - first.lag)
-    slowest = _SLOWEST * first.rates[1].real
-    return np.minimum(rates.real, slowest) + 1j * rates.imag, vectors.astype(complex)
-
-
-def _change_of_basis(first: Spectrum, second: Spectrum, count: int) -> Floats:
-    """R with first.basis ≈ second.basis @ R, apart from constants."""
-    old, new = first.basis(count)[:, 1:], second.basis(count)[:, 1:]
-    weighted = new.T * second.stationary
-    return np.linalg.lstsq(weighted @ new, weighted @ (old - second.stationary @ old), rcond=None)[0]
+    return np.minimum(rates.real, _SLOWEST * first.rates[1:2].real) + 1j * rates.imag

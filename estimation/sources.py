@@ -70,12 +70,13 @@ class WeightedWindow:
 
     def pairs(self, values: NDArray[Any], lag: int) -> Pairs:
         """Each walker with its ancestor. The pair carries the descendant's weight, which keeps the counts unbiased."""
-        iterations, walkers = self.parents.shape
+        walkers = self.parents.shape[1]
         first = max(self.overlap, lag)
-        return values[self._ancestors(lag)[first:].ravel()], values[first * walkers :], self._weights_from(first)
-
-    def _weights_from(self, first: int) -> Floats:
-        return self.walker_weights[first:].ravel()
+        return (
+            values[self._ancestors(lag)[first:].ravel()],
+            values[first * walkers :],
+            self.walker_weights[first:].ravel(),
+        )
 
     def _ancestors(self, lag: int) -> NDArray[np.int32]:
         """Rows of `states`, `lag` iterations back. Meaningless for the first `lag` iterations."""

@@ -97,6 +97,8 @@ def _analyze_imported(job: Job, data: Any, options: Options, species: Sequence[s
 
 
 def _look_around(job: Job, store: Store, model: Fit) -> list[Notice]:
+    if not model.data.layout.dynamic:
+        return []
     try:
         pilot = run_pilot(job, store.network, thorough=False)
     except SimulationError as error:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.chain import Chain
 from estimation.linear import Floats, Indices
 from estimation.microstates import Microstates, States
 from ssa.ensemble import Sorter
@@ -137,20 +136,3 @@ class CellBins:
 
 def stored_cells(store: Store) -> Microstates:
     return Microstates(store.settings["cells"], *(store.plan(f"cells_{f.name}") for f in fields(Microstates)[1:]))
-
-
-def importance(chain: Chain, stationary: Floats, functions: Floats) -> Floats:
-    """Each microstate's share of the walkers that gives the least variance in the slow `functions` (columns).
-
-    That is its probability times the spread of the function over one step (Aristoff and Zuckerman, 2020).
-    """
-    jumps = chain.jumps.tocoo()
-    total = np.zeros(chain.size)
-    for function in functions.T:
-        steps = function[jumps.col] - function[jumps.row]
-        mean, square = (np.bincount(jumps.row, jumps.data * steps**power, chain.size) for power in (1, 2))
-        need = stationary * np.sqrt(np.maximum(square - mean**2, 0))
-        # The ratio is the relative error of the mode's rate. It is capped so that no mode starves the others.
-        hardness = need.sum() * np.ptp(function) / max(stationary @ square, 1e-300)
-        total += np.clip(hardness, 3, 100) * need / max(need.sum(), 1e-300)
-    return total / total.sum() if total.any() else np.full(chain.size, 1 / chain.size)

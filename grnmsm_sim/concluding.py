@@ -63,7 +63,7 @@ def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
     notices = evidence_notices(fit, assessment, names)
     if weighted and is_reliable(notices):
         notices += _steadiness(fit, assessment, run)
-    if not any(notice.code in ("absorbing", "not-connected") for notice in notices):
+    if not any(notice.code in ("absorbing", "not-connected", "too-little-data") for notice in notices):
         notices += spectrum_notices(
             ladder.spectra[0 if len(names) == 1 else fit.rung], partition, fit.options.macrostates
         )

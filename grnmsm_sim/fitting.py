@@ -15,6 +15,7 @@ from estimation.coarse import Partition, find_partition
 from estimation.connected import ConnectedCounts
 from estimation.coordinates import slow_coordinates
 from estimation.counting import Runner, count, over_groups
+from estimation.importance import importance, stratified_sample
 from estimation.ladder import Ladder
 from estimation.linear import Floats
 from estimation.microstates import CustomMicrostates, Discretization, Microstates, States, distinct_rows
@@ -32,6 +33,7 @@ DISCRETIZATIONS = ("auto", "bins", "slow")
 _LADDER = (1, 2, 4, 8, 16)
 _SAMPLE_VALUES = 6_000_000
 _USUAL_CELLS = 300
+_LEAST_FRAMES = 40  # In a cell.
 _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
 
@@ -167,14 +169,12 @@ def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: boo
         if longer <= unit:
             break
         unit, current = longer, _fit_once(data, options, run, longer)
-    while refine and _worth_refining(current):
-        finer = _fit_once(data, options, run, unit, 2 * current.microstates.size)
+    for _ in range(2 * refine):
+        if not _worth_refining(current):
+            break
+        finer = _refined(current, run)
         scores = [candidate.ladder.held_out_score(current.rung, current.count) for candidate in (current, finer)]
-        if (
-            finer.count < current.count
-            or not scores[1] > scores[0]
-            or finer.microstates.size <= current.microstates.size
-        ):
+        if finer.count < current.count or finer.ladder.data.links or not scores[1] > scores[0]:
             break
         current = finer
     return current
@@ -186,94 +186,123 @@ def fits_lags(data: Data, unit: int) -> bool:
 
 
 def _worth_refining(current: Fit) -> bool:
-    size = current.microstates.size
     return (
         current.options.microstates is None
         and not current.source.weighted
         and current.microstates.kind != "exact"
         and not current.ladder.data.links
-        and size <= 1.5 * _USUAL_CELLS
-        and current.source.frames > 10 * size**2
+        and current.source.frames > 10 * current.microstates.size**2
         and current.ladder.correction(current.rung, current.count) > _REFINE_ABOVE
     )
 
 
-def _fit_once(data: Data, options: Options, run: Runner, unit: int, cells: int | None = None) -> Fit:
-    lags, asked = _lags(data.source, options.lag, unit)
+def _fit_once(data: Data, options: Options, run: Runner, unit: int) -> Fit:
+    lags = _lags(data.source, options.lag, unit)
     burn_in = min(data.source.length // 10, lags[-1]) if data.burn_in is None else data.burn_in
     source = data.source.after(max(0, min(burn_in, data.source.length - 2 * lags[-1])))
-    size = min(400_000, _SAMPLE_VALUES // len(data.layout.species)) // source.groups
-    parts = over_groups(run, _sample, source, size)
+    parts = over_groups(run, _sample, source, _sample_size(data) // source.groups)
     sample = np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-    microstates = _microstates(data, source, options, sample[0], lags[min(1, len(lags) - 1)], cells, run)
+    microstates = _microstates(data, source, options, sample[0], lags[min(1, len(lags) - 1)], run)
+    return _counted(data, options, source, sample, microstates, lags, run)
+
+
+def _refined(current: Fit, run: Runner) -> Fit:
+    """Half as many cells again, placed on frames drawn from where the slow modes change."""
+    data, counts, old = current.ladder.data, current.ladder.data.counts, current.microstates
+    assert isinstance(old, Microstates)
+    basis = current.ladder.spectra[current.rung].basis(current.count)
+    shares = np.full(old.size, 0.5 / old.size)
+    shares[data.cell_ids] += 0.5 * importance(data.chain(current.rung), current.stationary, basis[:, 1:])
+    chances = shares * _sample_size(current.data) / np.maximum(counts.weights, 1)
+    states, frames = stratified_sample(current.source, old, chances, run)
+    microstates = place_microstates(
+        states,
+        round(1.5 * old.size),
+        features=old.feature_columns.tolist(),
+        keys=old.key_columns.tolist(),
+        projection=old.projection if old.kind == "slow coordinates" else None,
+        frames=frames,
+        least_frames=_LEAST_FRAMES,
+        tempering=0.7,
+    )
+    return _counted(current.data, current.options, current.source, (states, frames), microstates, counts.lags, run)
+
+
+def _counted(
+    data: Data,
+    options: Options,
+    source: Source,
+    sample: tuple[States, Floats],
+    microstates: Discretization,
+    lags: Sequence[int],
+    run: Runner,
+) -> Fit:
     ladder = Ladder.of(ConnectedCounts.of(count(source, microstates, lags, run)), options.macrostates)
     current = Fit(data, options, source, sample, microstates, ladder, 0, 0)
     rung = 0 if source.weighted else ladder.rung(current.count)
-    if asked is None:
+    if options.lag is None:
         return replace(current, rung=rung, shown=rung)
-    shown = lags.index(asked)
+    shown = lags.index(round(options.lag / source.dt))
     # The slope starts at the user's lag, unless the last slow mode would not live to the next one.
-    if not source.weighted and asked * source.dt <= 1.5 * ladder.longest_lag(current.count):
+    if not source.weighted and options.lag <= 1.5 * ladder.longest_lag(current.count):
         rung = shown
     return replace(current, rung=min(rung, shown, len(lags) - 2), shown=shown)
+
+
+def _sample_size(data: Data) -> int:
+    return min(300_000, _SAMPLE_VALUES // len(data.layout.species))
 
 
 def _sample(source: Source, size: int) -> tuple[States, Floats]:
     return source.sample(0, size)
 
 
-def _lags(source: Source, lag: float | None, unit: int) -> tuple[list[int], int | None]:
-    """The ladder in frames, and the user's lag on it."""
+def _lags(source: Source, lag: float | None, unit: int) -> list[int]:
+    """The ladder in frames. It holds the user's lag, if there is one."""
     length, dt = source.length, source.dt
     if length < 3:
         raise InputError(f"The trajectories have {length} frame(s), too few to count anything. Sample for longer.")
     if lag is None:
-        ladder = _LADDER[:4] if source.weighted else _LADDER
-        return [unit * step for step in ladder if step <= 2 or 3 * unit * step <= length], None
+        ladder = _LADDER[:3] if source.weighted else _LADDER
+        return [unit * step for step in ladder if step <= 2 or 3 * unit * step <= length]
     asked = round(lag / dt)
     if asked < 1 or not math.isclose(asked * dt, lag, rel_tol=1e-6):
-        raise InputError(
-            f"The lag {lag:g} is not a multiple of the frame spacing, {dt:g}. Try --lag {max(asked, 1) * dt:g}."
-        )
+        nearest = max(asked, 1) * dt
+        raise InputError(f"The lag {lag:g} is not a multiple of the frame spacing, {dt:g}. Try --lag {nearest:.10g}.")
     if asked >= length:
         raise InputError(f"The lag {lag:g} is longer than the trajectories, {(length - 1) * dt:g}. Use a shorter one.")
     if source.weighted:
-        return sorted({asked, *_lags(source, None, 1)[0]}), asked
+        return sorted({asked, *_lags(source, None, 1)})
     shorter = {asked >> halvings for halvings in range(6 if asked > 16 else 3)} - {0}
-    return sorted(
-        shorter | {step * asked for step in (2, 4) if step * asked < (length if step == 2 else length / 2)}
-    ), asked
+    longer = {2 * asked} if 2 * asked < length else set()
+    return sorted(shorter | longer | ({4 * asked} if 8 * asked < length else set()))
 
 
-def _microstates(
-    data: Data, source: Source, options: Options, sample: States, lag: int, cells: int | None, run: Runner
-) -> Discretization:
+def _microstates(data: Data, source: Source, options: Options, sample: States, lag: int, run: Runner) -> Discretization:
     given = options.microstates
     if given is not None and not isinstance(given, int):
         if source.weighted:
             raise InputError("Weighted-ensemble data needs microstates that know each walker's origin. Give a number.")
-        if callable(given):
-            return CustomMicrostates(given, _count_labels(given, sample))
-        return given
+        return CustomMicrostates(given, _count_labels(given, sample)) if callable(given) else given
     usual = _USUAL_CELLS * (2 if source.weighted else 1)
-    cells = cells or given or int(np.clip(math.sqrt(source.frames) / 2, 8, usual))
     features, keys = options.columns(data.layout, data.network)
     projection = None
     if needs_slow_coordinates(sample, features, keys, options.discretization):
-        features, keys = sorted(features + keys), []
-        guide = data.guide
+        features, keys, guide = sorted(features + keys), [], data.guide
         if guide is not None and guide.kind == "slow coordinates" and guide.feature_columns.tolist() == features:
             projection = guide.projection
         else:
-            projection = slow_coordinates(
-                source, features, 4 * lag if source.weighted else lag, strata=guide, run=run
-            ).projection()
-    if source.weighted:
-        keys = [*keys, len(data.layout.species)]
-    least = max(3, round(40 * len(sample) / source.frames))
-    tempering = 0.8 if source.weighted else 0.4  # Walkers are already spread where they are needed.
+            lag *= 4 if source.weighted else 1
+            projection = slow_coordinates(source, features, lag, strata=guide, run=run).projection
     return place_microstates(
-        sample, cells, features=features, keys=keys, projection=projection, least_frames=least, tempering=tempering
+        sample,
+        given or int(np.clip(math.sqrt(source.frames) / 2, 8, usual)),
+        features=features,
+        keys=[*keys, len(data.layout.species)] if source.weighted else keys,
+        projection=projection,
+        frames=np.full(len(sample), source.frames / len(sample)),
+        least_frames=_LEAST_FRAMES,
+        tempering=0.8 if source.weighted else 0.4,  # Walkers are already spread where they are needed.
     )
 
 

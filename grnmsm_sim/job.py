@@ -42,14 +42,14 @@ class Budget:
     @contextmanager
     def spending(self) -> Iterator[Stop]:
         """Charges the block to the budget, and gives the signal that ends it."""
-        outermost = self._since is None
+        outermost, started = self._since is None, time.monotonic()
         if outermost:
-            self._since = time.monotonic()
+            self._since = started
         try:
             yield self._stop.after(self.left)
         finally:
             if outermost:
-                self.spent, self._since = self.seconds - self.left, None
+                self.spent, self._since = self.spent + time.monotonic() - started, None
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.coarse import SlowModes, coarse_kinetics
+from estimation.assessment import weakest_cut
+from estimation.coarse import Kinetics, SlowModes, coarse_kinetics
 from estimation.linear import Floats
 from estimation.microstates import States
 from estimation.sources import PlainSource
@@ -17,7 +18,7 @@ from grnmsm_sim.job import Job
 from grnmsm_sim.layout import Layout
 from grnmsm_sim.microscopic import Cloud
 from ssa.cluster import Stop
-from ssa.errors import Notice
+from ssa.errors import InputError, Notice
 from ssa.network import Network
 from ssa.sampling import LANES
 from ssa.scouting import Settling, round_number, settle, varied_states
@@ -33,7 +34,7 @@ _HINTED_SPECIES = 30  # Larger networks have too many fixed points to be worth t
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """`fit` models `frames` (trajectories, time, species), which took `cost` nominal CPU seconds for each unit of time."""
+    """`fit` models `frames` (trajectories, time, species). A unit of time takes `cost` nominal CPU seconds."""
 
     simulator: Simulator
     settling: Settling
@@ -59,18 +60,29 @@ class Pilot:
         return self.fit.ladder.spectra[self.fit.rung].timescales[: self.count - 1]
 
     @cached_property
-    def lifetimes(self) -> Floats:
+    def kinetics(self) -> Kinetics:
+        """With no intervals, and with the lag bias left in."""
         modes = SlowModes.of(self.fit.ladder.spectra[self.fit.rung], self.count)
-        return coarse_kinetics(modes, self.fit.partition.assignments, self.slow_times, np.eye(self.count)).lifetimes
+        return coarse_kinetics(modes, self.fit.partition.assignments, self.slow_times, np.eye(self.count))
 
-    @property
+    @cached_property
     def crossings(self) -> float:
-        """About how often the rarest switch was seen: the time sampled, over twice the slowest time or C lifetimes."""
-        if self.fit.ladder.data.links:
-            return 0.0
-        if self.count == 1:
-            return math.inf
-        return self.simulated_time / max(4 * self.slow_times[0], self.count * self.lifetimes.max())
+        """About how often the rarest switch was seen; 0 if so seldom that it may be an artefact of the cells."""
+        data = self.fit.ladder.data
+        if data.links or self.count == 1:
+            return 0.0 if data.links else math.inf
+        times = np.bincount(self.fit.partition.assignments, data.counts.weights[data.cell_ids] * data.counts.dt)
+        seen = weakest_cut(self.kinetics.generator, times).crossings
+        return seen if seen >= 3 else 0.0
+
+    def can_wait(self, job: Job, interval: float) -> bool:
+        """Whether plain sampling is the better way to a switch that is seen once in `interval`.
+
+        Weighted ensemble gains only where a switch takes many relaxation times. In many dimensions its
+        bins are less sure and its walkers dearer, so it takes over only where waiting is all but hopeless.
+        """
+        enough = 40 if self.fit.microstates.kind == "slow coordinates" else 600
+        return interval < 1000 * self.fast_time or enough * interval * self.cost < job.budget.capacity
 
     @property
     def notices(self) -> list[Notice]:
@@ -85,6 +97,8 @@ class Pilot:
 
 def run_pilot(job: Job, network: Network, *, thorough: bool = True) -> Pilot:
     """If `thorough`, goes on for a fortieth of the budget where switches are too rare to have shown."""
+    if not Layout.of(network).dynamic:
+        raise InputError("No rate law reads a species that changes, so the model has no state to analyze. Add a decay.")
     job.progress.stage("Compiling and scouting")
     simulator = Simulator(network)
     settling = settle(simulator, job.seed)
@@ -97,7 +111,11 @@ def run_pilot(job: Job, network: Network, *, thorough: bool = True) -> Pilot:
     length = int(np.clip(min(1.0, job.budget.capacity / 8) / per_frame, 64, most))
     job.progress.stage("Looking for phenotypes")
     frames, model = _sample_and_fit(job, simulator, starts, dt, length, 0)
-    pilot = Pilot(simulator, settling, frames, model, max(model.ladder.fast_time, settling.time / 2), cost)
+    # By modulus, so that the frames of an oscillator follow its cycle and not the far slower loss of its phase.
+    fast = (
+        1 / np.abs(model.ladder.rates[model.count :][:1]).max(initial=0).clip(1e-300) if model.ladder.fast_time else 0
+    )
+    pilot = Pilot(simulator, settling, frames, model, max(float(fast), settling.time / 2), cost)
     longer = job.budget.capacity / 40 / (_TRAJECTORIES * max(cost, 1e-300))
     if not thorough or pilot.crossings >= _FEW_CROSSINGS or longer < 3 * length * dt:
         return pilot

@@ -19,7 +19,7 @@ from ssa.structure import find_structure
 
 FRAME_COST = 2.5e-7  # Nominal seconds to store a frame and to analyze it.
 
-_POOL = 128
+_POOL = 384
 _MOST_VALUES = 4e8  # Counts that a run means to store: frames are spaced out to keep within this.
 _STREAM = 1 << 42
 
@@ -36,8 +36,8 @@ def create(
     simulator, network = pilot.simulator, pilot.simulator.network
     species = len(network.species)
     affordable = job.budget.capacity / max(pilot.cost, 1e-300)
-    total = affordable if pilot.crossings < 3 else min(affordable, time_needed(pilot, precision))
-    # A little under the fast time shows the gap. Wider frames only bound it, which is the price of a store of sane size.
+    total = affordable if not pilot.crossings else min(affordable, time_needed(pilot, precision))
+    # Frames closer than the fast time show the gap. Wider ones only bound it, but keep the store small.
     sparse = max(total * species / _MOST_VALUES, 2 * total * FRAME_COST / job.budget.capacity)
     dt = round_number(max(pilot.fast_time * 0.6, min(sparse, pilot.slow_times.min(initial=math.inf) / 16)))
     if lag is not None:
@@ -51,9 +51,8 @@ def create(
         location, network, "ssa", (LANES, length), seed=job.seed, dt=dt, kernel=simulator.kernel,
         settings={**settings, "frames": length, "block_cost": LANES * length * per_frame},
     )  # fmt: skip
-    # Half the trajectories start evenly over the basins, and half where the switches are still to be seen.
-    starts = _draw_starts(store, pilot.cloud, pilot.fit.partition.assignments, pilot.lifetimes, 0)
-    store.reserve(0, length, goal=_whole_blocks(store, first / length), starts=starts, rounds=[], burn_in=8)
+    starts = _draw_starts(store, pilot.cloud, pilot.fit.partition.assignments, pilot.kinetics.lifetimes, 0)
+    store.reserve(0, length, goal=_whole_blocks(store, first / length), starts=starts, rounds=[], burn_in=1)
     return store
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimation.chain import Chain
 from estimation.clustering import place_microstates
 from estimation.coordinates import slow_coordinates
+from estimation.importance import importance
 from estimation.linear import Floats
 from estimation.microstates import Microstates, States
 from estimation.sources import WeightedSource
-from grnmsm_sim.binning import Basins, BinChoice, CellBins, Grid, importance
+from grnmsm_sim.binning import Basins, BinChoice, CellBins, Grid
 from grnmsm_sim.exploring import ProgressBins, explore
 from grnmsm_sim.fitting import Data, Fit, Options, fit, needs_slow_coordinates
 from grnmsm_sim.job import Job
@@ -45,10 +47,8 @@ class Passage:
 class Preparation:
     scheme: Scheme
     walkers: Walkers
-    linked: bool
     burn_in: int  # Iterations after which replicas that began alike are independent.
     cost: float  # Nominal CPU seconds of one iteration of one replica.
-    fit: Fit
 
 
 def pilot_basins(pilot: Pilot) -> Basins:
@@ -68,7 +68,7 @@ def prepare(
     passage: Passage | None = None,
     insist: bool = True,
 ) -> Preparation | None:
-    """Returns None if the basins could not be linked, unless told to `insist`. The step divides `lag`."""
+    """The step divides `lag`. Unless told to `insist`, returns None where plain sampling would do as well."""
     simulator = passage.simulator if passage else pilot.simulator
     random, basins = np.random.default_rng([job.seed, _STREAM]), pilot_basins(pilot)
     relaxation, longest = pilot.settling.time, passage.longest_step if passage else math.inf
@@ -100,6 +100,8 @@ def prepare(
     while rounds:
         with job.budget.spending() as stop:
             model, ensemble = _rehearse(job, pilot, simulator, scheme, ensemble, random, basins.count, stop)
+        if not insist and pilot.can_wait(job, _interval(model, basins, passage)):
+            return None
         shares = _importance(model, basins.count if passage else None)
         ensemble = _reweighted(ensemble, model)
         states, origins = model.sample[0][:, :-1], model.sample[0][:, -1]
@@ -121,7 +123,7 @@ def prepare(
         scheme = replace(scheme, dt=step, walkers=size, bins=allotted, slow=slow)
     cost = scheme.walkers * (float(simulator.cost(ensemble.states).mean()) * step + simulator.frame_cost + OVERHEAD)
     burn_in = math.ceil(6 * max(relaxation, pilot.fast_time) / step)
-    return Preparation(scheme, _thinned(ensemble, scheme, random), found.linked, burn_in, cost, model)
+    return Preparation(scheme, _thinned(ensemble, scheme, random), burn_in, cost)
 
 
 def _affordable(job: Job, pilot: Pilot, dt: float) -> float:
@@ -179,8 +181,7 @@ def _projection(job: Job, pilot: Pilot) -> Floats | None:
     layout = pilot.fit.data.layout
     if not needs_slow_coordinates(pilot.fit.sample[0], list(layout.proteins), list(layout.promoters)):
         return None
-    coordinates = slow_coordinates(pilot.fit.source, layout.dynamic, 1, run=job.local)
-    return coordinates.projection(extra=max(0, 3 - coordinates.slow))
+    return slow_coordinates(pilot.fit.source, layout.dynamic, 2, run=job.local).projection
 
 
 def _cells(
@@ -214,6 +215,24 @@ def arrival_microstates(model: Fit, arrived: int) -> np.ndarray:
     """The mask of the microstates whose walkers have just met the target of a rate."""
     data = model.ladder.data
     return np.round(data.counts.means[data.cell_ids, -1]) == arrived
+
+
+def cycle_time(chain: Chain, arrived: np.ndarray) -> float:
+    """The mean passage time of recycled walkers: one over the steady flux into the mask `arrived` (Hill's relation).
+
+    A cycle lasts whole iterations, on average half of one more than the passage.
+    """
+    return float((chain.lag or 0) * (1 / chain.stationary[arrived].sum() - 0.5))
+
+
+def _interval(model: Fit, basins: Basins, passage: Passage | None) -> float:
+    """About how long plain sampling would take to see the rarest switch."""
+    if model.ladder.data.links or model.ladder.modes == 1:
+        return math.inf
+    if passage is None:
+        return float(4 * model.ladder.spectra[0].timescales[0])
+    arrived = arrival_microstates(model, basins.count)
+    return cycle_time(model.ladder.data.chain(0), arrived) if arrived.any() else math.inf
 
 
 def _reweighted(walkers: Walkers, model: Fit) -> Walkers:

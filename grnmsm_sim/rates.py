@@ -21,7 +21,7 @@ from grnmsm_sim.job import Job, check_precision, start_job
 from grnmsm_sim.loading import load
 from grnmsm_sim.passages import wait_for_passages
 from grnmsm_sim.pilot import Pilot, run_pilot
-from grnmsm_sim.preparing import Passage, arrival_microstates, pilot_basins, prepare
+from grnmsm_sim.preparing import Passage, arrival_microstates, cycle_time, pilot_basins, prepare
 from grnmsm_sim.stores import destination, stored_data
 from grnmsm_sim.trust import is_reliable
 from ssa.ensemble import Recycling
@@ -35,7 +35,6 @@ DEFAULT_PRECISION = 0.04
 
 _POOL = 4000
 _LEAST_SOURCE_FRAMES = 200
-_ENOUGH_PASSAGES = 400  # If the budget would see fewer, weighted ensemble takes over.
 
 
 @dataclass(frozen=True)
@@ -151,8 +150,7 @@ class _Question:
         simulator, notices = _watching(pilot, target)
         notices += pilot.notices + start.notices
         guess = _pilot_passage_time(pilot, source, target)
-        expected = job.budget.capacity / max(pilot.cost * guess, 1e-300)
-        if sampler == "we" or (sampler is None and expected < _ENOUGH_PASSAGES and guess > 300 * pilot.fast_time):
+        if sampler == "we" or (sampler is None and not pilot.can_wait(job, guess)):
             passage = Passage(
                 simulator,
                 Recycling(target.expr, start.pool, start.origins),
@@ -267,7 +265,7 @@ def _pilot_passage_time(pilot: Pilot, source: Region, target: Region) -> float:
 
 
 def _recycled_flux(job: Job, store: Store) -> tuple[Estimate, list[Notice]]:
-    """With every arrival restarted, the mean passage time is one over the steady flux (Hill's relation)."""
+    """The passage time of a store's recycled walkers, and any doubts about it."""
     model = fit(stored_data(store), Options(), job.cluster.map)
     data, arrived = model.ladder.data, arrival_microstates(model, store.plan("shares").shape[1] - 1)
     if not arrived.any() or data.links:
@@ -277,8 +275,7 @@ def _recycled_flux(job: Job, store: Store) -> tuple[Estimate, list[Notice]]:
         return Estimate(2 * waited, waited / 3.7, math.inf), [Notice("not-connected", message)]
 
     def passage_time(counts: ConnectedCounts, without: tuple[int, ...] = ()) -> float:
-        # A cycle lasts whole iterations, on average half of one more than the passage.
-        return float(store.dt * (1 / counts.chain(0, without=without).stationary[arrived].sum() - 0.5))
+        return cycle_time(counts.chain(0, without=without), arrived)
 
     value = passage_time(data)
     mfpt = estimates(value, *interval(value, [passage_time(data, (group,)) for group in range(data.groups)]))[0]

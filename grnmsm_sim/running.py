@@ -35,7 +35,6 @@ SAMPLERS: dict[str, ModuleType] = {"ssa": plain, "we": weighted}
 DEFAULT_PRECISION = {"ssa": 0.02, "we": 0.04}
 
 _CHEAP = 3.0  # Nominal CPU seconds that are spent unasked on twice the default precision.
-_ENOUGH_CROSSINGS = 600  # If the budget would see fewer of the rarest switch, weighted ensemble takes over.
 _CURED_BY_DATA = {"few-crossings", "few-groups", "not-connected", "not-steady", "too-little-data", "wide-interval"}
 
 
@@ -87,6 +86,7 @@ def run(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
+    command: Sequence[str] | None = None,
 ) -> Result:
     """Samples a network and analyzes it. `model` is a network, a built-in name or a file.
 
@@ -94,6 +94,7 @@ def run(
     ensemble), or after `budget` wall seconds (by default 60). `sampler` is "ssa" or "we"; by default weighted
     ensemble takes over where switches are too rare. `out` is a folder for the store, the result and the report;
     those include the `paths` between two macrostates. `resume` continues the run in it.
+    `command` is recorded in the report as the way to repeat the run.
     The other options are those of `analyze` and `weighted_ensemble`.
     """
     network, options = load(model), Options(lag, macrostates, observe, microstates, discretization)
@@ -104,6 +105,8 @@ def run(
         request = Request(network, sampler, precision, options, EnsembleOptions(bins))
         store, result = sample_and_analyze(job, request, target.location, target.previous, seed)
         target.keep_for(store)
+        if command is not None:
+            result = replace(result, provenance={**result.provenance, "command": list(command)})
         if out is not None:
             job.progress.stage("Writing the report")
             save_run(result, out, paths=paths, overwrite=resume)
@@ -226,8 +229,6 @@ def _open_or_create(job: Job, request: Request, location: str, previous: Store |
     notices = pilot.notices
     reason = None if request.sampler else _why_weighted(job, pilot)
     if request.sampler == "we" or request.ensemble.bins is not None or reason:
-        if reason:
-            job.progress.say(reason)
         ensemble = request.ensemble
         prepared = prepare(
             job,
@@ -236,15 +237,13 @@ def _open_or_create(job: Job, request: Request, location: str, previous: Store |
             walkers=ensemble.walkers,
             dt=ensemble.dt,
             lag=request.options.lag,
-            insist=not reason,
+            insist=not reason or ensemble.bins is not None,
         )
         if prepared is not None:
             notices += [Notice("weighted-ensemble", reason)] if reason else []
             settings |= {"sampler": "we", "notices": [[notice.code, notice.message] for notice in notices]}
             return weighted.create(job, pilot.simulator, prepared, location, ensemble.replicas, settings)
-        job.progress.say(
-            "Weighted ensemble could not link the basins either. Plain sampling will bound their lifetimes."
-        )
+        job.progress.say("Weighted ensemble would do no better here, so plain sampling goes on.")
     settings |= {"sampler": "ssa", "notices": [[notice.code, notice.message] for notice in notices]}
     precision = request.precision or DEFAULT_PRECISION["ssa"]
     if (
@@ -256,14 +255,14 @@ def _open_or_create(job: Job, request: Request, location: str, previous: Store |
 
 
 def _why_weighted(job: Job, pilot: Pilot) -> str | None:
-    expected = pilot.crossings * job.budget.capacity / max(pilot.cost * pilot.simulated_time, 1e-300)
-    # Weighted ensemble gains only where a switch takes many relaxation times.
-    if pilot.count == 1 or absorbing_state(pilot.fit) or expected >= _ENOUGH_CROSSINGS:
+    if pilot.count == 1 or absorbing_state(pilot.fit):
         return None
     if not pilot.crossings:
         return f"Plain sampling stays stuck in some of the {pilot.count} basins, so weighted ensemble is used."
-    if pilot.lifetimes.max() < 300 * pilot.fast_time:
+    interval = pilot.simulated_time / pilot.crossings
+    if pilot.can_wait(job, interval):
         return None
+    expected = job.budget.capacity / (pilot.cost * interval)
     return f"Plain sampling would see the rarest switch only about {expected:.0f} times, so weighted ensemble is used."
 
 
@@ -274,6 +273,8 @@ def _growth(result: Result, precision: float | None, cost: float) -> float:
         return 1.0
     if codes & _CURED_BY_DATA:
         return 4.0
+    if codes & {"lag-drift", "coarse-microstates"}:  # More data would only narrow the intervals round a wrong value.
+        return 1.0
     noise = _precision(result, sampling_only=True)
     if precision is None:
         target = DEFAULT_PRECISION[result.method]

@@ -30,7 +30,8 @@ class Network:
     only the reactions name starts at 0. `parameters` maps names to values. Either value may be an
     expression of parameters and initial counts, and then follows them when they are changed.
     `observables` names expressions of the state, for rate laws, conditions and output.
-    Reactions do not change the `fixed` species.
+    Reactions do not change the `fixed` species. `derived_species` are the observables that a model file
+    calls species; a store holds them too, rounded to counts.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Network:
         name: str = "network",
         time_unit: str = "time units",
         notices: Iterable[Notice] = (),
+        derived_species: Iterable[str] = (),
     ) -> None:
         self.reactions = tuple(reactions)
         self.name, self.time_unit = name, time_unit
@@ -75,6 +77,8 @@ class Network:
         self.observables = {key: as_expression(value) for key, value in (observables or {}).items()}
         for key in _in_order(self.observables, self.names):
             self.observables[key] = substitute(self.observables[key], self.observables)
+        self.derived_species = tuple(derived_species)
+        _require_known(self.derived_species, self.observables, "The list of derived species")
         known = set(self.names)
         for reaction in self.reactions:
             _require_known(symbols(reaction.law), known, f"The rate law of {reaction.name!r}")
@@ -181,6 +185,7 @@ class Network:
             "name": self.name,
             "time_unit": self.time_unit,
             "notices": self._given_notices,
+            "derived_species": self.derived_species,
         }
         return Network(**{**arguments, **changes})
 
@@ -197,6 +202,7 @@ class Network:
             "parameters": pairs(self.parameters, self.definitions),
             "observables": pairs(self.observables, self.observables),
             "fixed": list(self.fixed),
+            "derived_species": list(self.derived_species),
             "reactions": [reaction.to_dict() for reaction in self.reactions],
             "notices": [[notice.code, notice.message] for notice in self._given_notices],
         }
@@ -209,6 +215,7 @@ class Network:
             parameters=dict(data["parameters"]),
             observables=dict(data["observables"]),
             fixed=data["fixed"],
+            derived_species=data.get("derived_species", ()),
             name=data["name"],
             time_unit=data["time_unit"],
             notices=[Notice(*pair) for pair in data["notices"]],

@@ -50,7 +50,7 @@ def _simulator(model: StoredModel) -> Simulator:
 
 def with_derived(network: Network, states: NDArray[np.int32]) -> NDArray[np.int32]:
     """`states` with a column for each species that a rule computes, rounded to a count."""
-    if not getattr(network, "derived_species", ()):
+    if not network.derived_species:
         return states
     values = np.stack([network.evaluate(network.observables[name], states) for name in network.derived_species], -1)
     return np.concatenate([states, np.clip(np.nan_to_num(values).round(), 0, MAX_COUNT).astype(np.int32)], axis=-1)

@@ -134,7 +134,7 @@ class Store:
         """An empty store. `chunks` leaves out the species; `plan` holds further arrays that a resumed run needs."""
         location = resolve(location)
         require_free(location)
-        columns = [*network.species, *getattr(network, "derived_species", ())]
+        columns = [*network.species, *network.derived_species]
         attributes = {
             "format_version": FORMAT_VERSION,
             "software_version": version("grnmsm-sim"),

@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     options = parser.parse_args(words)
-    options.words = words
+    options.words = ["grnmsm", *words]
     for stream in (sys.stdout, sys.stderr):  # A model's names may lie outside the terminal's character set.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

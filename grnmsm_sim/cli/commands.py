@@ -42,7 +42,12 @@ def _run(options: Namespace) -> None:
     network = _network(options)
     options.out = options.out or _default_folder(network.name, options.resume)
     result = gm.run(
-        network, out=options.out, paths=options.paths, **_pick(options, *_SAMPLING, *_ANALYSIS), **_compute(options)
+        network,
+        out=options.out,
+        paths=options.paths,
+        command=options.words,
+        **_pick(options, *_SAMPLING, *_ANALYSIS),
+        **_compute(options),
     )
     _note(options, f"Saved in {options.out}: trajectories.zarr, result.json, report.html" if options.out else "")
     _show_result(options, result)
@@ -209,7 +214,7 @@ def _check_out(options: Namespace) -> None:
 def _save_and_show(options: Namespace, result: Result) -> None:
     from grnmsm_sim.outputs import save_run
 
-    result = replace(result, provenance={**result.provenance, "command": ["grnmsm", *options.words]})
+    result = replace(result, provenance={**result.provenance, "command": options.words})
     if options.out:
         save_run(result, options.out, paths=options.paths)
         _note(options, f"Saved in {options.out}: result.json, report.html")

@@ -43,6 +43,7 @@ class Draft:
     unset_counts: list[str] = field(default_factory=list)
     reversible: set[str] = field(default_factory=set)
     modifiers: dict[str, list[str]] = field(default_factory=dict)
+    derived_species: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, network: Network) -> Draft:
@@ -55,6 +56,7 @@ class Draft:
             network.name,
             network.time_unit,
             [Notice(*pair) for pair in network.to_dict()["notices"]],
+            derived_species=list(network.derived_species),
         )
 
     def network(self) -> Network:
@@ -67,6 +69,7 @@ class Draft:
             name=self.name or "network",
             time_unit=self.time_unit,
             notices=self.notices,
+            derived_species=[name for name in self.derived_species if name in self.observables],
         )
 
     def forbid(self, name: str, reason: str) -> Expr:

@@ -167,6 +167,7 @@ class _Reader:
 
         if key in self.rules:
             draft.observables[name] = amount(self.meant(self.rules[key]), species.getHasOnlySubstanceUnits())
+            draft.derived_species.append(name)
             return
         if key in self.initial:
             draft.species[name] = amount(self.at_start(key), species.getHasOnlySubstanceUnits())

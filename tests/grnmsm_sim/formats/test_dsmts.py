@@ -6,7 +6,6 @@ import pytest
 import xarray
 
 from grnmsm_sim.cli import main
-from ssa.network import Network
 from support.model_files import corpus
 
 RUNS = 10_000
@@ -33,8 +32,7 @@ def simulate(case, level, names, folder, **values):
     folder.mkdir(exist_ok=True)
     assert command(case, level, folder / "runs.zarr", **values) == 0
     store = xarray.open_zarr(folder / "runs.zarr")
-    network, counts = Network.from_dict(store.attrs["network"]), store["copy_number"].values
-    return {name: network.evaluate(name, counts) for name in names}
+    return {name: store["copy_number"].sel(species=name).values.astype(float) for name in names}
 
 
 def worst_scores(case, level, folder, **values):
