@@ -1,8 +1,11 @@
 """What to show of a result when the user has not said."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grnmsm_sim.comparison import macrostate_distances
+from grnmsm_sim.layout import Layout
 from grnmsm_sim.result import Result
 
 
@@ -15,3 +18,24 @@ def far_pair(result: Result) -> tuple[str, str]:
     scores = np.where(np.triu(np.outer(likely, likely), 1), scores, -1)
     first, second = np.unravel_index(scores.argmax(), scores.shape)
     return result.names[first], result.names[second]
+
+
+def slow_view(result: Result) -> Result:
+    """The result as if its only species were two slow coordinates, for drawing.
+
+    They are the combinations of the proteins' square roots that best follow the two slowest eigenvectors. The
+    eigenvectors themselves are flat within a basin, and would shrink each to a dot.
+    """
+    micro, cloud, proteins = result.micro, result.micro.cloud, list(result.layout.proteins)
+    shares = np.bincount(micro.assignments, micro.stationary)
+    weights = micro.stationary / shares[micro.assignments] / len(shares)  # A rare macrostate counts as much as any.
+    roots = np.sqrt(micro.states[:, proteins])
+    centre = weights @ roots
+    roots, modes = roots - centre, micro.eigenvectors(3)[:, 1:3]
+    covariance = roots.T @ (weights[:, None] * roots) + 0.25 * np.eye(len(proteins))  # That of Poisson noise.
+    first, second = np.linalg.solve(covariance, roots.T @ (weights[:, None] * modes)).T
+    directions = np.linalg.qr(np.column_stack([first, second]))[0]
+    directions *= np.sign(directions[abs(directions).argmax(axis=0), [0, 1]])
+    names = ("slow coordinate 1", "slow coordinate 2")
+    cloud = replace(cloud, states=(np.sqrt(cloud.states[:, proteins]) - centre) @ directions)
+    return replace(result, network=None, layout=Layout(names, names, (0, 1), ()), micro=replace(micro, cloud=cloud))

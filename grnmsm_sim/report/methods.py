@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from grnmsm_sim.builtin import BUILT_IN
-from grnmsm_sim.report.wording import number
+from grnmsm_sim.plots.style import number
 from grnmsm_sim.result import Result
 from ssa.errors import InputError
 from ssa.network import Network

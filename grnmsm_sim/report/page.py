@@ -12,12 +12,14 @@ import numpy as np
 
 from estimation.errors import EstimationError
 from estimation.uncertainty import Estimate
+from grnmsm_sim.ecosystem import result_store
 from grnmsm_sim.files import new_file
-from grnmsm_sim.plots.palette import colours
+from grnmsm_sim.plots.style import colours, number, percent
 from grnmsm_sim.plots.summary import far_pair
+from grnmsm_sim.report.figures import figure
 from grnmsm_sim.report.markup import Html, data_url, join, table, tag
 from grnmsm_sim.report.methods import methods, repeat
-from grnmsm_sim.report.wording import answer, number, percent, quote, title, verdict
+from grnmsm_sim.report.wording import answer, quote, title, verdict
 from grnmsm_sim.result import Result
 from grnmsm_sim.tables import TABLES, Table, csv_bytes, pathway_table
 from grnmsm_sim.text import METHODS
@@ -57,8 +59,9 @@ def result_html(result: Result) -> str:
     return str(tag("div", _opening(result, "h4"), _phenotype_table(result), tag("p", tag("small", _units(result)))))
 
 
-def _figures(result: Result, *names: str, ends: tuple[str, ...] = ()) -> Html:
-    return Html("")
+def _figures(result: Result, *calls: Sequence[str]) -> Html:
+    """Each call is the name of a figure and its arguments."""
+    return tag("div", *(figure(result, *call) for call in calls), class_="figures")
 
 
 def _opening(result: Result, heading: str) -> Html:
@@ -124,13 +127,14 @@ def _phenotypes(result: Result) -> Html:
         tag("h2", "Phenotypes"),
         _phenotype_table(result),
         _note(meaning + _units(result), "macrostates", TABLES["macrostates"](result)),
-        _figures(result, "landscape", "expression"),
+        _figures(result, ["landscape"], *[["expression"]] * (min(len(result.names), len(result.layout.proteins)) > 1)),
     )
 
 
 def _switching(result: Result, source: str, target: str) -> Html:
     count, ends = len(result.names), (result[source].name, result[target].name)
     times = result.kinetics.estimates(lambda k: k.passage_times)
+    passable = math.isfinite(result.passage_time(*ends).high)
     rows = [
         [_name(result, a), *("" if a == b else _estimate(result, times[a * count + b]) for b in range(count))]
         for a in range(count)
@@ -142,9 +146,9 @@ def _switching(result: Result, source: str, target: str) -> Html:
     return tag(
         "section",
         tag("h2", "Switching"),
-        _figures(result, "transition_graph", *["pathways"] * (count > 2), ends=ends),
+        _figures(result, ["transition_graph"], *[["pathways", *ends]] * (count > 2 and passable)),
         tag("h3", f"Routes from {ends[0]} to {ends[1]}"),
-        _routes(result, *ends),
+        _routes(result, *ends) if passable else tag("p", "This passage is impossible, or was seen too rarely to tell."),
         tag("h3", "Passage times"),
         matrix,
         _note(meaning, "transitions", TABLES["transitions"](result)),
@@ -152,8 +156,6 @@ def _switching(result: Result, source: str, target: str) -> Html:
 
 
 def _routes(result: Result, source: str, target: str) -> Html:
-    if not math.isfinite(result.passage_time(source, target).high):
-        return tag("p", "No routes are given, because this passage is impossible or was seen too rarely.")
     try:
         paths = result.pathways(source, target)
     except (EstimationError, np.linalg.LinAlgError):
@@ -180,10 +182,12 @@ def _evidence(result: Result) -> Html:
         for index, timescale in enumerate(result.timescales[: count + 1], 2)
     ]
     meaning = f"How long each process takes to relax, in {result.time_unit}. C phenotypes need C − 1 slow ones."
-    figures = ["spectrum"] * bool(rows)
-    if result.evidence is not None:
-        figures += ["implied_timescales", *["chapman_kolmogorov"] * (count > 1)]
-        figures += ["convergence"] * (len(result.history) > 1)
+    figures = [["spectrum"]] * bool(rows)
+    if result.evidence is not None and not result.evidence.unlinked:
+        figures += [["implied_timescales"], *[["chapman_kolmogorov"]] * (count > 1)]
+    figures += [["convergence"]] * (len(result.history) > 1)
+    if result.method == "we" and result_store(result):
+        figures.append(["convergence", "rate"])
     return tag(
         "section",
         tag("h2", "Evidence"),

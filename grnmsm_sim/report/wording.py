@@ -3,25 +3,10 @@
 import math
 
 from estimation.uncertainty import Estimate
+from grnmsm_sim.plots.style import number, percent
 from grnmsm_sim.result import Result
 
 _LISTED = 4
-
-
-def number(value: float, digits: int = 3) -> str:
-    """Like 0.0123, 1,740 or 6.82e7."""
-    if not math.isfinite(value):
-        return "unknown" if math.isnan(value) else "unbounded"
-    rounded = float(f"{value:.{digits}g}")
-    if rounded == 0 or 1e-3 <= abs(rounded) < 1e6:
-        return f"{rounded:,g}"
-    mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}"
-
-
-def percent(value: float, digits: int = 3) -> str:
-    """A probability. One too small to read as a percentage is left as it is."""
-    return f"{number(100 * value, digits)}%" if value >= 1e-5 or value == 0 else number(value, digits)
 
 
 def quote(estimate: Estimate, reliable: bool, *, share: bool = False) -> tuple[str, str]:
@@ -60,12 +45,12 @@ def answer(result: Result) -> str:
         return text
     shares = [f"{s.name} ({quote(s.probability, result.reliable, share=True)[0]})" for s in states[:_LISTED]]
     shares += [f"{len(states) - _LISTED} more"] * (len(states) > _LISTED)
-    text = f"{opening} {len(states)} long-lived phenotypes. In the long run a cell divides its time between "
-    text += f"{', '.join(shares[:-1])} and {shares[-1]}."
+    text, listed = f"{opening} {len(states)} long-lived phenotypes.", f"{', '.join(shares[:-1])} and {shares[-1]}"
     shortest, *_, longest = sorted(states, key=lambda state: state.lifetime.value)
     if math.isinf(longest.lifetime.low):
         lasting = " or ".join(state.name for state in states if math.isinf(state.lifetime.low))
-        return f"{text} A cell that has reached {lasting} never leaves, so these are the chances of ending there."
+        return f"{text} Cells end up divided between {listed}. Once it has reached {lasting}, it never leaves."
+    text += f" In the long run a cell divides its time between {listed}."
     return (
         f"{text} On average it stays in {longest.name} for {time(longest.lifetime)} before it switches, "
         f"and in {shortest.name} for {time(shortest.lifetime)}."
