@@ -1,6 +1,7 @@
 """Other exact simulators behind one interface, each in every exact mode that might be its fastest."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -78,7 +79,8 @@ def gillespy2(network: Network) -> Modes:
     model = peer.Model(name="model")
     model.add_species([peer.Species(name, count, mode="discrete") for name, count in _start(network).items()])
     for number, reaction in enumerate(network.reactions):
-        law = to_text(reaction.law).replace("^", "**")
+        # Counts are integers in its C++, so whole numbers are written as floats: b/25 would be rounded down.
+        law = re.sub(r"(?<![\w.])(?<!e[-+])\d+(?![\w.])", r"\g<0>.0", to_text(reaction.law)).replace("^", "**")
         sides = {"reactants": dict(reaction.reactants), "products": dict(reaction.products)}
         if reaction.rate is not None:  # As a parameter, which is a double: 1/2 in C++ is 0.
             model.add_parameter(peer.Parameter(f"k{number}x", repr(_per_ordered_tuple(reaction))))

@@ -103,12 +103,14 @@ def measure(modes: Modes, network: Network, count: int, dt: float, seconds: floa
     for mode, run in modes:
         run(count, 2, dt, 1)
         set_up, frames = time.perf_counter() - began, 4
-        # Long enough that what a peer spends on each call hardly counts.
-        length = np.clip(20 * _timed(run, count, 1, dt / 1000, 1)[0], seconds, 4 * seconds)
-        while (taken := _timed(run, count, frames, dt, 2)[0]) < length / 3:
+        # What each call costs before anything happens is taken off: COPASI's grows with the model.
+        overhead = min(_timed(run, count, 1, dt / 1e4, 1)[0] for _ in range(3))
+        length = max(seconds, 3 * overhead)
+        while (taken := _timed(run, count, frames, dt, 2)[0] - overhead) < length / 3:
             frames *= 3
         frames = math.ceil(frames * length / taken)
         taken, states = min((_timed(run, count, frames, dt, seed) for seed in (3, 4, 5)), key=lambda pair: pair[0])
+        taken -= overhead
         events = network.propensities(states[:, :: max(1, count * frames // 2000)]).sum(axis=-1).mean()
         found.append(Timing(mode, run, found[0].set_up if found else set_up, count * frames * dt / taken, events))
     return max(found, key=lambda timing: timing.speed)
@@ -165,7 +167,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
     parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=list(PEERS))
-    parser.add_argument("--seconds", type=float, default=0.4, help="length of each timed run")
+    parser.add_argument("--seconds", type=float, default=0.3, help="length of each timed run")
     options = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
@@ -173,7 +175,8 @@ def main() -> int:
     print(f"One core of {_processor()}, {platform.system()}, Python {platform.python_version()},")
     print(", ".join(f"{package} {version(package)}" for package in packages) + ".")
     print(f"pluripotency is {'eSC_f10.net' if os.environ.get('GRNMSM_CORPUS') else 'the built-in network'}.")
-    print("Peers run one trajectory at a time. Set-up includes compiling, with an empty cache.\n")
+    print("Peers run one trajectory at a time. The fixed cost of a call is taken off.")
+    print("Set-up includes compiling, with an empty cache.\n")
     print(
         "| Model | Simulator | Simulated time a second | ns an event | Set-up, s "
         "| Our gain, batch | Our gain, one | Means (gap in standard errors) |\n|---|---|--:|--:|--:|--:|--:|---|"
