@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from estimation.coarse import (
     coarse_matrix,
     local_equilibria,
     sum_over_sets,
+    with_wide_scales,
 )
 from estimation.evidence import Band, ChapmanKolmogorov, Cut, Evidence, ImpliedTimescales
 from estimation.ladder import RESOLVED, Ladder
@@ -50,11 +52,18 @@ class _Estimator:
     """The same choices, applied to the whole data and to each resample."""
 
     ladder: Ladder
-    assignments: Indices
-    count: int
+    partition: Partition
     rung: int  # The slope is from this lag to the next.
     shown: int  # The lag of the transition matrix.
     labelled: bool
+
+    @property
+    def count(self) -> int:
+        return self.partition.count
+
+    @cached_property
+    def assignments(self) -> Indices:
+        return self.partition.assignments
 
     @property
     def has_fast_mode(self) -> bool:
@@ -97,7 +106,8 @@ class _Estimator:
             times = np.append(times, fast)
         chain = chains[self.shown]
         matrix = coarse_matrix(chain, modes.stationary, assignments, self.count, chain.lag or 0)
-        return coarse_kinetics(modes, assignments, times, matrix)
+        kinetics = coarse_kinetics(modes, assignments, times, matrix)
+        return with_wide_scales(kinetics, chains[self.rung], spectra[self.rung].stationary, self.partition)
 
     def sample(self, chains: list[Chain], spectra: list[Spectrum]) -> _Sample:
         plain = np.array([self._plain(spectrum) for spectrum in spectra])
@@ -139,7 +149,7 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int, *, label
     Microstates that are `labelled` with the basin last visited have no lag bias: there the slope is only a test.
     """
     data, count = ladder.data, partition.count
-    estimator = _Estimator(ladder, partition.assignments, count, rung, shown, labelled)
+    estimator = _Estimator(ladder, partition, rung, shown, labelled)
     chains, spectra = estimator.solve()
     whole = estimator.sample(chains, spectra)
     resamples = [estimator.sample(*estimator.solve([group])) for group in range(data.groups) if data.groups > 1]

@@ -45,7 +45,9 @@ def name_macrostates(
     names = _expression_names([layout.labels[column] for column in layout.proteins], levels, spread)
     means = laws.T @ states
     if len(set(names)) < len(names):
-        promoters = [_promoter_name(layout, mean, means) for mean in means]
+        promoters = [
+            _promoter_name(layout, mean, means[np.equal(names, name)]) for mean, name in zip(means, names, strict=True)
+        ]
         names = [
             ":".join(filter(None, (name, promoter))) if names.count(name) > 1 else name
             for name, promoter in zip(names, promoters, strict=True)
@@ -82,9 +84,10 @@ def _expression_names(proteins: list[str], levels: Floats, spread: Floats) -> li
 
 
 def _promoter_name(layout: Layout, mean: Floats, means: Floats) -> str:
-    """The likeliest state of each promoter on which the macrostates differ."""
+    """The likeliest state of each promoter; of many promoters, only those on which the namesakes `means` differ."""
     groups = [list(group) for group in layout.promoter_groups]
-    return "".join(layout.labels[g[mean[g].argmax()]] for g in groups if np.ptp(means[:, g], axis=0).max() > 0.5)
+    telling = [group for group in groups if np.ptp(means[:, group], axis=0).max() > 0.5]
+    return "".join(layout.labels[g[mean[g].argmax()]] for g in (groups if telling and len(groups) <= 2 else telling))
 
 
 def describe_macrostates(
