@@ -46,7 +46,7 @@ def create(
     seconds = min(2.0, job.budget.capacity / 40)
     length = min(CHUNK_VALUES / (LANES * species), seconds / (LANES * per_frame), total / dt / (GROUPS * LANES))
     length = int(max(length, 256, 64 * (lag or 0) / dt))
-    first = min(total / dt, max(3.0, job.budget.capacity / 16) / per_frame)
+    first = min(total / dt, max(6.0, job.budget.capacity / 16) / per_frame)
     store = Store.create(
         location, network, "ssa", (LANES, length), seed=job.seed, dt=dt, kernel=simulator.kernel,
         settings={**settings, "frames": length, "block_cost": LANES * length * per_frame},

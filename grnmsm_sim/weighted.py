@@ -47,7 +47,7 @@ def create(
         location, simulator.network, "we", (1, length, scheme.capacity),
         seed=job.seed, dt=scheme.dt, kernel=simulator.kernel, settings=settings, plan=plan,
     )  # fmt: skip
-    first = max(4 * prepared.burn_in, min(max(4.0, job.budget.capacity / 12), 60.0) / (replicas * prepared.cost))
+    first = max(4 * prepared.burn_in, min(4.0, job.budget.capacity / 4) / (replicas * prepared.cost))
     store.reserve(replicas, 0, goal=whole_chunks(store, first))
     return store
 

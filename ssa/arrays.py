@@ -67,6 +67,14 @@ class StoredArray:
                 f"Cannot open {self.name} in {self.location}. Every worker must see the store at this same location."
             ) from error
 
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self._array.dtype)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return StoredArray, (self.location, self.name, self.shape, self.chunks)
 

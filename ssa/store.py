@@ -79,6 +79,7 @@ def claim(location: Location) -> Iterator[None]:
 
     if Path(location).is_file():
         raise StoreError(f"{location} already exists and is a file. Choose another --out.")
+    made = [folder for folder in (Path(location), *Path(location).parents) if not folder.exists()]
     try:
         Path(location).mkdir(parents=True, exist_ok=True)
         handle = os.open(location, os.O_RDONLY)
@@ -91,7 +92,12 @@ def claim(location: Location) -> Iterator[None]:
             raise StoreError(f"Another run is writing to {location}. Wait for it, or choose another --out.") from None
         except OSError:
             pass  # Some network file systems have no locks.
-        yield
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # A run that ends before it has stored anything leaves nothing behind.
+                for folder in made:
+                    folder.rmdir()
     finally:
         os.close(handle)
 
@@ -228,7 +234,7 @@ class Store:
         names = DIMENSIONS[self.method]
         arrays = {name: self.array(name) for name in self._data_names}
         lazy = {
-            name: dask.array.from_array(array, array.chunks, name=False, fancy=False, meta=np.empty(0, _DTYPES[name]))
+            name: dask.array.from_array(array, array.chunks, name=False, fancy=False, meta=np.empty(0, array.dtype))
             for name, array in arrays.items()
         }
         coordinates = {"time": (names[1], self.times), "species": list(self.species)}

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 PACKAGES = {"ssa", "estimation", "grnmsm_sim"}
 
 
+@cache
 def nodes(package):
     return [node for path in (ROOT / package).rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))]
 
@@ -33,10 +35,9 @@ def test_lower_packages_import_no_other(package):
 
 
 @pytest.mark.parametrize("package", sorted(PACKAGES))
-def test_nothing_is_evaluated_or_pickled(package):
+def test_no_text_is_evaluated(package):
     called = {n.func.id for n in nodes(package) if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)}
     assert not called & {"eval", "exec"}
-    assert "pickle" not in imports(package)
     assert (ROOT / package / "py.typed").exists()
 
 

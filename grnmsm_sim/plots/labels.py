@@ -33,6 +33,7 @@ class Labels(Artist):
         super().__init__()
         self._ax, self._project = ax, project
         self._items: list[tuple[Annotation, Floats, float]] = []
+        self._obstacles: list[Floats] = []
         self.set_in_layout(False)
         ax.add_artist(self)
 
@@ -55,6 +56,10 @@ class Labels(Artist):
         note.set_in_layout(False)
         self._items.append((note, np.asarray(point, dtype=np.float64), clear))
 
+    def avoid(self, points: Floats) -> None:
+        """Points, as along an arrow, that the labels of markers should leave in sight."""
+        self._obstacles += list(points)
+
     def draw(self, renderer: Any) -> None:
         if not self._items:
             return
@@ -62,6 +67,7 @@ class Labels(Artist):
         places = self._project(np.array([point for _, point, _ in self._items]))
         centres, frame = self._ax.transData.transform(places) / unit, self._ax.bbox.get_points() / unit
         taken = [(centre, np.full(2, item[2])) for centre, item in zip(centres, self._items, strict=True)]
+        obstacles = self._ax.transData.transform(np.reshape(self._obstacles, (-1, 2))) / unit
         for (note, _, clear), place, centre in zip(self._items, places, centres, strict=True):
             note.xy = tuple(place)
             half = Text.get_window_extent(note, renderer).size / unit / 2 + 2.5
@@ -73,7 +79,8 @@ class Labels(Artist):
             spots = centre + offsets
             covered = sum(_overlap(spots, half, *box) for box in taken)
             outside = 4 * half.prod() - _overlap(spots, half, frame.mean(axis=0), np.ptp(frame, axis=0) / 2)
-            best = (20 * (covered + outside).round(3) + reaches).argmin()
+            hidden = (abs(spots[:, None] - obstacles) < half + 1).all(axis=2).sum(axis=1) * (clear > 5)
+            best = (20 * (covered + outside).round(3) + 12 * hidden + reaches).argmin()
             note.set_position(tuple(offsets[best]))
             assert note.arrow_patch is not None
             note.arrow_patch.set_visible(reaches[best] > _LEADER)

@@ -65,7 +65,13 @@ class MotionPlots(Canvas):
             ax, known = axes(ax, (7.5, max(2.6, 1 + 0.2 * count))), labels >= 0
             ax.step(times[known], labels[known], where="mid", color=FAINT, linewidth=0.4)
             ax.scatter(
-                times[known], labels[known], 9, np.array(self.colours)[labels[known]], "s", linewidths=0, zorder=3
+                times[known],
+                labels[known],
+                9,
+                np.array(self.colours)[labels[known]],
+                marker="s",
+                linewidths=0,
+                zorder=3,
             )
             ax.set_yticks(range(count), short_names(result, 100), fontsize=8.5)
             ax.set_ylim(count - 0.5, -0.5)

@@ -62,7 +62,8 @@ class PhenotypePlots(Canvas):
         points = np.column_stack([np.cos(angles), np.sin(angles)]) * (count > 1)
         largest = min(0.3, 1.25 / count)
         radii = largest * np.sqrt(np.maximum(probabilities / probabilities.max(), 0.03))
-        for index, name in enumerate(short_names(result, 16 if count <= 8 else 30)):
+        names = short_names(result, 16 if count <= 8 else 30)
+        for index, name in enumerate(names):
             ax.add_patch(Circle(points[index], radii[index], color=self.colours[index], linewidth=0, zorder=6))
             if result.reliable:
                 name += ("\n" if count <= 8 else "  ") + percent(probabilities[index], 3 if count <= 8 else 2)
@@ -92,7 +93,8 @@ class PhenotypePlots(Canvas):
             caption += f",\nfrom {number(shown.min(), 2)} (thinnest) to {number(shown.max(), 2)}"
         if not len(shown):
             caption = "no switching" + " was seen" * (result.method != "exact")
-        ax.set_xlabel(caption, fontsize=8.5, labelpad=8 if count <= 4 else 30)
+        room = 30 + 11 * max(name.count("\n") for name in names) if count <= 16 else 5 * max(map(len, names)) + 30
+        ax.set_xlabel(caption, fontsize=8.5, labelpad=8 if count <= 4 else room)  # For the names below the ring.
         return ax
 
 
@@ -129,7 +131,7 @@ def _shown_links(result: Result) -> Floats:
 def _angles(result: Result) -> Floats:
     """Places on a ring: a few macrostates as they lie in the landscape, many with quick exchanges side by side."""
     count, layout = len(result.names), result.layout
-    even = 2 * np.pi * (np.arange(count) + 0.5 * (count > 2)) / count + np.pi / 2 * (count > 2)
+    even = 2 * np.pi * (np.arange(count) + 0.5 * (count > 3)) / count + np.pi / 2 * (count > 2)
     if count <= 4:
         genes = [layout.species[layout.column(name)] for name in telling_species(result)]
         levels = np.sqrt([[state.mean.get(gene, 0) for gene in genes] for state in result.macrostates])

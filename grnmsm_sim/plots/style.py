@@ -121,7 +121,7 @@ class _LogTicks(LogLocator):
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         if vmax < 8 * vmin:
-            return MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+            return MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
         self.set_params(subs=(1, 2, 5) if vmax < 200 * vmin else (1,), numticks=7)
         return super().tick_values(vmin, vmax)
 

@@ -25,6 +25,7 @@ from ssa.errors import InputError
 
 _DEPTH = LinearSegmentedColormap.from_list("depth", ["#2c3a4d", "#64788f", "#a3b3c2", "#d9e0e6", "#fbfcfd"])
 _HEIGHT = "quasipotential (−ln probability)"
+_BEND = 0.12
 _LISTED = 9
 _APART = 0.24  # Of the axes: the least room for an arrow between two macrostates.
 
@@ -147,11 +148,12 @@ class SurfacePlots(Canvas):
         nodes = dict(zip(used, corner + extent * _spread((peaks[used] - corner) / extent), strict=True))
         labels, names = Labels(ax), short_names(result)
         for (start, end), share in steps.items():
-            arrow(ax, nodes[start], nodes[end], 0.8 + 4.5 * share, INK, bend=0.12, gap=7)
+            arrow(ax, nodes[start], nodes[end], 0.8 + 4.5 * share, INK, bend=_BEND, gap=7)
+            chord, parts = (nodes[end] - nodes[start]) / extent, np.linspace(0, 1, 21)[:, None]
+            curve = nodes[start] + extent * parts * (chord + 2 * _BEND * (1 - parts) * [chord[1], -chord[0]])
+            labels.avoid(curve)
             if result.reliable:
-                chord = (nodes[end] - nodes[start]) / extent
-                middle = nodes[start] + extent * (0.42 * chord + 0.058 * np.array([chord[1], -chord[0]]))
-                labels.add(middle, percent(share, 2), clear=0 if np.hypot(*chord) > 0.35 else 3, size=7.5)
+                labels.add(curve[8], percent(share, 2), clear=0 if np.hypot(*chord) > 0.35 else 3, size=7.5)
         for state, node in nodes.items():
             ax.plot(*np.transpose([peaks[state], node]), ":", color=self.colours[state])
             ax.plot(*node, "o", color=self.colours[state], markeredgecolor="white", markersize=11, zorder=6)
@@ -174,7 +176,8 @@ class SurfacePlots(Canvas):
         floors = [height.flat[part.argmax()] for part in land.by_macrostate]
         times, count = self.result.kinetics.best.timescales, len(land.names)
         barrier = np.log(times[0] / times[count - 1]) if 1 < count <= len(times) else 0
-        top = max(10, max(floors) + 6, barrier + 3 if np.isfinite(barrier) else 0)
+        # A switch that is e^B times slower than relaxation climbs about B above the floor that it leaves.
+        top = max(10, max(floors) + (max(6, barrier + 3) if 8 < barrier < np.inf else 6))
         return height, float(min(top, height[np.isfinite(height)].max() + 1))
 
     def _ground(self, ax: Axes, land: Landscape, alpha: float = 1.0) -> None:
@@ -215,9 +218,12 @@ class SurfacePlots(Canvas):
         return gaussian_filter(land.by_macrostate, [0, *[0.8] * len(land.labels)], mode="constant")
 
     def _peaks(self, land: Landscape) -> Floats:
-        """Where each macrostate is likeliest, in the figure's two coordinates."""
+        """Where each macrostate is likeliest, in the figure's coordinates. Of several on one peak, the means."""
         parts = self._smoothed(land)
-        places = np.unravel_index(parts.reshape(len(parts), -1).argmax(axis=1), parts.shape[1:])
+        flat, bins = parts.reshape(len(parts), -1), np.indices(parts.shape[1:]).reshape(parts.ndim - 1, -1).T
+        peaks, means = bins[flat.argmax(axis=1)], flat @ bins / np.maximum(flat.sum(axis=1, keepdims=True), 1e-300)
+        spots = _spots(peaks / parts.shape[1:])
+        places = tuple(np.where(np.bincount(spots)[spots, None] > 1, means.round().astype(int), peaks).T)
         columns = [centres[place] for centres, place in zip(land.centres, places, strict=True)]
         return np.column_stack([*columns, self._height(land)[0][places]][:2])
 

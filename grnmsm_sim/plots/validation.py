@@ -42,8 +42,8 @@ class ValidationPlots(Canvas):
         `result.timescales` have no interval and no correction for the lag.
         """
         result, times = self.result, self.result.timescales
-        if not times:
-            raise InputError("A model of one state has no timescales.")
+        if not np.isfinite([time.low for time in times]).any():
+            raise InputError("Nothing in this model relaxes, so it has no timescales.")
         if (count is not None and count < 1) or (lag is not None and not lag > 0):
             raise InputError("count and lag must be positive.")
         if count is not None and count > len(times):

@@ -28,7 +28,7 @@ class Panel:
 _PANELS = {
     "landscape": Panel(
         "Landscape",
-        "Cells gather where it is low. A dot marks the peak of each phenotype, and a ring its likeliest half.",
+        "Cells gather where it is low. A dot marks each phenotype, and a ring its likeliest half.",
         True,
     ),
     "expression": Panel("Expression", "The mean copy number of each gene in each phenotype."),

@@ -30,5 +30,5 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     return tag("div", tag("table", head, tag("tbody", *body)), class_="scroll")
 
 
-def data_url(content: bytes, kind: str) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+def data_url(content: bytes, kind: str) -> Html:
+    return Html(f"data:{kind};base64,{base64.b64encode(content).decode()}")

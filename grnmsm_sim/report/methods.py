@@ -131,7 +131,7 @@ def _python(result: Result, model: str) -> list[str]:
         sampling = _call("store", "weighted_ensemble", model, ensemble | seed)
     else:
         limits = {key: provenance.get(key) for key in ("precision", "budget")}
-        sampler = {"sampler": result.method, "bins": ensemble.get("bins")}
+        sampler = {"sampler": provenance.get("sampler", result.method), "bins": ensemble.get("bins")}
         return [_call("result", "run", model, sampler | limits | analysis | seed)]
     return [sampling, _call("result", "analyze", "store", analysis)]
 

@@ -127,7 +127,7 @@ def _phenotypes(result: Result) -> Html:
         tag("h2", "Phenotypes"),
         _phenotype_table(result),
         _note(meaning + _units(result), "macrostates", TABLES["macrostates"](result)),
-        _figures(result, ["landscape"], *[["expression"]] * (min(len(result.names), len(result.layout.proteins)) > 1)),
+        _figures(result, ["landscape"], *[["expression"]] * (len(result.layout.proteins) > 2)),
     )
 
 
@@ -169,7 +169,7 @@ def _routes(result: Result, source: str, target: str) -> Html:
         meaning += f" The file has {len(paths) - _SHOWN_PATHS} more."
     return join(
         [
-            table(["Route", "Share", "Order in which genes switch"], rows),
+            tag("div", table(["Route", "Share", "Order in which genes switch"], rows), class_="routes"),
             _note(meaning, "pathways", pathway_table(paths, result.reliable)),
         ]
     )
@@ -181,8 +181,8 @@ def _evidence(result: Result) -> Html:
         [f"t{index}", _estimate(result, timescale), "switching" if index <= count else "within phenotypes"]
         for index, timescale in enumerate(result.timescales[: count + 1], 2)
     ]
-    meaning = f"How long each process takes to relax, in {result.time_unit}. C phenotypes need C − 1 slow ones."
-    figures = [["spectrum"]] * bool(rows)
+    meaning = f"How long each process takes to relax, in {result.time_unit}."
+    figures = [["spectrum"]] * any(math.isfinite(timescale.low) for timescale in result.timescales)
     if result.evidence is not None and not result.evidence.unlinked:
         figures += [["implied_timescales"], *[["chapman_kolmogorov"]] * (count > 1)]
     figures += [["convergence"]] * (len(result.history) > 1)

@@ -12,7 +12,7 @@ MISA = [95.472, 49.438, 30.762]  # From an independent sparse solver.
 
 @pytest.fixture(scope="module")
 def misa():
-    return gm.run("misa", seed=1, precision=0.06)
+    return gm.run("misa", seed=1, precision=0.04)
 
 
 def test_misa_has_four_phenotypes_with_the_reference_kinetics(misa):

@@ -7,12 +7,12 @@ import grnmsm_sim as gm
 from support.model_files import codes
 from support.switches import slow_gene, toggle, within
 
-RARE = toggle(50, 48, 9, 3)
+RARE = toggle(64, 61, 9, 3)
 
 
 @pytest.fixture(scope="module")
 def rare():
-    return gm.run(RARE, seed=1, precision=0.15, budget=20)
+    return gm.run(RARE, seed=1, precision=0.15)
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def test_the_store_conserves_weight_and_traces_whole_switches(rare):
 
 
 def test_a_slow_reaction_is_branched_on():
-    result = gm.run(slow_gene(3e-12, 1e-12), seed=2, precision=0.1, budget=10)
+    result = gm.run(slow_gene(3e-12, 1e-12), seed=2, precision=0.1)
     assert result.reliable and result.provenance["settings"]["slow_reactions"] == [0, 1]
     assert within(result.timescales[0], 2.5e11, 0.1)
     assert within(result["Lo"].probability, 0.25, 0.1)
@@ -71,7 +71,7 @@ def test_users_own_bins(exact, bins):
 )
 def test_rates_agree_with_the_master_equation(network, source, target, sampler, method):
     truth = gm.rate(network, source, target, sampler="exact").mfpt
-    found = gm.rate(network, source, target, sampler=sampler, precision=0.12, budget=20, seed=4)
+    found = gm.rate(network, source, target, sampler=sampler, precision=0.12, seed=4)
     assert truth.low == truth.high
     assert (found.method, found.reliable) == (method, True)
     assert within(found.mfpt, truth.value, 0.2)

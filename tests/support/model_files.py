@@ -116,7 +116,7 @@ def corpus(name):
 
 
 def codes(thing):
-    return [notice.code for notice in thing.notices]
+    return [notice.code for notice in (thing.warnings if hasattr(thing, "warnings") else thing.notices)]
 
 
 def rates(network, **counts):
