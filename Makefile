@@ -1,0 +1,36 @@
+# Each target sets up .venv by itself. To use an environment of your own: make test VENV=/path/to/it
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest
+
+.PHONY: demo test lint notebooks verify
+
+demo: $(VENV)/.has-core
+	rm -rf demo-run
+	$(BIN)/grnmsm run misa --out demo-run
+
+test: $(VENV)/.has-test
+	$(PYTEST) -q -n 2 --dist loadfile
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.has-test $(VENV)/.has-notebooks
+	$(PYTEST) -q -m notebooks
+
+verify: $(VENV)/.has-test $(VENV)/.has-benchmark $(VENV)/.has-pyemma
+	$(PYTEST) -m verify -rP
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
