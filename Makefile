@@ -7,8 +7,7 @@ PYTEST := $(BIN)/python -m pytest
 .PHONY: demo test lint notebooks verify
 
 demo: $(VENV)/.has-core
-	rm -rf demo-run
-	$(BIN)/grnmsm run misa --out demo-run
+	$(BIN)/grnmsm run misa
 
 test: $(VENV)/.has-test
 	$(PYTEST) -q -n 2 --dist loadfile

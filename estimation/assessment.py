@@ -102,7 +102,7 @@ class _Estimator:
         modes, times = self.modes(spectra, assignments)
         if self.has_fast_mode:
             rung = self.fast_rung
-            fast = 1 / slope_rate(*spectra[rung : rung + 2], self.count) if rung >= 0 else self._plain(spectra[0])[-1]
+            fast = self._fast_time(spectra, rung) if rung >= 0 else self._plain(spectra[0])[-1]
             times = np.append(times, fast)
         chain = chains[self.shown]
         matrix = coarse_matrix(chain, modes.stationary, assignments, self.count, chain.lag or 0)
@@ -113,9 +113,9 @@ class _Estimator:
         plain = np.array([self._plain(spectrum) for spectrum in spectra])
         corrected = np.full((len(spectra) - 1, plain.shape[1]), np.nan)
         for rung, row in enumerate(corrected):
-            row[: self.count - 1] = timescales(slope_rates(*spectra[rung : rung + 2], self.count))
+            row[: self.count - 1] = timescales(slope_rates(spectra[rung], spectra[rung + 1], self.count))
             if self.has_fast_mode and rung <= self.fast_rung:
-                row[-1] = 1 / slope_rate(*spectra[rung : rung + 2], self.count)
+                row[-1] = self._fast_time(spectra, rung)
         laws = local_equilibria(spectra[self.rung].stationary, self.assignments, self.count)
         powers, steps = chains[self.rung].evolve(laws, self.ladder.data.lags[self.rung]), 0
         predicted, observed = [], []
@@ -131,6 +131,9 @@ class _Estimator:
     def tested_lags(self) -> list[int]:
         lags = self.ladder.data.counts.lags
         return [index for index in range(self.rung, len(lags)) if lags[index] % lags[self.rung] == 0]
+
+    def _fast_time(self, spectra: list[Spectrum], rung: int) -> float:
+        return 1 / slope_rate(spectra[rung], spectra[rung + 1], self.count)
 
     def _plain(self, spectrum: Spectrum) -> Floats:
         times = np.full(self.count - 1 + self.has_fast_mode, np.nan)
@@ -259,7 +262,7 @@ def _unmixed(best: Kinetics, resamples: list[Kinetics]) -> Kinetics:
     return replace(best, timescales=np.exp(np.bincount(clusters, logs) / np.bincount(clusters))[clusters])
 
 
-def weakest_cut(generator: Floats, times: Floats) -> Cut:
+def weakest_cut(generator: Floats, times: np.ndarray) -> Cut:
     """The set of macrostates that was left least often, given the `times` sampled in each.
 
     Past ten macrostates only the likely sets are tried: each one alone, and each side of each slow mode.

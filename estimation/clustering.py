@@ -25,14 +25,14 @@ def place_microstates(
 ) -> Microstates:
     """About `cells` microstates on the columns `features` of `sample`, with the columns `keys` kept exact.
 
-    If the sample has few enough distinct states, each is its own cell. Each row stands for its entry
-    of `frames`. A cell with under `least_frames` is merged into its neighbours: barely visited states fake slow processes.
+    If the sample has few enough distinct states, each is its own cell. Each row stands for its entry of `frames`.
+    A cell with under `least_frames` is merged into its neighbours: barely visited states fake slow processes.
     """
     key_columns, feature_columns = as_columns(keys), as_columns(features)
     first, inverse = distinct_rows(sample, [*keys, *features])
     states, visits = sample[first], np.bincount(inverse).astype(float)
     # One row is no evidence for a cell, however many frames it stands for.
-    held = visits if frames is None else np.bincount(inverse, np.minimum(frames, least_frames / 3))
+    held = visits if frames is None else np.bincount(inverse, np.minimum(frames, least_frames / 3)).astype(float)
     key_rows, blocks = distinct_rows(states, keys)
     kind = "bins" if projection is None else "slow coordinates"
     if projection is None:
@@ -89,7 +89,7 @@ def _thin(points: Floats, blocks: np.ndarray, visits: Floats, limit: int) -> tup
         sites = np.column_stack([np.floor((points - points.min(axis=0)) / spacing), blocks])
         first, inverse = distinct_rows(sites.astype(np.int32), range(sites.shape[1]))
         if len(first) <= limit:
-            return _means(points, visits, inverse), blocks[first], np.bincount(inverse, visits)
+            return _means(points, visits, inverse), blocks[first], np.bincount(inverse, visits).astype(float)
         spacing *= max(1.2, min(4.0, (len(first) / limit) ** (1 / points.shape[1])))
     return points, blocks, visits.copy()
 

@@ -129,7 +129,7 @@ def _link_matrix(links: Sequence[Link], switches: Floats, size: int) -> sparse.c
 def _internal_weight(matrix: sparse.csr_array, parts: Indices) -> Floats:
     entries = matrix.tocoo()
     inside = parts[entries.row] == parts[entries.col]
-    return np.bincount(parts[entries.row[inside]], entries.data[inside], parts.max() + 1)
+    return np.bincount(parts[entries.row[inside]], entries.data[inside], parts.max() + 1).astype(float)
 
 
 def _missing_links(matrix: sparse.csr_array, counts: Counts) -> list[Link]:

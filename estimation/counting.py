@@ -26,6 +26,8 @@ _UNWEIGHTED = np.empty(0)
 class Counter:
     """Sums the weights of (start, end) pairs. Memory grows with the distinct pairs only."""
 
+    _used: int
+
     def __init__(self) -> None:
         self._reset(1024)
 

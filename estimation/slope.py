@@ -58,7 +58,7 @@ def _quotient(first: Spectrum, second: Spectrum, count: int) -> Floats:
     return (late - early) @ np.linalg.pinv(np.eye(count) + early)
 
 
-def _rates(values: Complexes, first: Spectrum, second: Spectrum) -> Complexes:
+def _rates(values: np.ndarray, first: Spectrum, second: Spectrum) -> Complexes:
     assert first.lag and second.lag
     rates = log1p(values.astype(complex)) / (second.lag - first.lag)
     return np.minimum(rates.real, _SLOWEST * first.rates[1:2].real) + 1j * rates.imag

@@ -270,7 +270,11 @@ class WeightedSource:
         carried: list[NDArray[Any]] = []
         for span in self._spans():
             replica = self.replicas[group]
-            parts = [self._labelled(replica, span), self.weights[replica, span], self.parents[replica, span]]
+            parts: list[NDArray[Any]] = [
+                self._labelled(replica, span),
+                self.weights[replica, span],
+                self.parents[replica, span],
+            ]
             if carried:
                 parts = [np.concatenate(pair) for pair in zip(carried, parts, strict=True)]
             yield WeightedWindow(parts[0], parts[1], parts[2], len(carried[0]) if carried else 0)

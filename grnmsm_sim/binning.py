@@ -30,7 +30,7 @@ _LEVELS = 64
 class Basins:
     """A sample of `count` basins: each of `states` has the number of its basin and a weight."""
 
-    states: States
+    states: np.ndarray
     weights: Floats
     labels: Indices
     count: int
@@ -108,9 +108,8 @@ class CellBins:
         def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
             cells = assign(states)
             cores = self.cores[cells]
-            return self.grid.assign(states) if self.grid else cells % len(self.cores), np.where(
-                cores < 0, origins, cores
-            )
+            bins = self.grid.assign(states) if self.grid else cells % len(self.cores)
+            return bins, np.where(cores < 0, origins, cores)
 
         return sort
 
@@ -118,7 +117,7 @@ class CellBins:
         """With shares from a sample of walkers, each standing for its `importance`."""
         shares = np.zeros(self.shares.shape)
         np.add.at(shares, (self.sorter()(states, origins)[0], origins), importance)
-        even = _EVEN_SHARE / max(np.count_nonzero(shares), 1)
+        even = _EVEN_SHARE / max(int(np.count_nonzero(shares)), 1)
         return replace(self, shares=(1 - _EVEN_SHARE) * shares / max(shares.sum(), 1e-300) + even)
 
     def arrays(self) -> dict[str, NDArray[Any]]:

@@ -22,7 +22,7 @@ from ssa.errors import Notice
 
 
 def estimate(data: Data, options: Options, run: Runner, provenance: dict[str, Any]) -> tuple[Result, Fit]:
-    """The whole analysis. While the timescales drift with the lag, and the user has fixed none, it tries longer ones."""
+    """The whole analysis. While the timescales drift with the lag, and none was given, it tries longer ones."""
     current = fit(data, options, run)
     while True:
         result = conclude(current, run, provenance)

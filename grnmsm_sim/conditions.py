@@ -37,12 +37,13 @@ def read_condition(network: Network, text: str) -> Expr:
     return expr
 
 
-def find_regions(network: Network, source: str, target: str, seen: States, seed: int) -> tuple[Region, Region]:
-    """Raises if no reachable state is found in one of them, or one is found in both. `seen` are states already met."""
+def find_regions(network: Network, source: str, target: str, sample: States, seed: int) -> tuple[Region, Region]:
+    """Raises if no reachable state is found in one of them, or one is found in both. `sample` has states already met."""
     conditions = [read_condition(network, text) for text in (source, target)]
     random = np.random.default_rng([seed, 1 << 44])
     proteins = list(find_structure(network).proteins)
-    seen = seen[random.integers(len(seen), size=_CANDIDATES // max(1, seen.shape[1] // 20))].astype(np.int64)
+    drawn = random.integers(len(sample), size=_CANDIDATES // max(1, sample.shape[1] // 20))
+    seen = sample[drawn].astype(np.int64)
     # Counts at, beside and far beyond the numbers in the conditions are where their borders and corners lie.
     numbers = np.array([0, *(abs(n) for expr in conditions for n in _numbers(expr, network))]).clip(0, MAX_COUNT // 16)
     shape = (len(seen), len(proteins))

@@ -149,7 +149,7 @@ class Fit:
         states, weights = self.sample
         layout = self.data.layout
         first, inverse = distinct_rows(states, [*layout.dynamic, *range(len(layout.species), states.shape[1])])
-        states, weights = states[first], np.bincount(inverse, weights)
+        states, weights = states[first], np.bincount(inverse, weights).astype(float)
         rows = self.locate(states)
         states, weights, rows = states[rows >= 0], weights[rows >= 0], rows[rows >= 0]
         weights = weights / np.bincount(rows, weights)[rows] * stationary[rows]

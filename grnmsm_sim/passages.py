@@ -121,6 +121,6 @@ def _advance(
     except Stopped:
         return None
     inside = simulator.network.evaluate(target, path) > 0
-    arrived = inside.any(axis=1)
+    arrived = np.count_nonzero(inside, axis=1) > 0
     # An arrival is put in the middle of the frame in which it fell.
     return path[:, -1], arrived, (first + np.where(arrived, inside.argmax(axis=1) + 0.5, frames)) * dt

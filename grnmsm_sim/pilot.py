@@ -65,14 +65,19 @@ class Pilot:
         modes = SlowModes.of(self.fit.ladder.spectra[self.fit.rung], self.count)
         return coarse_kinetics(modes, self.fit.partition.assignments, self.slow_times, np.eye(self.count))
 
+    @property
+    def times(self) -> Floats:
+        """How long was spent in each macrostate."""
+        data = self.fit.ladder.data
+        return np.bincount(self.fit.partition.assignments, data.counts.weights[data.cell_ids]) * float(data.counts.dt)
+
     @cached_property
     def crossings(self) -> float:
         """About how often the rarest switch was seen; 0 if so seldom that it may be an artefact of the cells."""
         data = self.fit.ladder.data
         if data.links or self.count == 1:
             return 0.0 if data.links else math.inf
-        times = np.bincount(self.fit.partition.assignments, data.counts.weights[data.cell_ids] * data.counts.dt)
-        seen = weakest_cut(self.kinetics.generator, times).crossings
+        seen = weakest_cut(self.kinetics.generator, self.times).crossings
         return seen if seen >= 3 else 0.0
 
     def can_wait(self, job: Job, interval: float) -> bool:
@@ -170,7 +175,7 @@ def unvisited_basins(pilot: Pilot, sampled: Fit) -> list[Notice]:
         f"{layout.labels[column]}={mean[column]:.0f}" for column in (layout.proteins or layout.dynamic)[:8]
     )
     message = (
-        f"The network has {len(missed)} more long-lived state(s) that these trajectories never reach, one near {where}. "
-        "Use `grnmsm run`, which seeds every basin and moves to weighted ensemble where switches are rare."
+        f"The network has {len(missed)} more long-lived state(s) that these trajectories never reach, one near "
+        f"{where}. Use `grnmsm run`, which seeds every basin and moves to weighted ensemble where switches are rare."
     )
     return [Notice("unvisited-basin", message)]

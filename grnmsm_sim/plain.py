@@ -25,9 +25,11 @@ _STREAM = 1 << 42
 
 
 def time_needed(pilot: Pilot, precision: float) -> float:
-    """Simulated time after which the slowest timescale has a 95% interval of ±`precision`."""
-    slowest = pilot.slow_times[0] if pilot.count > 1 else 10 * pilot.fast_time
-    return float(2.6 * slowest * (2.1 / precision) ** 2)
+    """Simulated time after which the slow timescales have 95% intervals of ±`precision`, with some to spare."""
+    exits = (2.1 / precision) ** 2
+    if pilot.count == 1:
+        return float(26 * pilot.fast_time * exits)
+    return float(2.4 * (1 - 1 / pilot.count) * pilot.kinetics.lifetimes.sum() * exits)
 
 
 def create(
@@ -44,14 +46,18 @@ def create(
         dt = lag / 2 ** max(0, min(6, round(math.log2(lag / dt))))
     per_frame = pilot.cost * dt + simulator.frame_cost + FRAME_COST
     seconds = min(2.0, job.budget.capacity / 40)
-    length = min(CHUNK_VALUES / (LANES * species), seconds / (LANES * per_frame), total / dt / (GROUPS * LANES))
+    chunk = min(CHUNK_VALUES / species, seconds / per_frame, total / dt / GROUPS)
+    # A start is forgotten within a few t2, so longer trajectories could not be steered to the rare macrostates.
+    length = min(chunk / LANES, 3 * pilot.slow_times.max(initial=0) / dt or math.inf)
     length = int(max(length, 256, 64 * (lag or 0) / dt))
+    width = LANES * max(1, int(chunk / (LANES * length)))
     first = min(total / dt, max(6.0, job.budget.capacity / 16) / per_frame)
     store = Store.create(
-        location, network, "ssa", (LANES, length), seed=job.seed, dt=dt, kernel=simulator.kernel,
-        settings={**settings, "frames": length, "block_cost": LANES * length * per_frame},
+        location, network, "ssa", (width, length), seed=job.seed, dt=dt, kernel=simulator.kernel,
+        settings={**settings, "frames": length, "block_cost": width * length * per_frame},
     )  # fmt: skip
-    starts = _draw_starts(store, pilot.cloud, pilot.fit.partition.assignments, pilot.kinetics.lifetimes, 0)
+    lifetimes = pilot.kinetics.lifetimes
+    starts = _draw_starts(store, pilot.cloud, pilot.fit.partition.assignments, lifetimes, pilot.times / lifetimes)
     store.reserve(0, length, goal=_whole_blocks(store, first / length), starts=starts, rounds=[], burn_in=1)
     return store
 
@@ -59,8 +65,9 @@ def create(
 def plan_round(store: Store, result: Result, growth: float) -> None:
     """Aims for `growth` times the data, from the macrostates whose lifetimes are least known."""
     rows, progress = store.committed[0], store.attributes["progress"]
-    lifetimes = result.kinetics.best.lifetimes
-    starts = _draw_starts(store, result.micro.cloud, result.micro.assignments, lifetimes, rows)
+    assert result.evidence is not None
+    micro, lifetimes = result.micro, result.kinetics.best.lifetimes
+    starts = _draw_starts(store, micro.cloud, micro.assignments, lifetimes, result.evidence.exits)
     finished = [*progress["rounds"], [rows, progress["starts"]]]
     store.commit(*store.committed, goal=_whole_blocks(store, rows * growth), starts=starts, rounds=finished)
 
@@ -68,15 +75,15 @@ def plan_round(store: Store, result: Result, growth: float) -> None:
 def sample(job: Job, store: Store, *, mend: bool) -> None:
     """Works towards the round's goal until the budget ends. With `mend`, first replaces any damaged chunk."""
     progress, length = store.attributes["progress"], store.settings["frames"]
-    goal, first = progress["goal"], 0 if mend else store.committed[0]
+    goal, first, width = progress["goal"], 0 if mend else store.committed[0], store.array().chunks[0]
     store.reserve(goal, length)
     for end, starts in [*progress["rounds"], [goal, progress["starts"]]]:
         while first < end and (job.budget.left > 0 or first < max(store.committed[0], 1)):
             # A wave of a few seconds is committed at a time. Stored work, and the first block, ignore the budget.
-            owed = max(store.committed[0], LANES)
+            owed = max(store.committed[0], width)
             blocks = job.cluster.workers * int(np.clip(10 / store.settings["block_cost"], 4, 128))
             rows = range(
-                first, min(end, owed if first < owed and (mend or not job.budget.left) else first + blocks * LANES)
+                first, min(end, owed if first < owed and (mend or not job.budget.left) else first + blocks * width)
             )
 
             def show(share: float, rows: range = rows) -> None:
@@ -97,7 +104,7 @@ def goal_reached(store: Store) -> bool:
 
 def cost(store: Store) -> float:
     """Nominal CPU seconds of what is committed."""
-    return float(store.committed[0] / LANES * store.settings["block_cost"])
+    return float(store.committed[0] / store.array().chunks[0] * store.settings["block_cost"])
 
 
 def _fill(job: Job, store: Store, starts: list[list[int]], rows: range, stop: Any, mend: bool, show: Any) -> int:
@@ -107,19 +114,22 @@ def _fill(job: Job, store: Store, starts: list[list[int]], rows: range, stop: An
 
 def _whole_blocks(store: Store, rows: float) -> int:
     """At least one block more than now; in multiples of the groups once there are enough, so that those weigh alike."""
-    blocks = max(math.ceil(rows / LANES), store.committed[0] // LANES + 1, 2)
-    return LANES * (blocks if blocks < GROUPS / 2 else GROUPS * math.ceil(blocks / GROUPS))
+    width = store.array().chunks[0]
+    blocks = max(math.ceil(rows / width), store.committed[0] // width + 1, 2)
+    return width * (blocks if blocks < GROUPS / 2 else GROUPS * math.ceil(blocks / GROUPS))
 
 
-def _draw_starts(store: Store, cloud: Cloud, assignments: Indices, lifetimes: Floats, round_: int) -> list[list[int]]:
+def _draw_starts(store: Store, cloud: Cloud, assignments: Indices, lifetimes: Floats, exits: Floats) -> list[list[int]]:
     """Starts from each macrostate's own equilibrium. The model conditions on the start, so their mix biases nothing.
 
-    A lifetime's relative error goes with its exits, so long-lived macrostates get more of the time.
+    A lifetime's relative error goes with its `exits`. So most starts go to the macrostates that were seldom left,
+    the more so the more trajectories it takes to see one exit.
     """
-    random = np.random.default_rng([store.seed, _STREAM, round_])
+    random = np.random.default_rng([store.seed, _STREAM, store.committed[0]])
     basins = assignments[cloud.microstates]
-    need = np.nan_to_num(lifetimes, posinf=1e300)
-    shares = 0.5 / len(need) + 0.5 * need / need.sum()
+    duration = store.settings["frames"] * store.dt
+    need = (1 + np.nan_to_num(lifetimes, posinf=1e200) / duration) / (1 + np.nan_to_num(exits))
+    shares = 0.25 / len(need) + 0.75 * need / need.sum()
     weights = cloud.weights / np.maximum(np.bincount(basins, cloud.weights), 1e-300)[basins] * shares[basins]
     order = np.argsort(basins, kind="stable")
     totals = np.cumsum(weights[order])

@@ -56,7 +56,8 @@ class Rate:
 
     def __repr__(self) -> str:
         verdict = "reliable" if self.reliable else "NOT RELIABLE, see the warnings"
-        return f"Mean first-passage time from {self.source} to {self.target}: {self.mfpt} {self.time_unit} ({self.method}, {verdict})"
+        answer = f"{self.mfpt} {self.time_unit} ({self.method}, {verdict})"
+        return f"Mean first-passage time from {self.source} to {self.target}: {answer}"
 
 
 def rate(
@@ -142,6 +143,10 @@ class _Question:
     target: str
     precision: float
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"command": "rate", "from": self.source, "to": self.target}
+
     def answer(self, sampler: str | None, bins: BinChoice | None, location: str) -> tuple[str, Estimate, list[Notice]]:
         job, network = self.job, self.network
         pilot = run_pilot(job, network, thorough=sampler is None)
@@ -159,8 +164,8 @@ class _Question:
             )
             prepared = prepare(job, pilot, bins=bins, passage=passage, insist=sampler == "we")
             if prepared is not None:
-                settings = {"command": "rate", "from": self.source, "to": self.target, "model": network.to_dict()}
-                settings |= {"start_error": start.error, "notices": [[n.code, n.message] for n in notices]}
+                settings = {**self.settings, "model": network.to_dict(), "start_error": start.error}
+                settings["notices"] = [[notice.code, notice.message] for notice in notices]
                 return self.by_ensemble(weighted.create(job, simulator, prepared, location, None, settings), mend=False)
         job.progress.stage("Waiting for passages")
         dt = round_number(
@@ -171,8 +176,7 @@ class _Question:
 
     def require_same(self, store: Store, seed: int | None) -> None:
         # The store's own network is frozen in the target; the user's is among its settings.
-        asked = {"command": "rate", "from": self.source, "to": self.target}
-        store.require_same(store.network, seed, asked)
+        store.require_same(store.network, seed, self.settings)
         if (
             Network.from_dict(store.settings["model"]).replace(notices=()).to_dict()
             != self.network.replace(notices=()).to_dict()
@@ -246,8 +250,8 @@ def _watching(pilot: Pilot, target: Region) -> tuple[Simulator, list[Notice]]:
     if pilot.simulator.kernel != "thinning" or stays < 0.98:
         return Simulator(frozen_in(network, target.expr)), []
     message = (
-        f"Arrival in --to is looked for about once in {pilot.settling.time:.2g} {network.time_unit}, not at every event, "
-        "so a briefer touch does not count. The target holds a long-lived phenotype, so a real arrival is never missed."
+        f"Arrival in --to is looked for about once in {pilot.settling.time:.2g} {network.time_unit}, not at every "
+        "event, so a briefer touch does not count. The target holds a long-lived phenotype, so a real arrival is seen."
     )
     return pilot.simulator, [Notice("arrival-at-frames", message)]
 
@@ -280,8 +284,8 @@ def _recycled_flux(job: Job, store: Store) -> tuple[Estimate, list[Notice]]:
     value = passage_time(data)
     mfpt = estimates(value, *interval(value, [passage_time(data, (group,)) for group in range(data.groups)]))[0]
     if mfpt.precision > 0.5:
-        message = "The replicas disagree by more than a factor 1.6, and so wide an interval cannot be trusted. Raise --budget."
-        return mfpt, [Notice("wide-interval", message)]
+        message = "The replicas disagree by more than a factor 1.6, and so wide an interval cannot be trusted."
+        return mfpt, [Notice("wide-interval", message + " Raise --budget.")]
     if abs(math.log(passage_time(later_half(model, job.cluster.map)) / value)) > 2 * mfpt.precision + 0.01:
         return mfpt, [
             Notice("not-steady", "The flux is still changing: the second half of the run differs. Raise --budget.")

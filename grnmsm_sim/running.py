@@ -79,6 +79,8 @@ def run(
     microstates: int | Discretization | Callable[[States], Any] | None = None,
     discretization: str = "auto",
     bins: BinChoice | None = None,
+    walkers: int | None = None,
+    replicas: int | None = None,
     paths: tuple[str, str] | None = None,
     seed: int | None = None,
     out: Location | None = None,
@@ -102,7 +104,7 @@ def run(
     if out is not None:
         check_run_folder(out, resume)
     with destination(location, resume) as target, start_job(seed, budget, workers, scheduler, progress) as job:
-        request = Request(network, sampler, precision, options, EnsembleOptions(bins))
+        request = Request(network, sampler, precision, options, EnsembleOptions(bins, walkers, replicas))
         store, result = sample_and_analyze(job, request, target.location, target.previous, seed)
         target.keep_for(store)
         if command is not None:
@@ -165,8 +167,9 @@ class Request:
             raise InputError(
                 f"There is no sampler {self.sampler!r}. Use 'ssa' or 'we', or leave the choice to the model."
             )
-        if self.sampler == "ssa" and self.ensemble.bins is not None:
-            raise InputError("--bins is for weighted ensemble. Leave it out, or use --sampler we.")
+        given = [name for name, value in vars(self.ensemble).items() if value is not None]
+        if self.sampler == "ssa" and given:
+            raise InputError(f"--{given[0]} is for weighted ensemble. Leave it out, or use --sampler we.")
         check_precision(self.precision)
         self.options.columns(Layout.of(self.network), self.network)
         self.ensemble.check(self.network)
@@ -220,10 +223,10 @@ def sample_and_analyze(
 
 
 def _open_or_create(job: Job, request: Request, location: str, previous: Store | None, seed: int | None) -> Store:
-    settings = {"command": "run", "lag": request.options.lag, "ensemble": request.ensemble.to_dict()}
+    settings: dict[str, Any] = {"command": "run", "lag": request.options.lag, "ensemble": request.ensemble.to_dict()}
     if previous is not None:
-        ensemble = settings["ensemble"] if any(request.ensemble.to_dict().values()) else None
-        previous.require_same(request.network, seed, {**settings, "ensemble": ensemble, "sampler": request.sampler})
+        chosen = settings["ensemble"] if any(settings["ensemble"].values()) else None
+        previous.require_same(request.network, seed, {**settings, "ensemble": chosen, "sampler": request.sampler})
         return previous
     pilot = run_pilot(job, request.network, thorough=request.sampler is None)
     notices = pilot.notices

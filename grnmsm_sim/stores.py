@@ -69,6 +69,6 @@ def stored_data(store: Store) -> Data:
     layout, burn_in = Layout.of(store.network), store.attributes["progress"].get("burn_in")
     if store.method == "ssa":
         return Data(PlainSource.of([store.states()], store.dt), layout, store.network, burn_in)
-    arrays = (store.array(name) for name in ("weight", "parent", "origin"))
-    source = WeightedSource(store.states(), *arrays, store.dt, range(rows), range(length))  # type: ignore[call-arg]
+    weights, parents, origins = (store.array(name) for name in ("weight", "parent", "origin"))
+    source = WeightedSource(store.states(), weights, parents, origins, store.dt, range(rows), range(length))
     return Data(source, layout, store.network, min(store.settings["burn_in"], length // 2), stored_cells(store))

@@ -81,10 +81,11 @@ def _switches(fit: Fit, evidence: Evidence, names: tuple[str, ...]) -> Iterator[
     elif (cut := evidence.weakest_cut) and cut.crossings < LEAST_CROSSINGS:
         inside = " or ".join(names[index] for index in cut.inside)
         rest = [name for index, name in enumerate(names) if index not in cut.inside]
+        outside = " or ".join(rest) if len(rest) < 4 else "the rest"
         yield Notice(
             "few-crossings",
-            f"Only about {cut.crossings:.0f} crossings from {inside} to {' or '.join(rest) if len(rest) < 4 else 'the rest'} "
-            f"were seen; {LEAST_CROSSINGS} are needed. {remedy}",
+            f"Only about {cut.crossings:.0f} crossings from {inside} to {outside} were seen; "
+            f"{LEAST_CROSSINGS} are needed. {remedy}",
         )
 
 
@@ -101,8 +102,8 @@ def _amount(fit: Fit, evidence: Evidence) -> Iterator[Notice]:
     if evidence.dropped_weight > _MOST_DROPPED:
         yield Notice(
             "dropped-weight",
-            f"{evidence.dropped_weight:.1%} of the data lies in {evidence.dropped_microstates} microstates that were not "
-            "both entered and left, and was dropped. The trajectories may still be relaxing: sample for longer.",
+            f"{evidence.dropped_weight:.1%} of the data lies in {evidence.dropped_microstates} microstates that were "
+            "not both entered and left, and was dropped. The trajectories may still be relaxing: sample for longer.",
         )
 
 

@@ -23,7 +23,7 @@ _cancelled: set[str] = set()
 
 @dataclass(frozen=True)
 class Stop:
-    """Tells a task to give up: at the wall-clock time `deadline`, or once its cluster in this process is interrupted."""
+    """Tells a task to give up: at the clock time `deadline`, or once its cluster in this process is interrupted."""
 
     deadline: float = math.inf
     token: str = ""

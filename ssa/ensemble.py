@@ -114,7 +114,7 @@ def resample_walkers(
     """The parents and weights of the next generation. Walkers of different origin are never merged."""
     shares = scheme.bins.shares
     classes = (bins.astype(np.int64) * shares.shape[1] + walkers.origins) * 2 + (walkers.ages < PROTECTED)
-    weights = np.bincount(classes, walkers.weights, 2 * shares.size)
+    weights = np.bincount(classes, walkers.weights, 2 * shares.size).astype(float)
     occupied = np.flatnonzero(weights)
     numbers = np.empty(len(weights), np.int64)
     numbers[occupied] = np.arange(len(occupied))

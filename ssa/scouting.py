@@ -99,7 +99,8 @@ def varied_states(simulator: Simulator, settling: Settling, seed: int, hints: Co
             starts = steer(network, np.tile(network.initial_state, (len(targets), 1)), targets, random, shuffle=True)
             keys = stream_keys(seed, _STREAM + 1, stage, np.arange(len(starts)))
             try:
-                found.append(simulator.advance(starts, keys, duration, stop=Stop().after(_PATIENCE))[:, 0])
+                ends = simulator.advance(starts, keys, duration, stop=Stop().after(_PATIENCE))[:, 0]
+                found.append(ends.astype(np.int64))
                 break
             except (SimulationError, Stopped):  # Far from where it belongs, a rate law need not make sense.
                 continue

@@ -24,7 +24,7 @@ def steer(network: Network, states: Counts, targets: Counts, random: np.random.G
     states = np.array(states, dtype=np.int64)
     if not network.reactions:
         return states
-    switches = network.stoichiometry[:, list(structure.promoters)].any(axis=1)
+    switches = np.count_nonzero(network.stoichiometry[:, list(structure.promoters)], axis=1) > 0
     rounds = min(8 + 3 * len(structure.proteins), _MAX_ROUNDS)
     if shuffle and switches.any():
         walk = min(8 + len(structure.promoters), _MAX_ROUNDS)
@@ -63,7 +63,7 @@ def _fire(
     room = np.where(change < 0, states, np.where(change > 0, MAX_COUNT // 4 - states, MAX_COUNT))
     repeats = np.minimum(times[rows, reactions], (room // np.maximum(np.abs(change), 1)).min(axis=1))
     last = network.propensities(states + np.maximum(repeats - 1, 0)[:, None] * change)[rows, reactions]
-    tried = possible.any(axis=1)
+    tried = possible[rows, reactions]
     fired = tried & (repeats > 0) & (last > 0) & np.isfinite(last)
     states += (fired * repeats)[:, None] * change
     return tried, fired

@@ -210,7 +210,7 @@ class Store:
 
     @property
     def times(self) -> NDArray[np.float64]:
-        return np.arange(self.committed[1]) * self.dt
+        return np.arange(self.committed[1], dtype=np.float64) * self.dt
 
     def array(self, name: str = "copy_number", *, extent: tuple[int, int] | None = None) -> StoredArray:
         """The committed part of an array, or its first `extent`. Slicing it reads and checks the chunks."""

@@ -48,7 +48,7 @@ class Structure:
 @lru_cache(maxsize=16)
 def find_structure(network: Network) -> Structure:
     """Conserved totals and the role of each species, from the stoichiometry and what the rate laws read."""
-    changing = network.stoichiometry.any(axis=0)
+    changing = np.count_nonzero(network.stoichiometry, axis=0) > 0
     read = set().union(*map(symbols, network.laws))
     conservations = _conservations(network.stoichiometry, network.initial_state, changing)
     bounds = np.where(changing, np.inf, network.initial_state)

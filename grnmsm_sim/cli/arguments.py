@@ -35,6 +35,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "EXPR",
         "help": 'a progress coordinate for weighted ensemble, e.g. "a-b" (default: learnt bins)',
     },
+    "--walkers": {"type": int, "metavar": "N", "help": "in each replica of a weighted ensemble (default: by cost)"},
+    "--replicas": {"type": int, "metavar": "N", "help": "independent weighted ensembles, a task each (default: 10)"},
     "--lag": {
         "type": float,
         "metavar": "TIME",
@@ -58,7 +60,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "hold each protein to 0..N (default: grown until the error is small)",
     },
-    "--trajectories": {"type": int, "metavar": "N", "help": "how many (default: 64)"},
+    "--trajectories": {"type": int, "metavar": "N", "help": "how many (default: 64; or 10 replicas)"},
     "--time": {"type": float, "metavar": "T", "help": "length of each (default: a few seconds' worth)"},
     "--dt": {
         "type": float,
@@ -125,19 +127,16 @@ def build_parser() -> argparse.ArgumentParser:
     run = add(
         "run",
         "sample a network and find its phenotypes",
-        sampling,
+        f"{sampling} --walkers --replicas",
         ["misa --paths Hi/Lo Lo/Hi", "toggle.ant --budget 300 --out toggle-run"],
     )
     run.add_argument(
         "--out", metavar="DIR", help="folder for the store, result.json and report.html (default: MODEL-run)"
     )
 
-    flags = f"{_MODEL} --sampler --trajectories --time --dt --bins --budget --seed --resume {_COMPUTE}"
+    flags = f"{_MODEL} --sampler --trajectories --time --dt --bins --walkers --budget --seed --resume {_COMPUTE}"
     simulate = add(
         "simulate", "write trajectories to a store", flags, ["ets --trajectories 100 --time 5000 --dt 1 --out ets.zarr"]
-    )
-    simulate.add_argument(
-        "--walkers", type=int, metavar="N", help="with --sampler we: walkers in each of the --trajectories replicas"
     )
     simulate.add_argument("--out", metavar="STORE", required=True, help="a path or an fsspec URL")
 

@@ -46,7 +46,7 @@ def _run(options: Namespace) -> None:
         out=options.out,
         paths=options.paths,
         command=options.words,
-        **_pick(options, *_SAMPLING, *_ANALYSIS),
+        **_pick(options, *_SAMPLING, *_ANALYSIS, "walkers", "replicas"),
         **_compute(options),
     )
     _note(options, f"Saved in {options.out}: trajectories.zarr, result.json, report.html" if options.out else "")
@@ -56,10 +56,8 @@ def _run(options: Namespace) -> None:
 def _simulate(options: Namespace) -> None:
     from grnmsm_sim.cli.information import store_information
 
-    network, shared = (
-        _network(options),
-        _pick(options, "time", "dt", "budget", "seed", "out", "resume") | _compute(options),
-    )
+    network = _network(options)
+    shared = _pick(options, "time", "dt", "budget", "seed", "out", "resume") | _compute(options)
     if options.sampler == "we":
         store = gm.weighted_ensemble(
             network, replicas=options.trajectories, **_pick(options, "bins", "walkers"), **shared
@@ -93,7 +91,9 @@ def _check(options: Namespace) -> int:
         network.with_values(_values(options.set_exact)), **_pick(options, "max_count", "lag", "macrostates")
     )
     # Transition matrices and pathways can be compared only at one lag.
-    analysis = _pick(options, *_ANALYSIS) | {"lag": exact.lag if options.paths else options.lag}
+    analysis = _pick(options, *_ANALYSIS)
+    if options.paths:
+        analysis["lag"] = exact.lag
     sampled = gm.run(network, out=options.out, **_pick(options, *_SAMPLING), **analysis, **_compute(options))
     comparison = gm.compare(sampled, exact)
     data = comparison.to_dict() | {"estimate": sampled.to_dict(options.paths), "exact": exact.to_dict(options.paths)}

@@ -216,7 +216,7 @@ def _trajectory(result: Result, index: int, duration: float | None, seed: int | 
         raise InputError(f"There is no trajectory {index}. The store has {store.committed[0]}, numbered from 0.")
     frames = min(store.committed[1], math.ceil(min(wanted / store.dt, 200 * _FRAMES)) + 1)
     stride = math.ceil(frames / _FRAMES)
-    return store.dt * np.arange(0, frames, stride), store.states()[index, :frames][::stride]
+    return store.dt * np.arange(0, frames, stride, dtype=np.float64), store.states()[index, :frames][::stride]
 
 
 def _simulated(result: Result, duration: float, fixed: bool, seed: int | None) -> tuple[Floats, np.ndarray]:

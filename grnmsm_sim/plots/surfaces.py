@@ -158,9 +158,9 @@ class SurfacePlots(Canvas):
             ax.plot(*np.transpose([peaks[state], node]), ":", color=self.colours[state])
             ax.plot(*node, "o", color=self.colours[state], markeredgecolor="white", markersize=11, zorder=6)
             labels.add(node, names[state], edge=self.colours[state], clear=8)
-        share = f" ({sum(share for _, share in routes):.0%} of passages)" * result.reliable
+        covered = f" ({sum(share for _, share in routes):.0%} of passages)" if result.reliable else ""
         first, last = (short_names(result, 100)[end] for end in ends)
-        ax.set_title(f"Main routes{share}\nfrom {first} to {last}", fontsize=9, wrap=True)
+        ax.set_title(f"Main routes{covered}\nfrom {first} to {last}", fontsize=9, wrap=True)
         return ax
 
     def _view(self, species: Coordinates) -> Result:
@@ -191,8 +191,8 @@ class SurfacePlots(Canvas):
             ax.plot(*((x, curve) if len(x) > 20 else (fine, stairs)), color=INK, alpha=alpha)
             ax.set(ylim=(-0.12 * top, top), ylabel=_HEIGHT)
         else:
-            style = {"cmap": _DEPTH, "norm": PowerNorm(0.65, 0, top), "alpha": alpha, "rasterized": True}
-            mesh = ax.pcolormesh(*land.edges, np.ma.masked_greater(height, top).T, **style)
+            below, norm = np.ma.masked_greater(height, top).T, PowerNorm(0.65, 0, top)
+            mesh = ax.pcolormesh(*land.edges, below, cmap=_DEPTH, norm=norm, alpha=alpha, rasterized=True)
             ax.figure.colorbar(mesh, ax=ax, label=_HEIGHT, aspect=30, pad=0.02, ticks=MaxNLocator(5, integer=True))
         self._frame(ax, land, height < top)
 

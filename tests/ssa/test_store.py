@@ -80,7 +80,7 @@ DAMAGE = {
 def test_a_bad_chunk_is_named_and_resume_mends_it(store, tmp_path, damage):
     whole = chunks(store.location)
     DAMAGE[damage](tmp_path / "gene.zarr/copy_number/c/3/2/0")
-    with pytest.raises(gm.StoreError, match="copy_number/c/3/2/0 .* missing or damaged"):
+    with pytest.raises(gm.StoreError, match=r"copy_number/c/3/2/0 .* missing or damaged"):
         gm.analyze(store.location)
     gm.simulate(slow_gene(), **SETTINGS, out=store.location, resume=True)
     assert chunks(store.location) == whole
@@ -139,7 +139,7 @@ def test_a_full_disk_keeps_finished_work(store, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(zarr.Array, "__setitem__", filling)
-        with pytest.raises(gm.StoreError, match="No space left.*--resume"):
+        with pytest.raises(gm.StoreError, match=r"No space left.*--resume"):
             gm.simulate(slow_gene(), **SETTINGS, out=tmp_path / "full.zarr", workers=1)
     unfinished = gm.open(tmp_path / "full.zarr")
     assert not unfinished.complete and unfinished.committed == (40, 200)
