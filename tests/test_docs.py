@@ -1,0 +1,66 @@
+"""The manual's examples run, its links lead somewhere, and it explains every warning."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import grnmsm_sim as gm
+from grnmsm_sim.cli.arguments import build_parser
+from grnmsm_sim.trust import DOUBTS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(PAGES[p], language)], ids=lambda p: p.name)
+
+
+@pages_with("python")
+def test_python_examples_run_without_a_warning(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    (tmp_path / "example.py").write_text("\n".join(blocks(PAGES[page], "python")), encoding="utf-8")
+    done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True, timeout=500)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pages_with("antimony")
+def test_models_load_without_a_notice(page):
+    assert all(gm.load(text).notices == () for text in blocks(PAGES[page], "antimony"))
+
+
+def test_commands_are_understood():
+    lines = [line for text in PAGES.values() for b in blocks(text, "sh") for line in b.replace("\\\n", "").splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("grnmsm ")]
+    assert len(commands) > 10
+    for words in commands:
+        assert build_parser().parse_args(words).command == words[0]
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = (page.parent / file).resolve() if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", PAGES[target], re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], page.name
+
+
+def test_every_warning_and_public_name_is_explained():
+    source = "".join(
+        path.read_text(encoding="utf-8") for p in ("ssa", "grnmsm_sim") for path in (ROOT / p).rglob("*.py")
+    )
+    codes = {*re.findall(r'Notice\(\s*"([a-z-]+)"', source), *DOUBTS}
+    rows = "".join(re.findall(r"^\|[^|]+\|", "".join(PAGES.values()), re.MULTILINE))
+    assert len(codes) > 50
+    assert [code for code in sorted(codes) if f"`{code}`" not in rows] == []
+    assert [name for name in gm.__all__ if not re.search(rf"`{name}\b", PAGES[ROOT / "docs/api.md"])] == []
