@@ -48,7 +48,7 @@ def analysis(folder):
             f"analyze {found[-1][0]:.1f} s and {found[-1][1]:.0f} MiB"
         )
     print(
-        f"Ten times the data: {found[1][0] / found[0][0]:.1f} times the time, {found[1][1] / found[0][1]:.2f} the memory"
+        f"10 times the data: {found[1][0] / found[0][0]:.1f} times the time, {found[1][1] / found[0][1]:.2f} the memory"
     )
 
 

@@ -38,7 +38,7 @@ def read_condition(network: Network, text: str) -> Expr:
 
 
 def find_regions(network: Network, source: str, target: str, sample: States, seed: int) -> tuple[Region, Region]:
-    """Raises if no reachable state is found in one of them, or one is found in both. `sample` has states already met."""
+    """Raises if no reachable state is found in one of them, or one is found in both. `sample` holds known states."""
     conditions = [read_condition(network, text) for text in (source, target)]
     random = np.random.default_rng([seed, 1 << 44])
     proteins = list(find_structure(network).proteins)

@@ -94,7 +94,7 @@ class PhenotypePlots(Canvas):
         if not len(shown):
             caption = "no switching" + " was seen" * (result.method != "exact")
         room = 30 + 11 * max(name.count("\n") for name in names) if count <= 16 else 5 * max(map(len, names)) + 30
-        ax.set_xlabel(caption, fontsize=8.5, labelpad=8 if count <= 4 else room)  # For the names below the ring.
+        ax.set_xlabel(caption, fontsize=8.5, labelpad=room if points[:, 1].min() < -0.8 else 8)  # For names below.
         return ax
 
 

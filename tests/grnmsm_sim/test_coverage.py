@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 
-
 import grnmsm_sim as gm
 from support.seeds import over_seeds, passage, quantities, sample
 from support.switches import toggle
