@@ -46,7 +46,7 @@ class Ladder:
     @property
     def natural_count(self) -> int:
         """The number of macrostates that the spectral gap gives."""
-        return min(count_macrostates(self.rates), self.modes)
+        return min(count_macrostates(self.rates, -np.log(RESOLVED) / self.data.lags[0]), self.modes)
 
     @property
     def modes(self) -> int:

@@ -88,10 +88,19 @@ def gaps(rates: Complexes) -> Floats:
     return -rates[2:].real / np.maximum(np.maximum.accumulate(np.abs(rates[1:-1])), 1e-300)
 
 
-def count_macrostates(rates: Complexes) -> int:
-    """The number of modes before the last clear gap: the finest division into long-lived states."""
-    clear = np.flatnonzero(gaps(rates)[: MAX_MACROSTATES - 1] >= GAP)
-    return int(clear[-1]) + 2 if len(clear) else 1
+def count_macrostates(rates: Complexes, resolved: float = np.inf) -> int:
+    """The number of modes before the last clear gap: the finest division into long-lived states.
+
+    Several basins can have timescales that fall in steps, none of them clear. But within one basin the sum of two
+    rates is also a rate, so a step well beyond the sum of the first and the last rate still shows them, and the
+    widest such step is taken. For that, a rate above `resolved` is only known to be above it.
+    """
+    ratios = gaps(rates)[: MAX_MACROSTATES - 1]
+    if (ratios >= GAP).any():
+        return int(np.flatnonzero(ratios >= GAP)[-1]) + 2
+    sums = np.maximum.accumulate(np.abs(rates[1:-1])) + np.abs(rates[1:2])
+    beyond = (np.minimum(-rates[2:].real, resolved) > GAP / 2 * sums)[: len(ratios)]
+    return int((ratios * beyond).argmax()) + 2 if beyond.any() else 1
 
 
 def solve_spectrum(

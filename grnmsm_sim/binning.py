@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -51,32 +52,40 @@ class Grid:
 
     @classmethod
     def of(cls, choice: BinChoice, network: Network, sample: States) -> Grid:
-        """Where only a number of bins is given, they span `sample`."""
+        """Where only a number of bins is given, they span `sample`, and are finest where it is densest."""
         axes = {choice: _LEVELS} if isinstance(choice, str) else dict(choice)
+        size = math.prod(given if isinstance(given, int) else len(given) + 1 for given in axes.values())
+        if not axes or size > MAX_BINS:
+            raise InputError(
+                f"The grid has {size:,} bins. Give at least one coordinate, and at most {MAX_BINS:,} bins."
+            )
         edges = []
         for coordinate, given in axes.items():
             values = network.evaluate(coordinate, sample)
             if isinstance(given, int):
                 if not 2 <= given <= MAX_BINS or not np.isfinite(values).all():
                     raise InputError(f"The coordinate {coordinate!r} needs finite values and 2 to {MAX_BINS} bins.")
-                given = np.linspace(values.min(), values.max(), given + 1)[1:-1].tolist()
+                given = _edges(values, given)
             edges.append(sorted(map(float, given)))
-        grid = cls(network, list(axes), edges)
-        if not axes or grid.size > MAX_BINS:
-            raise InputError(
-                f"The grid has {grid.size:,} bins. Give at least one coordinate, and at most {MAX_BINS:,} bins."
-            )
-        return grid
+        return cls(network, list(axes), edges)
 
     @property
     def size(self) -> int:
-        return int(np.prod([len(edges) + 1 for edges in self.edges], dtype=float))
+        return math.prod(len(edges) + 1 for edges in self.edges)
 
     def assign(self, states: States) -> Indices:
         bins = np.zeros(len(states), np.int64)
         for coordinate, edges in zip(self.coordinates, self.edges, strict=True):
             bins = bins * (len(edges) + 1) + np.searchsorted(edges, self.network.evaluate(coordinate, states), "right")
         return bins
+
+
+def _edges(values: Floats, bins: int) -> list[float]:
+    """Even bins would be too wide where a small count decides a switch. Fewer are made if `values` are few."""
+    levels, counts = np.unique(values, return_counts=True)
+    shares = 0.7 * counts / counts.sum() + 0.3 / len(levels)
+    firsts = np.searchsorted(np.cumsum(shares) - shares / 2, np.arange(1, bins) / bins)
+    return list(np.unique(levels[np.minimum(firsts, len(levels) - 1)]).tolist())
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,11 +23,16 @@ def spectrum_notices(spectrum: Spectrum, partition: Partition, asked: int | None
             best = int(ratios.argmax()) + 2
             message += f" There is a weak gap ({ratios.max():.1f}-fold); --macrostates {best} shows that division."
         notices.append(Notice("one-phenotype", message))
-    elif 1 < count <= len(ratios) + 1 and ratios[count - 2] < GAP and asked is not None:
+    elif 1 < count <= len(ratios) + 1 and ratios[count - 2] < GAP:
         message = (
             f"t{count} is only {ratios[count - 2]:.2g} times t{count + 1}, so these {count} macrostates are not all "
             "long-lived. Leave out --macrostates to use the gap."
         )
+        if asked is None:
+            message = (
+                f"The timescales have no clear gap: at the widest, t{count} is {ratios[count - 2]:.2g} times "
+                f"t{count + 1}. So the number of phenotypes, {count}, is a choice; compare others with --macrostates."
+            )
         degenerate = abs(rates[count].real / rates[count - 1].real - 1) < 0.02
         if degenerate:
             message = (

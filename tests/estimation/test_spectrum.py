@@ -58,4 +58,7 @@ def test_reach_adds_modes_until_one_is_that_fast():
 
 def test_the_last_clear_gap_counts():
     assert count_macrostates(-np.array([0, 1e-4, 1e-2, 1.1e-2, 1, 2, 3], complex)) == 4
+    steps = -np.array([0, 1, 1.9, 4.7, 5.5, 6], complex)  # Three basins, and no threefold gap.
+    assert (count_macrostates(steps), count_macrostates(steps, resolved=4)) == (3, 1)
+    assert count_macrostates(-np.array([0, 1, 1, 2, 2, 2, 3], complex)) == 1  # Two species in one basin.
     assert count_macrostates(np.array([0, -0.01 + 1j, -0.01 - 1j, -1, -2])) == 1

@@ -90,7 +90,7 @@ def test_the_bias_of_coarse_cells_is_removed():
 
 
 def test_a_product_of_switches_is_resolved_in_slow_coordinates():
-    network, truth = product((30, 29, 9, 2), (34, 34, 9, 2))
+    network, truth = product((36, 35, 9, 2), (40, 40, 9, 2))
     result = gm.run(network, seed=4, precision=0.1)
     assert result.reliable and result.provenance["discretization"] == "slow coordinates"
     assert result.names == ("a1+a2", "a1+b2", "b1+a2", "b1+b2")

@@ -21,7 +21,7 @@ _MAKERS = {
     "one species": lambda: gm.exact("-> x; 4+40*x^4/(22^4+x^4)\nx -> ; x\nx=0"),
     "absorbing": lambda: gm.exact("a + b -> 2 a; a*b\na + b -> 2 b; a*b\na=5\nb=10"),
     "two": lambda: gm.exact(toggle(20), max_count=44),
-    "rare": lambda: gm.exact(toggle(130, 110), max_count=170),
+    "rare": lambda: gm.exact(toggle(175, 145), max_count=215),
     "four": lambda: gm.exact("misa", max_count=26),
     "sixteen": lambda: gm.exact(gm.load("misa", g0=1, g1=6, fr=1e-4, hr=1e-5, ha=1e-3, fa=1e-3), max_count=15),
     "sampled": lambda: gm.run(toggle(20), sampler="ssa", seed=1, precision=0.1, workers=1),
