@@ -6,6 +6,7 @@ import numpy as np
 
 from grnmsm_sim.comparison import macrostate_distances
 from grnmsm_sim.layout import Layout
+from grnmsm_sim.microscopic import Cloud
 from grnmsm_sim.result import Result
 
 
@@ -29,7 +30,7 @@ def slow_view(result: Result) -> Result:
     micro, cloud, proteins = result.micro, result.micro.cloud, list(result.layout.proteins)
     shares = np.bincount(micro.assignments, micro.stationary)
     weights = micro.stationary / shares[micro.assignments] / len(shares)  # A rare macrostate counts as much as any.
-    roots = np.sqrt(micro.states[:, proteins])
+    roots = np.sqrt(micro.states[:, proteins] + 0.5)
     centre = weights @ roots
     roots, modes = roots - centre, micro.eigenvectors(3)[:, 1:3]
     covariance = roots.T @ (weights[:, None] * roots) + 0.25 * np.eye(len(proteins))  # That of Poisson noise.
@@ -37,5 +38,9 @@ def slow_view(result: Result) -> Result:
     directions = np.linalg.qr(np.column_stack([first, second]))[0]
     directions *= np.sign(directions[abs(directions).argmax(axis=0), [0, 1]])
     names = ("slow coordinate 1", "slow coordinate 2")
-    cloud = replace(cloud, states=(np.sqrt(cloud.states[:, proteins]) - centre) @ directions)
+    # Each count n is spread over n to n + 1, or the lattice of whole counts would show as stripes.
+    copies = max(1, min(40, 400_000 // len(cloud.weights)))
+    rows = np.repeat(np.arange(len(cloud.weights)), copies)
+    counts = cloud.states[:, proteins][rows] + np.random.default_rng(0).random((len(rows), len(proteins)))
+    cloud = Cloud((np.sqrt(counts) - centre) @ directions, cloud.weights[rows] / copies, cloud.microstates[rows])
     return replace(result, network=None, layout=Layout(names, names, (0, 1), ()), micro=replace(micro, cloud=cloud))
