@@ -1,6 +1,6 @@
 """How sampling scales with workers and analysis with data, and counting beside deeptime.
 
-python benchmarks/scaling.py [workers] [analysis] [counting] [run]
+python benchmarks/scaling.py [workers] [analysis] [counting] [run] [tasks]
 """
 
 import os
@@ -84,8 +84,22 @@ def run(folder):
     del os.environ["GRNMSM_CACHE"]
 
 
+def tasks(_):
+    from distributed import Client
+
+    from ssa.cluster import Cluster
+
+    local = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with local as client, Cluster(scheduler=client) as cluster:
+        for count in (100, 4000):  # The first only warms the workers up.
+            began = time.process_time()
+            cluster.map(abs, [(number,) for number in range(count)])
+            seconds = time.process_time() - began
+    print(f"An empty task costs the client and the scheduler {1e3 * seconds / count:.1f} ms of CPU together")
+
+
 if __name__ == "__main__":
-    parts = {function.__name__: function for function in (workers, analysis, counting, run)}
+    parts = {function.__name__: function for function in (workers, analysis, counting, run, tasks)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

@@ -80,6 +80,10 @@ def decode(data: bytes) -> str:
     if not encodings:
         declared = _DECLARED.match(data)
         wanted = [declared[1].decode()] if declared and not declared[1].lower().startswith(b"utf") else []
+        text = data.decode("utf-8", "replace")
+        bad = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) >= 2 * bad:  # A stray byte must not garble every accent.
+            return tidy(text)
         encodings = ["utf-8", *wanted, "cp1252", "latin-1"]
     for encoding in encodings:
         with suppress(UnicodeError, LookupError):

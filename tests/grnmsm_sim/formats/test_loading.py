@@ -8,6 +8,7 @@ from functools import cache
 import pytest
 
 from grnmsm_sim.formats import read_model
+from grnmsm_sim.formats.text import decode
 from grnmsm_sim.loading import load
 from ssa.errors import InputError
 from ssa.network import Network
@@ -52,6 +53,11 @@ SAVED = {
     "windows": lambda text: text.replace("\n", "\r\n").replace("  ", "\t").encode("cp1252"),
     "old mac, pasted": lambda text: ("\n" + text).replace("\n", "\r").replace("  ", "\u00a0").encode(),
 }
+
+
+def test_one_stray_byte_spoils_no_other_accent():
+    assert decode("gène protéine ".encode() + b"\xe9") == "gène protéine \ufffd"
+    assert decode("gène protéine".encode("cp1252")) == "gène protéine"
 
 
 @pytest.mark.parametrize("kind", ["antimony", "net", "stochkit", "level3"])
