@@ -28,18 +28,18 @@ MODELS = {
 
 @contextmanager
 def stopwatch(owner, name):
-    """The seconds of each call to a function."""
-    original, seconds = getattr(owner, name), []
+    """When each call to a function began and ended."""
+    original, spans = getattr(owner, name), []
 
     def timed(*arguments, **options):
         began = time.perf_counter()
         try:
             return original(*arguments, **options)
         finally:
-            seconds.append(time.perf_counter() - began)
+            spans.append((began, time.perf_counter()))
 
     with patch.object(owner, name, timed):
-        yield seconds
+        yield spans
 
 
 def plain_seconds(network, exact, precision):
@@ -57,10 +57,9 @@ def plain_seconds(network, exact, precision):
 def outside_kernel(network):
     """The share of sampling that goes to binning, resampling, branching and storing."""
     with stopwatch(weighted, "sample") as whole, stopwatch(gm.Simulator, "advance") as kernel:
-        store = gm.weighted_ensemble(network, walkers=WALKERS, replicas=2, time=80, seed=1, workers=1)
-        del whole[:], kernel[:]  # Those held the preparation too.
-        gm.weighted_ensemble(network, time=240, out=store.location, resume=True, workers=1)
-    return 1 - sum(kernel) / sum(whole)
+        gm.weighted_ensemble(network, walkers=WALKERS, replicas=2, time=240, seed=1, workers=1)
+    [(start, stop)] = whole  # Earlier calls of the kernel belong to the preparation.
+    return 1 - sum(ended - began for began, ended in kernel if began > start) / (stop - start)
 
 
 def main():

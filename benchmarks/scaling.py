@@ -1,6 +1,6 @@
 """How sampling scales with workers and analysis with data, and counting beside deeptime.
 
-python benchmarks/scaling.py [workers] [analysis] [counting] [run] [tasks]
+python benchmarks/scaling.py [workers] [analysis] [run] [counting] [tasks]
 """
 
 import os
@@ -99,7 +99,8 @@ def tasks(_):
 
 
 if __name__ == "__main__":
-    parts = {function.__name__: function for function in (workers, analysis, counting, run, tasks)}
+    # A child's peak memory starts from this process's, so the parts that hold data here come last.
+    parts = {function.__name__: function for function in (workers, analysis, run, counting, tasks)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

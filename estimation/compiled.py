@@ -21,7 +21,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, error_model="numpy")(function)
 
 
-@_compiled
+@numba.njit(inline="always")  # A call would count references to both arrays, which costs more than the hash.
 def _hash(states: NDArray[np.int32], row: int, columns: NDArray[np.int64]) -> np.uint64:
     value = _GOLDEN
     for column in columns:

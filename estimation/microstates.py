@@ -95,7 +95,7 @@ class Microstates:
         def assign(states: States) -> Labels:
             if len(columns) and states.shape[1] <= columns.max():
                 raise EstimationError(f"These microstates need {columns.max() + 1} species, not {states.shape[1]}.")
-            return original[compiled.assign(as_states(states), *arguments)]
+            return original.take(compiled.assign(as_states(states), *arguments))
 
         return assign
 

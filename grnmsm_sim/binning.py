@@ -112,13 +112,12 @@ class CellBins:
         return cls(cells, cores, np.ones((grid.size if grid else cells.size + 1, basins.count + 1)), grid)
 
     def sorter(self) -> Sorter:
-        assign = self.cells.assigner()
+        assign, numbers = self.cells.assigner(), np.arange(len(self.cores))  # No cell, -1, becomes the last bin.
 
         def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
-            cells = assign(states)
-            cores = self.cores[cells]
-            bins = self.grid.assign(states) if self.grid else cells % len(self.cores)
-            return bins, np.where(cores < 0, origins, cores)
+            cells = numbers.take(assign(states))
+            cores = self.cores.take(cells)
+            return self.grid.assign(states) if self.grid else cells, np.where(cores < 0, origins, cores)
 
         return sort
 

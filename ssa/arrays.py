@@ -20,17 +20,27 @@ from ssa.errors import StoreError
 #: Zarr reads a missing chunk as the fill value. No count, weight or parent can be this.
 MISSING = -2
 
+_CONFIG: Any = {"write_empty_chunks": True}  # Spares a comparison of each chunk with the fill value.
+
 
 def create_array(
-    group: zarr.Group, name: str, shape: Sequence[int], chunks: Sequence[int], dtype: Any, dimensions: Sequence[str]
+    group: zarr.Group,
+    name: str,
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: Any,
+    dimensions: Sequence[str],
+    *,
+    quick: bool = False,
 ) -> Any:
+    """`quick` compresses in half the time, to about a third more bytes."""
     return group.create_array(
         name,
         shape=tuple(shape),
         chunks=tuple(max(1, int(size)) for size in chunks),
         dtype=dtype,
         fill_value=MISSING,
-        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        compressors=[BloscCodec(cname="lz4" if quick else "zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
         dimension_names=tuple(dimensions),
         overwrite=True,
     )
@@ -61,7 +71,7 @@ class StoredArray:
     @cached_property
     def _array(self) -> Any:
         try:
-            return zarr.open_array(self.location, path=self.name, mode="r+", zarr_format=3)
+            return zarr.open_array(self.location, path=self.name, mode="r+", zarr_format=3).with_config(_CONFIG)
         except (OSError, ValueError) as error:
             raise StoreError(
                 f"Cannot open {self.name} in {self.location}. Every worker must see the store at this same location."

@@ -113,14 +113,14 @@ def resample_walkers(
 ) -> tuple[Integers, Floats]:
     """The parents and weights of the next generation. Walkers of different origin are never merged."""
     shares = scheme.bins.shares
-    classes = (bins.astype(np.int64) * shares.shape[1] + walkers.origins) * 2 + (walkers.ages < PROTECTED)
+    classes = (bins.astype(np.int64, copy=False) * shares.shape[1] + walkers.origins) * 2 + (walkers.ages < PROTECTED)
     weights = np.bincount(classes, walkers.weights, 2 * shares.size).astype(float)
     occupied = np.flatnonzero(weights)
-    numbers = np.empty(len(weights), np.int64)
+    numbers = np.zeros(len(weights), np.int64)
     numbers[occupied] = np.arange(len(occupied))
     # The young and the old of a bin divide its share by weight.
     wanted = shares.ravel()[occupied // 2] * (weights[occupied] / (weights[occupied] + weights[occupied ^ 1]))
-    classes, weights = numbers[classes], weights[occupied]
+    classes, weights = numbers.take(classes), weights[occupied]
     while len(weights) > scheme.walkers:  # Too few walkers even for that: neighbours are pooled, still without bias.
         classes //= 2
         weights, wanted = (np.add.reduceat(values, np.arange(0, len(values), 2)) for values in (weights, wanted))

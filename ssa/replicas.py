@@ -17,6 +17,7 @@ from ssa.store import Store
 
 _ARRAYS = ("copy_number", "weight", "parent", "origin", "age")  # In the order of the fields of Walkers.
 _TYPES = (np.int32, np.float64, np.int32, np.int8, np.int8)
+_EMPTY = (0, 0, -1, 0, 0)
 
 
 def fill_replicas(
@@ -54,6 +55,8 @@ def _fill_replica(
 ) -> int:
     simulator = model.simulator()
     ensemble, network, length = Ensemble(simulator, scheme), simulator.network, arrays[0].chunks[1]
+    chunk = [np.empty((length, scheme.capacity), dtype) for dtype in _TYPES[1:]]
+    chunk.insert(0, np.empty((length, scheme.capacity, len(network.species)), np.int32))
     for first in range(iterations.start, iterations.stop, length):
         span = replica, slice(first, first + length)
         if mend and all(array.read_if_whole(span) is not None for array in arrays):
@@ -61,18 +64,14 @@ def _fill_replica(
             continue
         if walkers is None:
             walkers = _read_walkers(arrays, replica, first - 1, len(network.species))
-        chunk = [np.zeros((length, scheme.capacity), dtype) for dtype in _TYPES[1:]]
-        chunk.insert(0, np.zeros((length, scheme.capacity, len(network.species)), np.int32))
-        chunk[2][:] = -1
         for row, iteration in enumerate(range(first, first + length)):
             if stop():
                 return first
             if iteration:  # The stream depends on the seed, the replica and the iteration alone.
                 walkers = ensemble.step(walkers, np.random.default_rng([seed, replica, iteration]))
-            for part, values in zip(chunk, vars(walkers).values(), strict=True):
-                part[row, : len(values)] = values
-        chunk[0] = with_derived(network, chunk[0])
-        for array, part in zip(arrays, chunk, strict=True):
+            for part, values, empty in zip(chunk, vars(walkers).values(), _EMPTY, strict=True):
+                part[row, : len(values)], part[row, len(values) :] = values, empty
+        for array, part in zip(arrays, [with_derived(network, chunk[0]), *chunk[1:]], strict=True):
             array[span] = part
     return iterations.stop
 

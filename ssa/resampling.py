@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.kernels.compiled import cached
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer]
 
@@ -23,12 +25,33 @@ def resample(bins: Integers, weights: Floats, counts: Integers, random: np.rando
     A walker has, on average, children in proportion to its weight, and never one more or less than it
     must (systematic resampling). Only ratios within a bin are formed, so no weight is too small.
     """
-    order = np.argsort(bins.astype(np.uint16) if len(counts) <= 2**16 else bins, kind="stable")
-    bins, bin_weights = bins[order], np.bincount(bins, weights, len(counts))
-    occupied = bin_weights > 0
-    # Each bin's fractions sum to 1, so the running sum, less the bins before, is the position within the bin.
-    position = np.cumsum(weights[order] / bin_weights[bins]) - (np.cumsum(occupied) - 1)[bins]
-    position[np.append(bins[1:] != bins[:-1], True)] = 1
-    reached = np.minimum(np.floor(position.clip(0, 1) * counts[bins] + random.random(len(counts))[bins]), counts[bins])
-    children = np.diff(reached.astype(np.int64) + (np.cumsum(counts) - counts)[bins], prepend=0)
-    return np.repeat(order, children), np.repeat((bin_weights / np.maximum(counts, 1))[occupied], counts[occupied])
+    bins, counts = np.ascontiguousarray(bins, np.int64), np.ascontiguousarray(counts, np.int64)
+    bin_weights, ends = np.bincount(bins, weights, len(counts)), np.cumsum(counts)
+    if len(bin_weights) != len(counts) or (counts[bin_weights == 0] != 0).any():
+        raise ValueError("Give a count for each bin, and 0 for a bin without weight.")
+    parents, positions = np.full(ends[-1] + 1, -1), random.random(len(counts))
+    _draw_parents(bins, np.ascontiguousarray(weights, float), bin_weights, counts, ends, positions, parents)
+    return parents[:-1], np.repeat(bin_weights / np.maximum(counts, 1), counts)
+
+
+@cached
+def _draw_parents(
+    bins: Integers,
+    weights: Floats,
+    bin_weights: Floats,
+    counts: Integers,
+    ends: Integers,
+    positions: Floats,
+    parents: Integers,
+) -> None:
+    """Each walker claims the place of its first child, and a later claim wins. The last of `parents` is a spare."""
+    for walker in range(len(bins)):
+        if weights[walker] > 0:
+            own = bins[walker]
+            place = ends[own] - counts[own] + int(positions[own])
+            parents[place if place < ends[own] else len(parents) - 1] = walker
+            positions[own] += weights[walker] / bin_weights[own] * counts[own]
+    parent = 0
+    for place in range(len(parents)):
+        parent = parents[place] if parents[place] >= 0 else parent
+        parents[place] = parent

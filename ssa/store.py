@@ -160,7 +160,9 @@ class Store:
             for name in _DTYPES if method == "we" else ["copy_number"]:
                 tail = (len(columns),) if name == "copy_number" else ()
                 shape = (0, 0, *chunks[2:], *tail)
-                create_array(group, name, shape, (*chunks, *tail), _DTYPES[name], DIMENSIONS[method][: len(shape)])
+                axes = list(DIMENSIONS[method][: len(shape)])
+                # A walker's step is only a few dozen events, so storing it must be cheap.
+                create_array(group, name, shape, (*chunks, *tail), _DTYPES[name], axes, quick=method == "we")
             group.create_array("species", shape=len(columns), dtype=str, dimension_names=["species"])[:] = columns
             for name, data in (plan or {}).items():
                 axes = [f"{name}_{axis}" for axis in range(data.ndim)]

@@ -13,9 +13,6 @@ from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
 from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING, Shape
 from ssa.kernels.laws import Laws
 
-#: The width for a few trajectories, which would leave most of the lanes idle.
-NARROW = 4
-
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 9, *[ctypes.c_int64] * 4)
 
 
@@ -42,7 +39,7 @@ class Lanes:
         arrays = work, control, queue, done, self._laws.constants, batch.starts, batch.keys, batch.intervals, batch.out
         pointers = [array.ctypes.data for array in arrays]
         steps = max(1, int(SLICE_SECONDS / (LANES * self._event_cost)))
-        width = LANES if trajectories > NARROW else NARROW
+        width = _width(trajectories)
         while (status := self._function(width)(*pointers, trajectories, frames, batch.first_frame, steps)) != DONE:
             if status == FAULT:
                 raise self._fault(work[:, control[FAULTY]])
@@ -50,9 +47,9 @@ class Lanes:
             running = work[TRAJECTORY, busy].view(np.int64)
             later = (frames - 1 - done[running]) * batch.intervals[running]
             yield Progress(work[COUNTS:, busy].T, work[TIME_LEFT, busy] + later)
-            if width > NARROW >= len(busy):  # Only stragglers are left.
+            if _width(len(busy)) < width:  # Only stragglers are left.
                 work[:, : len(busy)] = work[:, busy]
-                control[ACTIVE], width = 2 ** len(busy) - 1, NARROW
+                control[ACTIVE], width = 2 ** len(busy) - 1, _width(len(busy))
 
     def _function(self, width: int) -> Callable[..., int]:
         if width not in self._functions:
@@ -70,6 +67,11 @@ class Lanes:
             before[column] -= difference
         rates = self._laws.rates(before[None])
         return Fault(state, reactions[rates[reactions, 0].argmax()])
+
+
+def _width(trajectories: int) -> int:
+    """A few trajectories would leave most of the lanes idle."""
+    return 4 if trajectories <= 4 else 8 if trajectories <= 8 else LANES
 
 
 @lru_cache(maxsize=256)

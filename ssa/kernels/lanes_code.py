@@ -11,10 +11,13 @@ from ssa.kernels.batch import DONE, FAULT, PAUSED
 from ssa.kernels.formulas import TWO_52_BITS, Emitter, fma
 from ssa.kernels.ir import F64, I32, I64, Code, Value
 from ssa.kernels.laws import Change, Term
+from ssa.kernels.native import host
 from ssa.network import MAX_COUNT
 
-#: The columns of the work array. A narrower kernel uses the first few.
-LANES = 8
+_AVX512 = "+avx512f" in host()[2]
+
+#: The columns of the work array: two of the CPU's vectors, to hide their latency. A narrower kernel uses the first few.
+LANES = 16 if _AVX512 else 8
 #: Its rows. The counts follow, as floats. TIME_LEFT, to the end of the frame, is nan after a fault.
 TIME_LEFT, RANDOM_0, RANDOM_1, TRAJECTORY, LAST_CHANGE, COUNTS = range(6)
 #: The control array: the ring of waiting trajectories, a bit for each lane in use, and the lane at fault.
@@ -273,17 +276,18 @@ def _reached(target: Value, runs: list[list[Value]], edges: list[Value]) -> list
     The last one reached is never one whose propensity is zero, whatever the rounding.
     """
 
-    def not_negative(difference: Value) -> Value:
-        return difference.bits() > -1  # A blend reads the sign bit itself, which spares a comparison.
+    def at_least(value: Value, limit: Value) -> Value:
+        # Both give the same answer. An AVX2 blend reads a sign bit, and subtraction has units of its own.
+        return value >= limit if _AVX512 else (value - limit).bits() > -1
 
     reached = []
     for number, run in enumerate(runs):
         within = target
         if number:
             within, last = target - edges[number - 1], run[-1] * (1 - 2.0**-52)
-            reached.append((not_negative(within), True))
+            reached.append((at_least(target, edges[number - 1]), True))
             within = (within < last).choose(within, last)
-        reached += [(not_negative(within - partial), False) for partial in run[:-1]]
+        reached += [(at_least(within, partial), False) for partial in run[:-1]]
     return reached
 
 
