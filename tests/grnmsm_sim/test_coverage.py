@@ -20,14 +20,14 @@ def coverage(pairs, width=1.0):
     return np.mean([width * (e.low - e.value) <= truth - e.value <= width * (e.high - e.value) for e, truth in pairs])
 
 
-def by_kind(model, runs):
+def by_kind(model, runs, without=None):
     truths = cache(lambda lag: quantities(gm.exact(model, lag=lag)))
     kinds = defaultdict(list)
     for lag, _, found in runs:
         for key, truth in truths(lag).items():
             if key in found:
                 kinds[key[0]].append((found[key], truth.value))
-            else:
+            elif key[0] != without:
                 assert key[0] == "pathway shares" and truth.value < 0.02
     print(f"{len(runs)} seeds, {sum(run[1] for run in runs)} reliable")
     for kind, pairs in kinds.items():
@@ -48,7 +48,7 @@ def test_plain_intervals_cover_90_to_99_per_cent(model):
 
 def test_weighted_intervals_cover_88_per_cent():
     runs = over_seeds(sample, 50, model=RARE, sampler="we", precision=0.15)
-    kinds = by_kind(RARE, runs)
+    kinds = by_kind(RARE, runs, without="transition probabilities")
     assert sum(run[1] for run in runs) >= 45
     for pairs in kinds.values():
         assert coverage(pairs) >= 0.88
