@@ -1,5 +1,12 @@
 """Results as plain text."""
 
+import math
+
+import numpy as np
+
+from estimation.errors import EstimationError
+from grnmsm_sim.comparison import far_pair
+from grnmsm_sim.pathways import coarse_flux
 from grnmsm_sim.result import Result
 from grnmsm_sim.terminal import printable, table
 
@@ -34,11 +41,36 @@ def result_text(result: Result, paths: tuple[str, str] | None = None) -> str:
         printable(f"{name}: {count} phenotype{'s' * (count != 1)}, by {METHODS[result.method]} ({verdict})"),
         table(header, rows),
         table(["", "Timescale", ""], times) if times else "",
-        _paths_text(result, *paths) if paths else "",
+        _paths_text(result, *paths) if paths else _switches_text(result),
         printable(f"Times in {result.time_unit}{intervals}. Lag {result.lag:g}, {result.microstates:,} microstates")
         + (f", seed {result.provenance['seed']}." if "seed" in result.provenance else "."),
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def _switches_text(result: Result) -> str:
+    """There and back between the two main phenotypes."""
+    if len(result.names) < 2:
+        return ""
+    first, second = far_pair(result)
+    rows = [
+        [f"{source} -> {target}", f"{result.passage_time(source, target)}", _likeliest_route(result, source, target)]
+        for source, target in ((first, second), (second, first))
+    ]
+    return table(["Switch", "Mean passage time", "Likeliest route" if any(row[2] for row in rows) else ""], rows)
+
+
+def _likeliest_route(result: Result, source: str, target: str) -> str:
+    if len(result.names) == 2 or not result.reliable or not math.isfinite(result.passage_time(source, target).high):
+        return ""
+    try:
+        flux = coarse_flux(result.kinetics.best, result.lag, result.index(source), result.index(target))
+    except (EstimationError, np.linalg.LinAlgError):
+        return ""
+    for path, width in flux.pathways(limit=1):
+        stops = ", ".join(result.names[state] for state in path[1:-1])
+        return f"{'via ' + stops if stops else 'direct'} ({width / flux.total_flux:.0%})"
+    return ""
 
 
 def _paths_text(result: Result, source: str, target: str) -> str:

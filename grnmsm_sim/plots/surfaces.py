@@ -15,11 +15,12 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from estimation.linear import Floats, Indices
+from grnmsm_sim.comparison import far_pair
 from grnmsm_sim.landscapes import Coordinates, Landscape, Projection, landscape, project_eigenvector
 from grnmsm_sim.pathways import coarse_flux
 from grnmsm_sim.plots.labels import Labels, arrow
 from grnmsm_sim.plots.style import FAINT, INK, Canvas, axes, literal, number, percent, plain_ticks, short_names
-from grnmsm_sim.plots.summary import far_pair, slow_view
+from grnmsm_sim.plots.summary import slow_view
 from grnmsm_sim.result import Result
 from ssa.errors import InputError
 

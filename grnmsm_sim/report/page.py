@@ -12,10 +12,10 @@ import numpy as np
 
 from estimation.errors import EstimationError
 from estimation.uncertainty import Estimate
+from grnmsm_sim.comparison import far_pair
 from grnmsm_sim.ecosystem import result_store
 from grnmsm_sim.files import new_file
 from grnmsm_sim.plots.style import colours, number, percent
-from grnmsm_sim.plots.summary import far_pair
 from grnmsm_sim.report.figures import figure
 from grnmsm_sim.report.markup import Html, data_url, join, table, tag
 from grnmsm_sim.report.methods import methods, repeat
@@ -148,14 +148,17 @@ def _switching(result: Result, source: str, target: str) -> Html:
         tag("h2", "Switching"),
         _figures(result, ["transition_graph"], *[["pathways", *ends]] * (count > 2 and passable)),
         tag("h3", f"Routes from {ends[0]} to {ends[1]}"),
-        _routes(result, *ends) if passable else tag("p", "This passage is impossible, or was seen too rarely to tell."),
+        _routes(result, *ends, "pathways"),
+        *([tag("h3", "The way back"), _routes(result, ends[1], ends[0], "pathways-back")] if count > 2 else []),
         tag("h3", "Passage times"),
         matrix,
         _note(meaning, "transitions", TABLES["transitions"](result)),
     )
 
 
-def _routes(result: Result, source: str, target: str) -> Html:
+def _routes(result: Result, source: str, target: str, file: str) -> Html:
+    if not math.isfinite(result.passage_time(source, target).high):
+        return tag("p", "This passage is impossible, or was seen too rarely to tell.")
     try:
         paths = result.pathways(source, target)
     except (EstimationError, np.linalg.LinAlgError):
@@ -170,7 +173,7 @@ def _routes(result: Result, source: str, target: str) -> Html:
     return join(
         [
             tag("div", table(["Route", "Share", "Order in which genes switch"], rows), class_="routes"),
-            _note(meaning, "pathways", pathway_table(paths, result.reliable)),
+            _note(meaning, file, pathway_table(paths, result.reliable)),
         ]
     )
 

@@ -19,6 +19,8 @@ def quote(estimate: Estimate, reliable: bool, *, share: bool = False) -> tuple[s
         return "unknown" if open_above else f"under {show(high, 2)}", ""
     if open_above:
         return f"over {show(low, 2)}", ""
+    if share and "%" not in show(low):  # One notation for all three numbers.
+        show = number
     digits = next((digits for digits in (3, 4, 5) if show(low, digits) != show(high, digits)), 6)
     interval = f"{show(low, digits)} to {show(high, digits)}"
     return (show(value, digits), interval) if reliable else (interval, "")

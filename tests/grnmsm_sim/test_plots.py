@@ -11,9 +11,9 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.text import Text
 
 import grnmsm_sim as gm
+from grnmsm_sim.comparison import far_pair
 from grnmsm_sim.plots.ensemble import basin_history
 from grnmsm_sim.plots.style import colours, number, percent
-from grnmsm_sim.plots.summary import far_pair
 from support.results import hostile, result
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning:grnmsm_sim.plots")

@@ -46,7 +46,7 @@ def test_every_kind_of_result_has_a_whole_report(kind, tmp_path):
     page = report(source, tmp_path)
     assert "could not" not in page.text
     assert not re.search(r"\b(nan|inf|None)\b", page.text)
-    assert all(name in page.text for name in source.names)
+    assert all(name in page.text and name in repr(source) for name in source.names)
     assert ("Not reliable." in page.text) != source.reliable
     assert all(a[key].startswith("data:") for _, a in page.tags for key in ("src", "href") if key in a)
     assert source.provenance.get("store", "no store") not in page.text
@@ -54,6 +54,17 @@ def test_every_kind_of_result_has_a_whole_report(kind, tmp_path):
     for name, content in page.downloads.items():
         if name.endswith(".svg"):
             assert ElementTree.fromstring(content).tag.endswith("svg")
+
+
+def test_both_directions_are_shown_unasked(tmp_path):
+    four = result("four")
+    page = four.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    for source, target in ("Hi/Lo", "Lo/Hi"), ("Lo/Hi", "Hi/Lo"):
+        best = four.pathways(source, target)[0]
+        [line] = [line for line in repr(four).splitlines() if line.startswith(f"{source} -> {target}")]
+        assert f"{four.passage_time(source, target)}" in line
+        assert f"via {best.states[1]} ({best.probability.value:.0%})" in line
+        assert " → ".join(best.states) in page
 
 
 def test_names_stay_text(tmp_path):
@@ -94,6 +105,7 @@ def test_a_report_is_not_overwritten_unasked_and_is_the_same_each_time(tmp_path)
         ((5, 0, math.inf), False, False, ("unknown", "")),
         ((0.5, 0, 1), False, True, ("unknown", "")),
         ((0.001, 0, 0.02), False, True, ("under 2%", "")),
+        ((8e-6, 5e-6, 1.5e-5), True, True, ("8e-6", "5e-6 to 1.5e-5")),
     ],
 )
 def test_only_reliable_values_are_quoted(numbers, reliable, share, expected):
