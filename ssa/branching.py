@@ -6,11 +6,13 @@ instead of drawing that, the walker gives the share a/r of its weight to a child
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssa.errors import SimulationError
+from ssa.kernels.compiled import cached
 from ssa.network import Network
 from ssa.resampling import Floats, Integers
 from ssa.simulator import Simulator
@@ -51,40 +53,62 @@ class Brancher:
         self, states: NDArray[np.int32], weights: Floats, dt: float, random: np.random.Generator
     ) -> tuple[NDArray[np.int32], Floats, Integers]:
         """States and weights after `dt`, the children last, and the walker that each came from."""
-        states, weights = states.copy(), weights.copy()
+        ends, weights = states, weights.copy()
         active, left = np.arange(len(states)), np.full(len(states), dt)
-        children = []
+        children: list[tuple[Integers, Floats, Integers, Floats]] = []
         while len(active):
             wait = random.exponential(dt / TICKS, len(active))
-            states[active] = advance(self.muted, states[active], np.minimum(wait, left), random)
-            active, left = active[wait < left], (left - wait)[wait < left]
-            propensities = self.slow.propensities(states[active])
-            # Every reaction that can fire is as likely to be tried, so that the slowest is sampled as well as any.
-            possible = propensities > 0
-            tried = (possible * (1 + random.random(possible.shape))).argmax(axis=1)
-            share = possible.sum(axis=1) * propensities[np.arange(len(active)), tried] * dt / TICKS
-            self._check(states[active], propensities, tried, share)
+            states = advance(self.muted, states, np.minimum(wait, left), random)
+            if children:
+                ends[active] = states
+            else:
+                ends = states
+            ticked = np.flatnonzero(wait < left)
+            states, active, left = states.take(ticked, axis=0), active[ticked], (left - wait)[ticked]
+            fired, share = self._try_one(states, dt, random)
             given = weights[active] * share
             weights[active] -= given
-            born = given > 0
-            children.append((states[active] + self.slow.stoichiometry[tried], given, active, left, born))
-        starts, given, parents, left, born = (np.concatenate(parts) for parts in zip(*children, strict=True))
-        ends = advance(self.full, starts[born], left[born], random)
-        sources = np.concatenate([np.arange(len(states)), parents[born]])
-        return np.concatenate([states, ends]), np.concatenate([weights, given[born]]), sources
+            children.append((fired, given, active, left))
+        starts, given, parents, left = (np.concatenate(parts) for parts in zip(*children, strict=True))
+        born = np.flatnonzero(given)
+        young = advance(self.full, starts.take(born, axis=0), left[born], random)
+        sources = np.concatenate([np.arange(len(ends)), parents[born]])
+        return np.concatenate([ends, young]), np.concatenate([weights, given[born]]), sources
 
-    def _check(self, states: Integers, propensities: Floats, tried: Integers, share: Floats) -> None:
-        negative = ((states + self.slow.stoichiometry[tried]) < 0).any(axis=1) & (share > 0)
-        for problem, where in (
-            ("has a negative or undefined propensity", ~(propensities >= 0).all(axis=1)),
-            ("would make a count negative", negative),
-            ("was taken for slow but is fast; use --sampler ssa", share >= 1),
-        ):
-            if where.any():
-                walker = int(where.argmax())
-                bad = ~(propensities[walker] >= 0)
-                name = self.slow.reactions[int(bad.argmax() if bad.any() else tried[walker])].name
-                raise SimulationError(f"In the state {self.slow.describe_state(states[walker])}, {name!r} {problem}.")
+    def _try_one(self, states: Integers, dt: float, random: np.random.Generator) -> tuple[Integers, Floats]:
+        """Each state after one slow reaction, and the share of its weight that goes there."""
+        propensities = self.slow.propensities(states)
+        # Every reaction that can fire is as likely to be tried, so that the slowest is sampled as well as any.
+        tried, share = np.zeros(len(states), np.int64), np.zeros(len(states))
+        _pick(np.ascontiguousarray(propensities), random.random(len(states)), tried, share)
+        fired, share = states + self.slow.stoichiometry.take(tried, axis=0), share * (dt / TICKS)
+        if not propensities.min(initial=0) >= 0:
+            walker, reaction = np.argwhere(~(propensities >= 0))[0]
+            raise self._error(states[walker], reaction, "has a negative or undefined propensity")
+        if fired.min(initial=0) < 0 and (negative := (fired < 0).any(axis=1) & (share > 0)).any():
+            walker = negative.argmax()
+            raise self._error(states[walker], tried[walker], "would make a count negative")
+        if share.max(initial=0) >= 1:
+            walker = share.argmax()
+            raise self._error(states[walker], tried[walker], "was taken for slow but is fast; use --sampler ssa")
+        return fired, share
+
+    def _error(self, state: Integers, reaction: Any, problem: str) -> SimulationError:
+        name = self.slow.reactions[reaction].name
+        return SimulationError(f"In the state {self.slow.describe_state(state)}, {name!r} {problem}.")
+
+
+@cached
+def _pick(propensities: Floats, uniform: Floats, picks: Integers, rates: Floats) -> None:
+    """In each row, one of the positive entries at random, and that entry times their number."""
+    for row in range(len(uniform)):
+        count = seen = pick = 0
+        for reaction in range(propensities.shape[1]):
+            count += propensities[row, reaction] > 0
+        for reaction in range(propensities.shape[1] - 1):
+            seen += propensities[row, reaction] > 0
+            pick += seen <= int(uniform[row] * count)
+        picks[row], rates[row] = pick, count * propensities[row, pick]
 
 
 def advance(

@@ -129,14 +129,14 @@ def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
 
 def evaluate(expr: Expr, values: Mapping[str, Any]) -> Any:
     """The value in floating point; `values` may hold arrays. Undefined results are nan or inf, not errors."""
-
-    def walk(node: Expr) -> Any:
-        if isinstance(node, Call):
-            return OPERATIONS[node.op].apply(*map(walk, node.args))
-        return np.asarray(values[node.name] if isinstance(node, Symbol) else node.value, dtype=np.float64)
-
     with np.errstate(all="ignore"):
-        return walk(expr)
+        return _value(expr, values)
+
+
+def _value(expr: Expr, values: Mapping[str, Any]) -> Any:
+    if isinstance(expr, Call):
+        return OPERATIONS[expr.op].apply(*[_value(arg, values) for arg in expr.args])
+    return np.asarray(values[expr.name] if isinstance(expr, Symbol) else expr.value, dtype=np.float64)
 
 
 def quote(name: str) -> str:

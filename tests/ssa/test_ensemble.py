@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from scipy.stats import binom, poisson
 
 from ssa import ensemble as ensemble_module
-from ssa.branching import find_slow_reactions
+from ssa.branching import Brancher, find_slow_reactions
 from ssa.ensemble import Ensemble, Scheme, Walkers
+from ssa.network import Network
+from ssa.reaction import Reaction
 from ssa.resampling import allocate, resample
 from ssa.simulator import Simulator
 from support.switches import slow_gene
@@ -97,6 +99,15 @@ def test_branching_gives_a_slow_reaction_its_exact_chance(rate):
     truth = -np.expm1(-2 * rate * 2.0) / 2 / rate
     assert agrees(means[:, -1], truth, 0.02)
     assert not agrees(means[:, -1], 1.1 * truth, 0.02)
+
+
+def test_competing_slow_reactions_each_get_their_own_chance():
+    laws = [("-> y", "1e-9"), ("never -> w", "never"), ("-> z", "3e-12"), ("never -> y", "never")]
+    species = {"x": 0, "y": 0, "w": 0, "z": 0, "never": 0}
+    network = Network([Reaction(text, propensity=law) for text, law in laws], species=species)
+    brancher, count = Brancher.of(Simulator(network), (0, 1, 2, 3)), 400_000
+    states, weights, _ = brancher.advance(np.zeros((count, 5), np.int32), np.ones(count), 2.0, np.random.default_rng(0))
+    np.testing.assert_allclose(weights @ states / count, [0, 2e-9, 0, 6e-12, 0], rtol=0.02)  # 4.5 standard errors.
 
 
 def test_children_of_one_walker_part_ways():
