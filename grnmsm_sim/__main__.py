@@ -2,6 +2,6 @@
 
 import sys
 
-from grnmsm_sim.cli import main
+from grnmsm_sim.cli import program
 
-sys.exit(main())
+sys.exit(program())

@@ -69,7 +69,8 @@ class Pilot:
     def times(self) -> Floats:
         """How long was spent in each macrostate."""
         data = self.fit.ladder.data
-        return np.bincount(self.fit.partition.assignments, data.counts.weights[data.cell_ids]) * float(data.counts.dt)
+        frames = np.bincount(self.fit.partition.assignments, data.counts.weights[data.cell_ids])
+        return np.asarray(frames * data.counts.dt, dtype=np.float64)
 
     @cached_property
     def crossings(self) -> float:

@@ -1,5 +1,6 @@
 """The `grnmsm` command. Nothing heavy is imported until the arguments have been read."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -32,6 +33,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     return status
+
+
+def program() -> int:
+    """`main` as a process of its own, which need not search the imported libraries for garbage so often, or at exit."""
+    gc.set_threshold(20_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def _can_resume(options: object) -> bool:
