@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import grnmsm_sim as gm
+from grnmsm_sim.cli import main
 from grnmsm_sim.cli.arguments import build_parser
 from grnmsm_sim.trust import DOUBTS
 
@@ -18,6 +19,11 @@ PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md",
 
 def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def commands(text):
+    lines = [line for block in blocks(text, "sh") for line in block.replace("\\\n", "").splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("grnmsm ")]
 
 
 def pages_with(language):
@@ -38,11 +44,21 @@ def test_models_load_without_a_notice(page):
 
 
 def test_commands_are_understood():
-    lines = [line for text in PAGES.values() for b in blocks(text, "sh") for line in b.replace("\\\n", "").splitlines()]
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("grnmsm ")]
-    assert len(commands) > 10
-    for words in commands:
+    every = [words for text in PAGES.values() for words in commands(text)]
+    assert len(every) > 10
+    for words in every:
         assert build_parser().parse_args(words).command == words[0]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/samplers.md", "docs/validation.md"])
+def test_commands_run(page, tmp_path, monkeypatch):
+    """Apart from the runs of pluripotency, which take many minutes."""
+    monkeypatch.chdir(tmp_path)
+    Path("fates.ant").write_text(blocks(PAGES[ROOT / "README.md"], "antimony")[0], encoding="utf-8")
+    short = [words for words in commands(PAGES[ROOT / page]) if "stem" not in words]
+    assert short
+    for words in short:
+        assert main(words if words[0] == "info" else [*words, "--seed", "1"]) == 0, words
 
 
 def test_links_lead_somewhere():
