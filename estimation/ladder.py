@@ -40,13 +40,17 @@ class Ladder:
                 or count_macrostates(rates) > modes - 3
             )
             if not lasting or len(rates) < modes or modes > MAX_MACROSTATES:
-                return cls(data, spectra, rates)
+                break
             modes = min(3 * modes, MAX_MACROSTATES + 3)
+        # A slow mode may have faded by the longest lags, but it still stands for a macrostate.
+        least = min(_natural_count(rates, data) + 1, len(rates))
+        spectra = [s if len(s.rates) >= least else data.chain(index).spectrum(least) for index, s in enumerate(spectra)]
+        return cls(data, spectra, rates)
 
     @property
     def natural_count(self) -> int:
         """The number of macrostates that the spectral gap gives."""
-        return min(count_macrostates(self.rates, -np.log(RESOLVED) / self.data.lags[0]), self.modes)
+        return min(_natural_count(self.rates, self.data), self.modes)
 
     @property
     def modes(self) -> int:
@@ -101,6 +105,10 @@ class Ladder:
                 loss = (test.stationary[jumps.row] * jumps.data) @ (vector[jumps.row] - vector[jumps.col]) ** 2 / 2
                 scores.append(np.log(max(data.lags[rung] * variance, 1e-300) / max(loss, 1e-300)))
         return float(np.mean(scores))
+
+
+def _natural_count(rates: Complexes, data: ConnectedCounts) -> int:
+    return count_macrostates(rates, -np.log(RESOLVED) / data.lags[0])
 
 
 def _best_rates(spectra: list[Spectrum]) -> Complexes:

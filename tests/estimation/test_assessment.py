@@ -93,3 +93,12 @@ def test_alternatives_widen_their_own_side_only():
 def test_an_unbounded_estimate_prints_its_bound_and_is_null_in_json():
     estimate = Estimate(6e5, 1e5, np.inf)
     assert (str(estimate), estimate.to_dict()["high"]) == ("over 1e+05", None)
+
+
+def test_slow_modes_that_fade_by_the_longest_lag_still_count():
+    generator = np.zeros((1, 1))
+    for rate in (0.010, 0.012, 0.014, 0.5):  # Three switches, and a fast process within each of their eight states.
+        generator = np.kron(generator, np.eye(2)) + np.kron(np.eye(len(generator)), [[-rate, rate], [rate, -rate]])
+    lags = (2, 8, 32, 128, 256)
+    ladder = Ladder.of(ConnectedCounts.of(counts_of([[1e5 * expm(lag * generator) for lag in lags]] * 4, lags)))
+    assert ladder.natural_count == 8
