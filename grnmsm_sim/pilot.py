@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
 
 from estimation.assessment import weakest_cut
 from estimation.coarse import Kinetics, SlowModes, coarse_kinetics
-from estimation.linear import Floats
+from estimation.linear import Floats, Indices
 from estimation.microstates import States
 from estimation.sources import PlainSource
 from grnmsm_sim.fitting import Data, Fit, Options, fit
@@ -80,6 +82,12 @@ class Pilot:
             return 0.0 if data.links else math.inf
         seen = weakest_cut(self.kinetics.generator, self.times).crossings
         return seen if seen >= 3 else 0.0
+
+    def exchanges(self, basins: Indices) -> float:
+        """About how often the rarest switch between two of `basins` was seen, by any route."""
+        seen = csr_array((self.kinetics.generator * self.times[:, None]).clip(0, 1e6).astype(np.int32))
+        pairs = zip(basins, np.roll(basins, 1), strict=True)  # Any division of them cuts this ring in both directions.
+        return float(min(maximum_flow(seen, int(start), int(end)).flow_value for start, end in pairs))
 
     def can_wait(self, job: Job, interval: float) -> bool:
         """Whether plain sampling is the better way to a switch that is seen once in `interval`.

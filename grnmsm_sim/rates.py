@@ -223,20 +223,19 @@ def _local_equilibrium(job: Job, pilot: Pilot, source: Region) -> _Start:
         return _Start(examples, np.zeros(len(examples), np.int64), 0.0, [Notice("uncertain-source", message)])
     masses = np.bincount(basins.labels, basins.weights * inside, basins.count)
     own = masses / np.bincount(basins.labels, basins.weights)
-    several, error, notices = (own > 0.01 * own.max()).sum() > 1, 0.0, []
-    if several and pilot.crossings >= 20:
-        error = float(min(1, 4 * (1 - masses.max() / masses.sum())) / math.sqrt(pilot.crossings))
-    elif several:
+    spanned, error, notices = own > 0.01 * own.max(), 0.0, []
+    found = np.unique(pilot.fit.partition.assignments[pilot.cloud.microstates])
+    exchanges = pilot.exchanges(found[spanned]) if spanned.sum() > 1 else math.inf
+    if exchanges >= 20:
+        error = float(min(1, 4 * (1 - masses[spanned].max() / masses[spanned].sum())) / math.sqrt(exchanges))
+    else:
         message = (
             f"--from {source.text!r} spans several phenotypes that exchange too seldom for their shares to be known. "
             "Narrow it to one of them; `grnmsm run` gives their probabilities."
         )
         notices.append(Notice("uncertain-source", message))
-    chances = (
-        basins.weights * inside * (own > 0.01 * own.max())[basins.labels]
-        if not pilot.crossings
-        else basins.weights * inside
-    )
+    # Unless the pilot knows what each basin weighs, the tail of another one must not swamp the source.
+    chances = basins.weights * inside * (spanned[basins.labels] | bool(pilot.crossings))
     rows = np.searchsorted(np.cumsum(chances / chances.sum()), (np.arange(_POOL) + 0.5) / _POOL)
     rows = random.permutation(rows)
     return _Start(basins.states[rows], basins.labels[rows], error + 0.3 / math.sqrt(frames), notices)

@@ -78,6 +78,17 @@ def test_rates_agree_with_the_master_equation(network, source, target, sampler, 
     assert not within(found.mfpt, 2 * truth.value, 0.2)
 
 
+@pytest.mark.parametrize(("source", "known"), [("off==1", True), ("idle==1", False)])
+def test_a_source_of_two_phenotypes_needs_switches_between_those_two_only(source, known):
+    frozen = slow_gene(1e-12, 1e-12)
+    steps = [("idle -> busy", 0.02), ("busy -> idle", 0.02), ("busy -> busy + b", 20), ("-> b", 2), ("b ->", 1)]
+    reactions = [*frozen.reactions, *(gm.Reaction(text, rate=rate) for text, rate in steps)]
+    network = gm.Network(reactions, species={"a": 2, "off": 1, "idle": 1})
+    target = "on==1" if known else "busy==1"
+    found = gm.rate(network, source, target, sampler="ssa", budget=2, precision=0.2, seed=5)
+    assert ("uncertain-source" not in codes(found)) == known
+
+
 def test_no_passage_gives_a_bound():
     found = gm.rate(slow_gene(1e-12, 1e-12), "off==1", "on==1", sampler="ssa", budget=0.5, seed=5)
     assert not found.reliable and "few-passages" in codes(found)
