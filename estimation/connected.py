@@ -49,13 +49,17 @@ class ConnectedCounts:
         totals = [_total(counts, index) for index in range(len(counts.lags))]
         if not all(total.nnz for total in totals):
             raise EstimationError("The trajectories are shorter than the lag. Sample for longer, or use a shorter lag.")
-        links = _missing_links(totals[0], counts)
-        graphs = [total + _link_matrix(links, np.ones(len(links)), total.shape[0]) for total in totals]
+        links: list[Link] = []
         cells, size = np.arange(len(counts.weights)), -1
+
+        def graph(total: sparse.csr_array) -> sparse.csr_array:
+            return (total + _link_matrix(links, np.ones(len(links)), total.shape[0]))[cells][:, cells]
+
         while len(cells) != size:
             size = len(cells)
-            for graph in graphs:
-                inner = graph[cells][:, cells]
+            for total in totals:  # Basins that touch at one lag, or through a dropped cell, may be apart at another.
+                links += _missing_links(graph(total), total[cells][:, cells], counts, cells)
+                inner = graph(total)
                 parts = connected_components(inner, connection="strong")[1]
                 cells = cells[parts == _internal_weight(inner, parts).argmax()]
         position = {int(cell): index for index, cell in enumerate(cells)}
@@ -132,20 +136,20 @@ def _internal_weight(matrix: sparse.csr_array, parts: Indices) -> Floats:
     return np.bincount(parts[entries.row[inside]], entries.data[inside], parts.max() + 1).astype(float)
 
 
-def _missing_links(matrix: sparse.csr_array, counts: Counts) -> list[Link]:
-    """Links from each basin to every basin that it was not seen to reach."""
-    parts = connected_components(matrix, connection="strong")[1]
+def _missing_links(graph: sparse.csr_array, matrix: sparse.csr_array, counts: Counts, cells: Indices) -> list[Link]:
+    """Links from each basin to those that it does not reach in `graph`: the counts `matrix`, and earlier links."""
+    parts = connected_components(graph, connection="strong")[1]
     internal, total = _internal_weight(matrix, parts), np.bincount(parts, row_sums(matrix))
-    frames = np.bincount(parts, counts.frames.sum(axis=0))
+    frames = np.bincount(parts, counts.frames.sum(axis=0)[cells])
     lasting = (internal > _LEAST_STAY * (total - internal)) & (frames >= 4 * _LEAST_STAY * counts.lags[0])
     basins = [part for part in np.argsort(-frames, kind="stable") if lasting[part]][:_MAX_PARTS]
     if len(basins) < 2:
         return []
-    busiest = [int(np.where(parts == part, counts.weights, -1).argmax()) for part in basins]
-    unreached = np.isinf(shortest_path(matrix, unweighted=True, indices=busiest)[:, busiest])
+    busiest = [int(np.where(parts == part, counts.weights[cells], -1).argmax()) for part in basins]
+    unreached = np.isinf(shortest_path(graph, unweighted=True, indices=busiest)[:, busiest])
     # Walkers of one replica are not independent, so a replica's share of a basin counts as one walker.
     walker = total[basins] / counts.weights.sum() if counts.weighted else np.ones(len(basins))
     return [
-        Link(busiest[start], busiest[end], float(walker[start] / unreached[start].sum()))
+        Link(int(cells[busiest[start]]), int(cells[busiest[end]]), float(walker[start] / unreached[start].sum()))
         for start, end in zip(*np.nonzero(unreached), strict=True)
     ]

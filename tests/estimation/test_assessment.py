@@ -57,6 +57,13 @@ def test_parts_that_never_exchange_are_kept_and_bounded():
         assert (probability.low, probability.high) == (0, 1)
 
 
+def test_parts_that_touch_only_at_the_shortest_lag_are_both_kept():
+    group = [np.kron(np.eye(2), [[3000, 2000], [2000, 3000]]) for _ in range(3)]
+    group[0][1, 2] = group[0][2, 1] = 1
+    data = ConnectedCounts.of(counts_of([group] * 10, (1, 2, 4)))
+    assert (data.size, len(data.links)) == (4, 2)
+
+
 def test_a_transient_cell_is_dropped_and_reported_with_labels_aligned():
     matrix = np.array([[0, 10, 0], [0, 400, 100], [0, 100, 390]])
     data = ConnectedCounts.of(counts_of([[matrix, matrix]], (1, 2)))
