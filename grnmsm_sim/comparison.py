@@ -118,12 +118,17 @@ def macrostate_distances(first: Result, second: Result) -> Floats:
 
 
 def far_pair(result: Result) -> tuple[str, str]:
-    """The two likely macrostates whose expression differs most."""
+    """On the two sides of the slowest switch, the likely macrostates whose expression differs most."""
     probabilities = result.kinetics.best.probabilities
-    likely = probabilities >= min(0.3 * probabilities.max(), np.sort(probabilities)[-2])
+    values, vectors = np.linalg.eig(np.nan_to_num(result.kinetics.best.generator))
+    slowest = max(vectors.real.T[np.argsort(np.abs(values))[:2]], key=np.ptp)  # The other one is constant.
+    side = slowest > (slowest.min() + slowest.max()) / 2
+    tops = np.array([probabilities[side == own].max(initial=0) for own in side])
+    likely = probabilities >= 0.3 * tops
     # Of equally distant pairs, as in a symmetric network, the likelier one wins.
     scores = (macrostate_distances(result, result) + 1e-6) * (np.outer(probabilities, probabilities) + 1e-300) ** 0.05
-    scores = np.where(np.triu(np.outer(likely, likely), 1), scores, -1)
+    scores = np.where(np.outer(likely, likely) & (side[:, None] != side), scores, 0)
+    scores = np.where(np.tri(len(side), dtype=bool), -1, scores)
     first, second = np.unravel_index(scores.argmax(), scores.shape)
     return result.names[first], result.names[second]
 
