@@ -260,7 +260,7 @@ class WeightedSource:
     def _labelled(self, replica: int, span: slice) -> States:
         return np.concatenate([self.states[replica, span], self.origins[replica, span][..., None]], -1, dtype=np.int32)
 
-    def _spans(self) -> list[slice]:
+    def spans(self) -> list[slice]:
         chunk = getattr(self.states, "chunks", (1, 1))[1]
         step = chunk * max(1, max(32, _WINDOW_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
         start, stop = self.iterations.start, self.iterations.stop
@@ -268,7 +268,7 @@ class WeightedSource:
 
     def windows(self, group: int, reach: int) -> Iterator[Window]:
         carried: list[NDArray[Any]] = []
-        for span in self._spans():
+        for span in self.spans():
             replica = self.replicas[group]
             parts: list[NDArray[Any]] = [
                 self._labelled(replica, span),
@@ -281,7 +281,7 @@ class WeightedSource:
             carried = [part[max(0, len(part) - reach) :] for part in parts]
 
     def sample(self, group: int, size: int) -> tuple[States, Floats]:
-        replica, spans = self.replicas[group], _spread(self._spans(), 2)
+        replica, spans = self.replicas[group], _spread(self.spans(), 2)
         weights = np.concatenate([np.asarray(self.weights[replica, span]).ravel() for span in spans])
         states = np.concatenate([self._labelled(replica, span) for span in spans])
         chosen = _spread(np.flatnonzero(weights), size)

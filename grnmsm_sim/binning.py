@@ -90,15 +90,19 @@ def _edges(values: Floats, bins: int) -> list[float]:
 
 @dataclass(frozen=True, eq=False)
 class CellBins:
-    """Voronoi `cells`, or the user's `grid`. A walker in a cell whose entry of `cores` is not -1 takes that origin."""
+    """A walker in one of the Voronoi `cells` whose entry of `cores` is not -1 takes that origin.
+
+    The cells are the bins too, unless there is a user's `grid`, or `rungs`: cells shaped for climbing a barrier.
+    """
 
     cells: Microstates
     cores: Indices
     shares: Floats
     grid: Grid | None = None
+    rungs: Microstates | None = None
 
     @classmethod
-    def of(cls, cells: Microstates, basins: Basins, grid: Grid | None) -> CellBins:
+    def of(cls, cells: Microstates, basins: Basins, grid: Grid | None, rungs: Microstates | None) -> CellBins:
         """With even shares. A basin's core is its busiest cells: a walker there has forgotten where it came from."""
         mass = np.zeros((cells.size + 1, basins.count))
         np.add.at(mass, (cells.assign(basins.states), basins.labels), basins.weights)
@@ -106,18 +110,23 @@ class CellBins:
         cores = np.full(cells.size + 1, -1)
         for basin, own in enumerate(mass.T):
             pure = np.where(own > 0.9 * mass.sum(axis=1), own, 0)
-            order = np.argsort(-pure, kind="stable")
-            cores[order[(np.cumsum(pure[order]) - pure[order] < _CORE_MASS) & (pure[order] > 0)]] = basin
+            order, wanted = np.argsort(-pure, kind="stable"), _CORE_MASS
+            if cells.kind == "slow coordinates":  # These cells are so coarse that a busy one may touch a barrier.
+                offsets = np.square(cells.centres - own @ cells.centres)
+                order, wanted = np.argsort((offsets / (own @ offsets + 1e-300)).sum(axis=1)), _CORE_MASS / 2
+            cores[order[(np.cumsum(pure[order]) - pure[order] < wanted) & (pure[order] > 0)]] = basin
         # One more bin takes unknown promoter states, and one more origin the walkers that are to be recycled.
-        return cls(cells, cores, np.ones((grid.size if grid else cells.size + 1, basins.count + 1)), grid)
+        shares = np.ones((grid.size if grid else (rungs or cells).size + 1, basins.count + 1))
+        return cls(cells, cores, shares, grid, rungs)
 
     def sorter(self) -> Sorter:
         assign, numbers = self.cells.assigner(), np.arange(len(self.cores))  # No cell, -1, becomes the last bin.
+        own = self.grid.assign if self.grid else self.rungs.assigner() if self.rungs else None
 
         def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
             cells = numbers.take(assign(states))
             cores = self.cores.take(cells)
-            return self.grid.assign(states) if self.grid else cells, np.where(cores < 0, origins, cores)
+            return own(states) if own else cells, np.where(cores < 0, origins, cores)
 
         return sort
 
@@ -129,17 +138,20 @@ class CellBins:
         return replace(self, shares=(1 - _EVEN_SHARE) * shares / max(shares.sum(), 1e-300) + even)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        cells = {f"cells_{field.name}": getattr(self.cells, field.name) for field in fields(self.cells)[1:]}
-        return {**cells, "cores": self.cores, "shares": self.shares}
+        sets = {"cells": self.cells, **({"rungs": self.rungs} if self.rungs else {})}
+        arrays = {f"{name}_{f.name}": getattr(cells, f.name) for name, cells in sets.items() for f in fields(cells)[1:]}
+        return {**arrays, "cores": self.cores, "shares": self.shares}
 
     def settings(self) -> dict[str, Any]:
-        return {"cells": self.cells.kind, "grid": self.grid and [self.grid.coordinates, self.grid.edges]}
+        grid = self.grid and [self.grid.coordinates, self.grid.edges]
+        return {"cells": self.cells.kind, "grid": grid, "rungs": self.rungs and self.rungs.kind}
 
     @classmethod
     def from_store(cls, store: Store) -> CellBins:
         grid = store.settings["grid"] and Grid(store.network, *store.settings["grid"])
-        return cls(stored_cells(store), store.plan("cores"), store.plan("shares"), grid)
+        rungs = stored_cells(store, "rungs") if store.settings.get("rungs") else None
+        return cls(stored_cells(store), store.plan("cores"), store.plan("shares"), grid, rungs)
 
 
-def stored_cells(store: Store) -> Microstates:
-    return Microstates(store.settings["cells"], *(store.plan(f"cells_{f.name}") for f in fields(Microstates)[1:]))
+def stored_cells(store: Store, name: str = "cells") -> Microstates:
+    return Microstates(store.settings[name], *(store.plan(f"{name}_{f.name}") for f in fields(Microstates)[1:]))

@@ -10,7 +10,9 @@ import numpy as np
 from estimation.assessment import Assessment, assess
 from estimation.connected import ConnectedCounts
 from estimation.counting import Runner, count
+from estimation.flux import evenness
 from estimation.microstates import Microstates
+from estimation.sources import WeightedSource
 from estimation.uncertainty import margin
 from grnmsm_sim.diagnosis import crispness_notices, spectrum_notices
 from grnmsm_sim.fitting import Data, Fit, Options, fit, fits_lags
@@ -19,6 +21,8 @@ from grnmsm_sim.microscopic import Microscopic
 from grnmsm_sim.result import Result
 from grnmsm_sim.trust import MOST_DRIFT, evidence_notices, is_reliable
 from ssa.errors import Notice
+
+_LEAST_EVENNESS = 0.35
 
 
 def estimate(data: Data, options: Options, run: Runner, provenance: dict[str, Any]) -> tuple[Result, Fit]:
@@ -62,7 +66,7 @@ def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
     )
     notices = evidence_notices(fit, assessment, names)
     if weighted and is_reliable(notices):
-        notices += _steadiness(fit, assessment, run)
+        notices += uneven_flux(fit, run) or _steadiness(fit, assessment, run)
     if not any(notice.code in ("absorbing", "not-connected", "too-little-data") for notice in notices):
         notices += spectrum_notices(
             ladder.spectra[0 if len(names) == 1 else fit.rung], partition, fit.options.macrostates
@@ -104,6 +108,20 @@ def later_half(fit: Fit, run: Runner) -> ConnectedCounts:
     # A trace of the whole keeps the same cells connected.
     matrices = [[half[0] + 1e-3 * whole[0]] for half, whole in zip(late.matrices, data.counts.matrices, strict=True)]
     return replace(data, counts=replace(late, matrices=matrices))
+
+
+def uneven_flux(fit: Fit, run: Runner) -> list[Notice]:
+    """A warning if a weighted ensemble's weight crosses in bursts. Its burn-in is six relaxation times."""
+    assert isinstance(fit.source, WeightedSource)
+    typical = evenness(fit.source, max(1, (fit.data.burn_in or 0) // 6), run)
+    if typical >= _LEAST_EVENNESS:
+        return []
+    message = (
+        f"Weight crosses a barrier in rare bursts: the usual flux is {typical:.0%} of the mean. Still rarer bursts may "
+        "have been missed, so the switch may be faster than its interval says. Start again with more --walkers or "
+        "a larger --budget, or give a progress coordinate with --bins."
+    )
+    return [Notice("uneven-flux", message)]
 
 
 def _steadiness(fit: Fit, assessment: Assessment, run: Runner) -> list[Notice]:

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.chain import Chain
 from estimation.clustering import place_microstates
 from estimation.coordinates import slow_coordinates
-from estimation.importance import importance
 from estimation.linear import Floats
 from estimation.microstates import Microstates, States
 from estimation.sources import WeightedSource
@@ -19,6 +17,16 @@ from grnmsm_sim.exploring import ProgressBins, explore
 from grnmsm_sim.fitting import Data, Fit, Options, fit, needs_slow_coordinates
 from grnmsm_sim.job import Job
 from grnmsm_sim.pilot import Pilot
+from grnmsm_sim.tuning import (
+    arrival_microstates,
+    barrier_step,
+    commonest_macrostate,
+    cycle_time,
+    gentle_step,
+    more_basins,
+    reweighted,
+    walker_shares,
+)
 from ssa.branching import find_slow_reactions
 from ssa.cluster import Stop
 from ssa.ensemble import Ensemble, Recycling, Scheme, Walkers, resample_walkers
@@ -30,6 +38,7 @@ OVERHEAD = 1.5e-7  # Nominal seconds outside the kernel, for each walker and ite
 
 _STREAM = 1 << 43
 _ROUNDS = 3
+_MOST_ROUNDS = 8
 _MOST_RECORDED = 2**25  # Counts held in memory for one round.
 
 
@@ -96,34 +105,58 @@ def prepare(
     job.progress.stage("Weighted ensemble: learning where walkers are needed")
     scheme, ensemble, rounds = found.scheme, found.walkers, _ROUNDS
     longest = min(longest, scheme.dt * (1 if scheme.dt < step else 2))
-    projection = _projection(job, pilot)
+    coordinates = _slow_coordinates(job, pilot)
+    reshaped = None if coordinates is None else _barrier_coordinates(pilot, coordinates)
+    guide = _guide(pilot, coordinates if reshaped is None else reshaped)
+    intervals: list[float] = []
+    effort = job.budget.capacity / 8
     while rounds:
+        # The first model only has to be rough. Later ones get up to three times as long, if that is cheap.
+        cost = _cost(simulator, scheme, ensemble)
+        length = max(60, math.ceil(16 * relaxation / scheme.dt))
+        length = int(np.clip(job.budget.capacity / 100 / cost, length, 3 * length)) if intervals else length
         with job.budget.spending() as stop:
-            model, ensemble = _rehearse(job, pilot, simulator, scheme, ensemble, random, basins.count, stop)
-        if not insist and pilot.can_wait(job, _interval(model, basins, passage)):
+            data, ensemble = _rehearse(pilot, Ensemble(simulator, scheme), ensemble, length, random, stop)
+            options = Options(microstates=300 + 20 * basins.count, macrostates=None if passage else basins.count)
+            model = fit(replace(data, guide=guide or data.guide), options, job.local)
+        intervals.append(_interval(model, basins, passage))
+        if not insist and pilot.can_wait(job, intervals[-1]):
             return None
-        shares = _importance(model, basins.count if passage else None)
-        ensemble = _reweighted(ensemble, model)
+        shares = walker_shares(model, basins.count if passage else None)
+        ensemble = reweighted(ensemble, model)
         states, origins = model.sample[0][:, :-1], model.sample[0][:, -1]
         rows = model.locate(model.sample[0])
         needs = np.append(shares, 0)[rows] / np.bincount(rows + 1)[rows + 1]
-        rounds -= 1
-        if not passage and (more := _more_basins(model, basins, pilot)):
+        rounds, effort = rounds - 1, effort - length * cost
+        if not passage and (more := more_basins(model, basins, pilot)):
             # A basin that the pilot missed gets a core of its own, and the origins are numbered anew.
-            renumbered = np.array([_commonest(model, origin) for origin in range(basins.count + 1)])
+            renumbered = np.array([commonest_macrostate(model, origin) for origin in range(basins.count + 1)])
             basins, origins, rounds = more, renumbered[origins], max(rounds, 1)
             ensemble = replace(ensemble, origins=renumbered[ensemble.origins])
         if not dt:
-            step = _divisor(min(_step(model.ladder.spectra[0].stationary, shares, relaxation), longest), lag)
-        size = walkers or int(np.clip(_affordable(job, pilot, step), 300, 1600 + 400 * basins.count))
-        cells = _cells(pilot, states, needs, min(100 + 30 * basins.count, 400, max(size // 10, 8)), projection, random)
+            gentle = min(longest, gentle_step(model, shares))
+            step = _divisor(min(barrier_step(model.ladder.spectra[0].stationary, shares, relaxation), gentle), lag)
+            longest = gentle if len(intervals) > 1 else longest
+        if not rounds and len(intervals) < _MOST_ROUNDS and effort > 0 and job.budget.left > 0:
+            rounds = int(step < scheme.dt or not 1 / 3 < intervals[-1] / intervals[-2] < 3)  # Not settled yet.
+        # On a steep barrier, which is what shortens the step, more walkers beat more iterations.
+        most = (1600 + 400 * basins.count) * np.clip((relaxation / step / 6) ** 2, 1, 3)
+        size = walkers or int(np.clip(_affordable(job, pilot, step), 300, most))
+        count = min(100 + 30 * basins.count, 400, max(size // 10, 8))
+        cells, rungs = _cells(pilot, states, needs, count, coordinates if reshaped is None else reshaped, random), None
+        if reshaped is not None:  # Cores need cells of their own: those would reach across the easier barriers.
+            near = np.vstack([states, basins.states[basins.draw(3 * len(states), random)]])
+            cells, rungs = _cells(pilot, near, np.ones(len(near)), count, coordinates, random), cells
         grid = None if bins is None else Grid.of(bins, simulator.network, states)
-        allotted = CellBins.of(cells, basins, grid).allotted(states, origins, needs)
+        allotted = CellBins.of(cells, basins, grid, rungs).allotted(states, origins, needs)
         slow = find_slow_reactions(simulator.network, np.vstack([seen, states[:: max(1, len(states) // 4000)]]), step)
         scheme = replace(scheme, dt=step, walkers=size, bins=allotted, slow=slow)
-    cost = scheme.walkers * (float(simulator.cost(ensemble.states).mean()) * step + simulator.frame_cost + OVERHEAD)
     burn_in = math.ceil(6 * max(relaxation, pilot.fast_time) / step)
-    return Preparation(scheme, _thinned(ensemble, scheme, random), burn_in, cost)
+    return Preparation(scheme, _thinned(ensemble, scheme, random), burn_in, _cost(simulator, scheme, ensemble))
+
+
+def _cost(simulator: Simulator, scheme: Scheme, walkers: Walkers) -> float:
+    return scheme.walkers * (float(simulator.cost(walkers.states).mean()) * scheme.dt + simulator.frame_cost + OVERHEAD)
 
 
 def _affordable(job: Job, pilot: Pilot, dt: float) -> float:
@@ -133,17 +166,10 @@ def _affordable(job: Job, pilot: Pilot, dt: float) -> float:
 
 
 def _rehearse(
-    job: Job,
-    pilot: Pilot,
-    simulator: Simulator,
-    scheme: Scheme,
-    walkers: Walkers,
-    random: np.random.Generator,
-    basins: int,
-    stop: Stop,
-) -> tuple[Fit, Walkers]:
-    """Runs one replica in memory for long enough to cross a barrier, and fits a model to its later part."""
-    species, wanted = walkers.states.shape[1], max(60, math.ceil(16 * pilot.settling.time / scheme.dt))
+    pilot: Pilot, ensemble: Ensemble, walkers: Walkers, wanted: int, random: np.random.Generator, stop: Stop
+) -> tuple[Data, Walkers]:
+    """Runs one replica in memory for `wanted` iterations, and keeps the later ones."""
+    species, scheme = walkers.states.shape[1], ensemble.scheme
     kept = max(24, min(wanted * 2 // 3, _MOST_RECORDED // (scheme.capacity * species)))
     shape = (1, kept, scheme.capacity)
     arrays = [
@@ -152,7 +178,7 @@ def _rehearse(
         np.zeros(shape, np.int32),
         np.zeros(shape, np.int8),
     ]
-    ensemble, row = Ensemble(simulator, scheme), 0
+    row = 0
     for iteration in range(wanted):
         walkers = ensemble.step(walkers, random)
         if iteration >= wanted - kept or stop():
@@ -162,21 +188,38 @@ def _rehearse(
             if row >= 24 and stop():
                 break
     source = WeightedSource(arrays[0], arrays[1], arrays[2], arrays[3], scheme.dt, [0], range(row))
-    guide = scheme.bins.cells if isinstance(scheme.bins, CellBins) else _guide(job, pilot)
-    data = Data(source, pilot.fit.data.layout, simulator.network, 0, guide)
-    options = Options(microstates=300 + 20 * basins, macrostates=None if scheme.recycling else basins)
-    return fit(data, options, job.local), walkers
+    guide = scheme.bins.cells if isinstance(scheme.bins, CellBins) else None
+    return Data(source, pilot.fit.data.layout, ensemble.simulator.network, 0, guide), walkers
 
 
-def _guide(job: Job, pilot: Pilot) -> Microstates | None:
-    cells, projection = pilot.fit.microstates, _projection(job, pilot)
+def _guide(pilot: Pilot, projection: Floats | None) -> Microstates | None:
+    cells = pilot.fit.microstates
     assert isinstance(cells, Microstates)
     if projection is None:
         return None
     return replace(cells, projection=projection, centres=np.zeros((cells.size, projection.shape[1])))
 
 
-def _projection(job: Job, pilot: Pilot) -> Floats | None:
+def _barrier_coordinates(pilot: Pilot, coordinates: Floats) -> Floats | None:
+    """The slow `coordinates`, reshaped so that bins resolve any switches that the pilot could not wait for.
+
+    The others are shrunk. And the direction that best tells two basins apart is not the way up the barrier between
+    them, so the few species that it is made of each get an axis too.
+    """
+    frames = pilot.frames[:, :: max(1, pilot.frames.shape[1] // 64), list(pilot.fit.data.layout.dynamic)]
+    points = np.sqrt(frames) @ coordinates
+    points -= points.mean(axis=(0, 1))
+    half = points.shape[1] // 2
+    stuck = (points[:, :half] * points[:, -half:]).mean(axis=(0, 1)) / np.maximum(points.var(axis=(0, 1)), 1e-300)
+    if stuck.max() < 0.5:
+        return None
+    scaled = coordinates * np.maximum(stuck / stuck.max(), 0.15)
+    loadings = np.linalg.norm(scaled, axis=1)
+    main = [species for species in np.argsort(-loadings)[:4] if loadings[species] > 0.3 * loadings.max()]
+    return np.column_stack([scaled, 1.5 * np.diag(loadings)[:, main]])
+
+
+def _slow_coordinates(job: Job, pilot: Pilot) -> Floats | None:
     """The pilot's slow coordinates, where the network has too many dimensions for bins."""
     layout = pilot.fit.data.layout
     if not needs_slow_coordinates(pilot.fit.sample[0], list(layout.proteins), list(layout.promoters)):
@@ -195,36 +238,6 @@ def _cells(
     return place_microstates(sample, count, features=features, keys=keys, projection=projection, tempering=1.0)
 
 
-def _importance(model: Fit, arrived: int | None) -> Floats:
-    chain = model.ladder.data.chain(0)
-    if model.ladder.data.links:
-        return np.full(chain.size, 1 / chain.size)
-    if arrived is None:
-        return importance(
-            chain, model.stationary, model.ladder.spectra[0].basis(min(max(model.count, 2), model.ladder.modes))[:, 1:]
-        )
-    target = arrival_microstates(model, arrived)
-    if target.all() or not target.any():
-        return np.full(chain.size, 1 / chain.size)
-    return (
-        0.98 * importance(chain, model.stationary, chain.passage_times(target)[:, None]) + 0.02 * target / target.sum()
-    )
-
-
-def arrival_microstates(model: Fit, arrived: int) -> np.ndarray:
-    """The mask of the microstates whose walkers have just met the target of a rate."""
-    data = model.ladder.data
-    return np.round(data.counts.means[data.cell_ids, -1]) == arrived
-
-
-def cycle_time(chain: Chain, arrived: np.ndarray) -> float:
-    """The mean passage time of recycled walkers: one over the steady flux into the mask `arrived` (Hill's relation).
-
-    A cycle lasts whole iterations, on average half of one more than the passage.
-    """
-    return float((chain.lag or 0) * (1 / chain.stationary[arrived].sum() - 0.5))
-
-
 def _interval(model: Fit, basins: Basins, passage: Passage | None) -> float:
     """About how long plain sampling would take to see the rarest switch."""
     if model.ladder.data.links or model.ladder.modes == 1:
@@ -233,45 +246,6 @@ def _interval(model: Fit, basins: Basins, passage: Passage | None) -> float:
         return float(4 * model.ladder.spectra[0].timescales[0])
     arrived = arrival_microstates(model, basins.count)
     return cycle_time(model.ladder.data.chain(0), arrived) if arrived.any() else math.inf
-
-
-def _reweighted(walkers: Walkers, model: Fit) -> Walkers:
-    """Weights scaled to the model's stationary law, which spares waiting for the slow modes to relax."""
-    data = model.ladder.data
-    if data.links:
-        return walkers
-    factors = model.stationary / data.counts.weights[data.cell_ids]
-    rows = model.locate(np.column_stack([walkers.states, walkers.origins]).astype(np.int32))
-    scale = np.append(factors, np.nan)[rows]
-    for origin in np.unique(walkers.origins[rows < 0]):  # Outside the model, a walker goes with those of its origin.
-        known = scale[(walkers.origins == origin) & (rows >= 0)]
-        scale[(walkers.origins == origin) & (rows < 0)] = np.median(known) if len(known) else factors.min()
-    weights = np.maximum(walkers.weights * scale / (walkers.weights @ scale), 1e-300)
-    return replace(walkers, weights=weights)
-
-
-def _more_basins(model: Fit, basins: Basins, pilot: Pilot) -> Basins | None:
-    count = model.ladder.natural_count
-    if count <= basins.count or -model.ladder.rates[count - 1].real * 20 * pilot.fast_time > 1:
-        return None
-    finer = replace(model, options=Options(macrostates=count))
-    cloud = finer.cloud(finer.stationary)
-    labels = np.unique(finer.partition.assignments[cloud.microstates], return_inverse=True)[1]
-    found = Basins(cloud.states[:, :-1], cloud.weights + 1e-300, labels, int(labels.max()) + 1)
-    return found if found.count > basins.count else None
-
-
-def _commonest(model: Fit, origin: int) -> int:
-    """The macrostate, of those at the model's gap, in which most of an origin's weight lies."""
-    finer = replace(model, options=Options(macrostates=model.ladder.natural_count))
-    inside = arrival_microstates(model, origin)
-    return int(np.bincount(finer.partition.assignments, finer.stationary * inside).argmax())
-
-
-def _step(stationary: Floats, shares: Floats, relaxation: float) -> float:
-    """The higher the barrier, the faster walkers fall from it, and the more often they must be resampled."""
-    lowest = np.quantile(stationary, 0.2, weights=shares, method="inverted_cdf")
-    return round_number(relaxation * min(0.5, 3 / max(math.log(stationary.max() / lowest), 1)))
 
 
 def _divisor(step: float, lag: float | None) -> float:

@@ -14,16 +14,18 @@ from estimation.microstates import States
 from estimation.uncertainty import Estimate, estimates, interval
 from grnmsm_sim import weighted
 from grnmsm_sim.binning import BinChoice
-from grnmsm_sim.concluding import later_half
+from grnmsm_sim.concluding import later_half, uneven_flux
 from grnmsm_sim.conditions import Region, find_regions, frozen_in, read_condition
 from grnmsm_sim.fitting import Options, fit
 from grnmsm_sim.job import Job, check_precision, start_job
 from grnmsm_sim.loading import load
 from grnmsm_sim.passages import wait_for_passages
 from grnmsm_sim.pilot import Pilot, run_pilot
-from grnmsm_sim.preparing import Passage, arrival_microstates, cycle_time, pilot_basins, prepare
+from grnmsm_sim.preparing import Passage, pilot_basins, prepare
+from grnmsm_sim.running import EnsembleOptions
 from grnmsm_sim.stores import destination, stored_data
 from grnmsm_sim.trust import is_reliable
+from grnmsm_sim.tuning import arrival_microstates, cycle_time
 from ssa.ensemble import Recycling
 from ssa.errors import InputError, Notice
 from ssa.network import Network
@@ -69,6 +71,7 @@ def rate(
     precision: float | None = None,
     budget: float | None = None,
     bins: BinChoice | None = None,
+    walkers: int | None = None,
     max_count: int | None = None,
     seed: int | None = None,
     out: Location | None = None,
@@ -91,8 +94,10 @@ def rate(
     check_precision(precision)
     for text in (source, target):
         read_condition(network, text)
-    if (out is not None or bins is not None) and sampler in ("ssa", "exact"):
-        raise InputError("--out and --bins are for weighted ensemble. Leave them out, or use --sampler we.")
+    EnsembleOptions(bins, walkers).check(network)
+    weighted_only = any(option is not None for option in (out, bins, walkers))
+    if weighted_only and sampler in ("ssa", "exact"):
+        raise InputError("--out, --bins and --walkers are for weighted ensemble. Leave them out, or use --sampler we.")
     if max_count is not None and sampler != "exact":
         raise InputError("--max-count is for the master equation. Leave it out, or use --sampler exact.")
     provenance: dict[str, Any] = {"version": version("grnmsm-sim")}
@@ -111,11 +116,11 @@ def rate(
             network.time_unit,
             provenance,
         )
-    sampler = "we" if out is not None or bins is not None else sampler
+    sampler = "we" if weighted_only else sampler
     with destination(out, resume) as place, start_job(seed, budget, workers, scheduler, progress) as job:
         question = _Question(job, network, source, target, precision or DEFAULT_PRECISION)
         if place.previous is None:
-            method, mfpt, found = question.answer(sampler, bins, place.location)
+            method, mfpt, found = question.answer(sampler, bins, walkers, place.location)
         else:
             question.require_same(place.previous, seed)
             method, mfpt, found = question.by_ensemble(place.previous, mend=True)
@@ -147,7 +152,9 @@ class _Question:
     def settings(self) -> dict[str, Any]:
         return {"command": "rate", "from": self.source, "to": self.target}
 
-    def answer(self, sampler: str | None, bins: BinChoice | None, location: str) -> tuple[str, Estimate, list[Notice]]:
+    def answer(
+        self, sampler: str | None, bins: BinChoice | None, walkers: int | None, location: str
+    ) -> tuple[str, Estimate, list[Notice]]:
         job, network = self.job, self.network
         pilot = run_pilot(job, network, thorough=sampler is None)
         source, target = find_regions(network, self.source, self.target, pilot.fit.sample[0], job.seed)
@@ -162,7 +169,7 @@ class _Question:
                 target.examples,
                 round_number(min(guess, 1e300) / 30),
             )
-            prepared = prepare(job, pilot, bins=bins, passage=passage, insist=sampler == "we")
+            prepared = prepare(job, pilot, bins=bins, walkers=walkers, passage=passage, insist=sampler == "we")
             if prepared is not None:
                 settings = {**self.settings, "model": network.to_dict(), "start_error": start.error}
                 settings["notices"] = [[notice.code, notice.message] for notice in notices]
@@ -192,7 +199,8 @@ class _Question:
             weighted.sample(job, store, mend=mend)
             job.progress.stage("Analyzing")
             (mfpt, notices), mend = _recycled_flux(job, store), False
-            growth = 4.0 if notices else (mfpt.precision / self.precision) ** 2
+            curable = any(notice.code != "uneven-flux" for notice in notices)
+            growth = 4.0 if curable else (mfpt.precision / self.precision) ** 2
             if growth <= 1 or job.budget.nearly_spent or not weighted.goal_reached(store):
                 break
             job.progress.say(f"So far {mfpt:.3g}.")
@@ -289,7 +297,7 @@ def _recycled_flux(job: Job, store: Store) -> tuple[Estimate, list[Notice]]:
         return mfpt, [
             Notice("not-steady", "The flux is still changing: the second half of the run differs. Raise --budget.")
         ]
-    return mfpt, []
+    return mfpt, uneven_flux(model, job.cluster.map)
 
 
 def _widened(estimate: Estimate, error: float) -> Estimate:

@@ -79,13 +79,13 @@ class Ensemble:
     """Steps walkers by a scheme. For one thread."""
 
     def __init__(self, simulator: Simulator, scheme: Scheme) -> None:
-        self._simulator, self._scheme, self._sort = simulator, scheme, scheme.bins.sorter()
+        self.simulator, self.scheme, self._sort = simulator, scheme, scheme.bins.sorter()
         self._brancher = Brancher.of(simulator, scheme.slow) if scheme.slow else None
         self._sorted: tuple[Walkers, Integers] | None = None
 
     def step(self, walkers: Walkers, random: np.random.Generator) -> Walkers:
         """The walkers at the end of the next iteration, before they are resampled again."""
-        scheme = self._scheme
+        scheme = self.scheme
         if self._sorted is None or self._sorted[0] is not walkers:
             self._sorted = walkers, self._sort(walkers.states, walkers.origins)[0]
         parents, weights = resample_walkers(scheme, *self._sorted, random)
@@ -99,10 +99,10 @@ class Ensemble:
             states, weights, sources = self._brancher.advance(states, weights, scheme.dt, random)
             parents, origins, before = parents[sources], origins[sources], before[sources]
         else:
-            states = advance(self._simulator, states, scheme.dt, random)
+            states = advance(self.simulator, states, scheme.dt, random)
         bins, origins = self._sort(states, origins)
         if scheme.recycling:
-            origins = np.where(self._simulator.network.evaluate(scheme.recycling.target, states), arrived, origins)
+            origins = np.where(self.simulator.network.evaluate(scheme.recycling.target, states), arrived, origins)
         ages = np.where(origins == before, np.minimum(walkers.ages[parents] + 1, PROTECTED), 0)
         self._sorted = Walkers(states, weights, parents, origins, ages), bins
         return self._sorted[0]

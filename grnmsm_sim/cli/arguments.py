@@ -172,7 +172,7 @@ def build_parser() -> argparse.ArgumentParser:
     rate = add(
         "rate",
         "mean first-passage time between two sets of states",
-        f"{_MODEL} --precision --budget --bins --max-count --seed --resume {_COMPUTE}",
+        f"{_MODEL} --precision --budget --bins --walkers --max-count --seed --resume {_COMPUTE}",
         ['ets --from "a>=20 and b<=5" --to "b>=20 and a<=5"'],
     )
     rate.add_argument(

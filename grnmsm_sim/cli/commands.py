@@ -102,7 +102,7 @@ def _check(options: Namespace) -> int:
 
 
 def _rate(options: Namespace) -> None:
-    picked = _pick(options, *_SAMPLING, "max_count", "out")
+    picked = _pick(options, *_SAMPLING, "walkers", "max_count", "out")
     answer = gm.rate(_network(options), options.source, options.target, **picked, **_compute(options))
     _show(options, answer.to_dict(), repr(answer), answer.warnings)
 

@@ -33,7 +33,7 @@ def test_a_product_with_a_switch_that_needs_weighted_ensemble():
 
 def test_slow_coordinates_agree_with_the_exact_path_on_three_coupled_genes():
     genes = [(*"abc", 18), (*"bca", 17.5), (*"cab", 17)]
-    laws = [f"=> {x}; 0.5 + {top}/(1 + ({y}/4)^2 + ({z}/4)^2); {x} => ; {x}" for x, y, z, top in genes]
+    laws = [f"=> {x}; 0.5 + {top}/(1 + ({y}/4)^3 + ({z}/4)^3); {x} => ; {x}" for x, y, z, top in genes]
     network = gm.load("\n".join([*laws, "a = 18; b = 1; c = 1"]))
     result, exact = gm.run(network, seed=4, discretization="slow"), gm.exact(network, max_count=38)
     assert result.provenance["discretization"] == "slow coordinates"
@@ -41,12 +41,17 @@ def test_slow_coordinates_agree_with_the_exact_path_on_three_coupled_genes():
     assert gm.compare(result, exact).agree
 
 
-@pytest.mark.parametrize("switch", [(90, 88, 30, 4), (260, 255, 25, 1.5)])
+@pytest.mark.parametrize("switch", [(90, 88, 30, 4), (900, 890, 25, 1.5)])
 def test_rare_toggles_of_other_shapes(switch):
     network = toggle(*switch)
     result, truth = gm.run(network, seed=5), gm.exact(network).timescales[0].value
     assert result.method == "we"
     check_timescales(result, [truth], 0.1)
+
+
+def test_a_step_too_long_for_the_barrier_is_not_called_reliable():
+    store = gm.weighted_ensemble(toggle(90, 88, 30, 4), dt=0.25, walkers=800, time=1000, seed=5)
+    assert not gm.analyze(store).reliable
 
 
 def test_slow_promoters_by_weighted_ensemble():
@@ -59,7 +64,7 @@ def test_slow_promoters_by_weighted_ensemble():
 @pytest.mark.parametrize("fr", [5e-4, 1e-3, 5e-3, 1e-2, 1.5e-2])
 def test_sampling_gives_the_papers_figure_7(fr):
     network = gm.load("misa", fr=fr)
-    result, exact = gm.run(network, lag=5, seed=7), gm.exact(network, lag=5)
+    result, exact = gm.run(network, lag=5, seed=7, precision=0.005, budget=300), gm.exact(network, lag=5)
     shares = {path.states: path.probability for path in result.pathways("Hi/Lo", "Lo/Hi")}
     assert result.reliable
     for path in exact.pathways("Hi/Lo", "Lo/Hi"):

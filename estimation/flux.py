@@ -1,0 +1,48 @@
+"""Whether weight crosses between basins steadily, or in rare bursts that a short run would miss."""
+
+import numpy as np
+
+from estimation.counting import Runner, over_groups
+from estimation.linear import Floats
+from estimation.sources import WeightedSource
+
+_MOST_BLOCKS = 64  # Of each replica.
+
+
+def evenness(source: WeightedSource, block: int, run: Runner) -> float:
+    """The median over the mean of the weight that crosses in `block` iterations, for the worst route that matters.
+
+    It is near 1 in a good ensemble. Where it is small the flux has a heavy tail: the replicas all miss the rarest
+    bursts, and so agree with each other on too low a rate.
+    """
+    source = source.after(source.iterations.stop - _MOST_BLOCKS * block)
+    parts = over_groups(run, _crossings, source, block)
+    blocks, size = source.length // block, max(part.shape[1] for part in parts)
+    if not blocks:
+        return 1.0
+    flux = np.concatenate([np.pad(part[:blocks], [(0, 0), *[(0, size - part.shape[1])] * 2]) for part in parts])
+    mean = flux.mean(axis=0)
+    widest = mean.copy()  # The greatest flux that any chain of routes keeps up.
+    for middle in range(size):
+        widest = np.maximum(widest, np.minimum.outer(widest[:, middle], widest[middle]))
+    main = (mean > 0) & (mean >= widest)
+    return float((np.median(flux, axis=0)[main] / mean[main]).min(initial=1))
+
+
+def _crossings(source: WeightedSource, block: int) -> Floats:
+    """Shape (blocks, origins, origins): the weight that changed from one origin to another."""
+    replica, found, last = source.replicas[0], [], None
+    for span in source.spans():
+        origins, weights, parents = (array[replica, span] for array in (source.origins, source.weights, source.parents))
+        earlier = np.vstack([origins[:1] if last is None else last, origins[:-1]])
+        before = np.take_along_axis(earlier, parents.clip(0), axis=1)
+        moved = (before != origins) & (weights > 0)
+        moved[0] &= last is not None
+        iterations = np.nonzero(moved)[0] + span.start - source.iterations.start
+        found.append((iterations // block, before[moved], origins[moved], weights[moved]))
+        last = origins[-1:]
+    blocks, starts, ends, weights = map(np.concatenate, zip(*found, strict=True))
+    size = 1 + int(max(starts.max(initial=0), ends.max(initial=0)))
+    flux = np.zeros((source.length // block + 1, size, size))
+    np.add.at(flux, (blocks, starts, ends), weights)
+    return flux

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from estimation.flux import evenness
+from estimation.sources import WeightedSource
+
+
+def crossing(weights):
+    """Two walkers stay in their basins, and each sends a child of the given weight to the other in every iteration."""
+    shape = (*weights.shape[:2], 4)
+    origins, parents = np.broadcast_to([0, 1, 1, 0], shape), np.broadcast_to([0, 1, 0, 1], shape)
+    weights = np.concatenate([np.ones_like(weights), weights], axis=2)
+    source = WeightedSource(np.zeros((*shape, 1)), weights, parents, origins, 1.0, range(shape[0]), range(shape[1]))
+    return evenness(source, 2, lambda function, calls: [function(*call) for call in calls])
+
+
+def test_bursts_show_in_either_direction_however_small_the_flux():
+    steady = np.ones((5, 100, 2)) * [1e-3, 1e-40]
+    assert crossing(steady) == pytest.approx(1, abs=0.02)
+    for direction in (0, 1):
+        bursts = steady.copy()
+        bursts[0, 50, direction] *= 4500
+        assert crossing(bursts) == pytest.approx(0.1, abs=0.01)
