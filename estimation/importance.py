@@ -2,22 +2,33 @@
 
 import numpy as np
 
+from estimation.anchors import excursions
 from estimation.chain import Chain
 from estimation.counting import Runner, over_groups
-from estimation.linear import Floats
+from estimation.linear import Floats, Indices
 from estimation.microstates import Discretization, States
 from estimation.sources import Source
 
+_ROUNDED = 1e-11
 
-def importance(chain: Chain, stationary: Floats, functions: Floats) -> Floats:
+
+def importance(chain: Chain, stationary: Floats, functions: Floats, anchors: Indices | None = None) -> Floats:
     """Each microstate's share of the effort that gives the least variance in the slow `functions` (columns).
 
     That is its probability times the spread of the function over one step (Aristoff and Zuckerman, 2020).
+    With `anchors`, a microstate in each basin, it is right however rare the switches.
     """
     jumps = chain.jumps.tocoo()
     total = np.zeros(chain.size)
     for function in functions.T:
         steps = function[jumps.col] - function[jumps.row]
+        if anchors is not None and (stationary[jumps.row] * jumps.data) @ steps**2 < _ROUNDED * np.ptp(function) ** 2:
+            # Within a basin the steps are then below the rounding error. Small committors are not.
+            committors, scale = excursions(chain.jumps, anchors).committors, np.ptp(function)
+            levels = scale * np.round(function[anchors] / scale, 6)
+            heights = committors @ (levels[:, None] - levels)  # Column a: above anchor a.
+            home = committors.argmax(axis=1)[jumps.row]
+            steps = heights[jumps.col, home] - heights[jumps.row, home]
         mean, square = (np.bincount(jumps.row, jumps.data * steps**power, chain.size) for power in (1, 2))
         need = stationary * np.sqrt(np.maximum(square - mean**2, 0))
         # The ratio is the relative error of the mode's rate. It is capped so that no mode starves the others.

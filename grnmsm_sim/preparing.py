@@ -20,6 +20,7 @@ from grnmsm_sim.pilot import Pilot
 from grnmsm_sim.tuning import (
     arrival_microstates,
     barrier_step,
+    cautious_step,
     commonest_macrostate,
     cycle_time,
     gentle_step,
@@ -122,12 +123,18 @@ def prepare(
         intervals.append(_interval(model, basins, passage))
         if not insist and pilot.can_wait(job, intervals[-1]):
             return None
+        ensemble, effort = reweighted(ensemble, model), effort - length * cost
+        spare = len(intervals) < _MOST_ROUNDS and effort > 0 and job.budget.left > 0
+        settled = len(intervals) > 1 and 1 / 3 < intervals[-1] / intervals[-2] < 3
+        safe = min(scheme.dt, cautious_step(intervals[-1], relaxation, scheme.dt))
+        if spare and found.linked and not dt and isinstance(scheme.bins, ProgressBins) and safe < scheme.dt / 2.2:
+            scheme = replace(scheme, dt=safe)  # Bins learnt from so long a step would miss the way.
+            continue
         shares = walker_shares(model, basins.count if passage else None)
-        ensemble = reweighted(ensemble, model)
         states, origins = model.sample[0][:, :-1], model.sample[0][:, -1]
         rows = model.locate(model.sample[0])
         needs = np.append(shares, 0)[rows] / np.bincount(rows + 1)[rows + 1]
-        rounds, effort = rounds - 1, effort - length * cost
+        rounds -= 1
         if not passage and (more := more_basins(model, basins, pilot)):
             # A basin that the pilot missed gets a core of its own, and the origins are numbered anew.
             renumbered = np.array([commonest_macrostate(model, origin) for origin in range(basins.count + 1)])
@@ -135,10 +142,11 @@ def prepare(
             ensemble = replace(ensemble, origins=renumbered[ensemble.origins])
         if not dt:
             gentle = min(longest, gentle_step(model, shares))
-            step = _divisor(min(barrier_step(model.ladder.spectra[0].stationary, shares, relaxation), gentle), lag)
+            step = min(barrier_step(model.ladder.spectra[0].stationary, shares, relaxation), gentle)
+            step = _divisor(step if settled or not found.linked else min(step, scheme.dt), lag)
             longest = gentle if len(intervals) > 1 else longest
-        if not rounds and len(intervals) < _MOST_ROUNDS and effort > 0 and job.budget.left > 0:
-            rounds = int(step < scheme.dt or not 1 / 3 < intervals[-1] / intervals[-2] < 3)  # Not settled yet.
+        if not rounds and spare and (step < scheme.dt or not settled):
+            rounds = 1
         # On a steep barrier, which is what shortens the step, more walkers beat more iterations.
         most = (1600 + 400 * basins.count) * np.clip((relaxation / step / 6) ** 2, 1, 3)
         size = walkers or int(np.clip(_affordable(job, pilot, step), 300, most))

@@ -23,16 +23,17 @@ def walker_shares(model: Fit, arrived: int | None) -> Floats:
     chain = model.ladder.data.chain(0)
     if model.ladder.data.links:
         return np.full(chain.size, 1 / chain.size)
+    origins = np.round(model.ladder.data.counts.means[model.ladder.data.cell_ids, -1])
+    anchors = np.array([np.where(origins == origin, model.stationary, -1).argmax() for origin in np.unique(origins)])
     if arrived is None:
-        return importance(
-            chain, model.stationary, model.ladder.spectra[0].basis(min(max(model.count, 2), model.ladder.modes))[:, 1:]
-        )
+        modes = model.ladder.spectra[0].basis(min(max(model.count, 2), model.ladder.modes))[:, 1:]
+        return importance(chain, model.stationary, modes, anchors)
     target = arrival_microstates(model, arrived)
     if target.all() or not target.any():
         return np.full(chain.size, 1 / chain.size)
-    return (
-        0.98 * importance(chain, model.stationary, chain.passage_times(target)[:, None]) + 0.02 * target / target.sum()
-    )
+    anchors = np.union1d(anchors, np.flatnonzero(target))
+    shares = importance(chain, model.stationary, chain.passage_times(target)[:, None], anchors)
+    return 0.98 * shares + 0.02 * target / target.sum()
 
 
 def arrival_microstates(model: Fit, arrived: int) -> np.ndarray:
@@ -86,6 +87,13 @@ def barrier_step(stationary: Floats, shares: Floats, relaxation: float) -> float
     """The higher the barrier, the faster walkers fall from it, and the more often they must be resampled."""
     lowest = np.quantile(stationary, 0.2, weights=shares, method="inverted_cdf")
     return round_number(relaxation * min(0.5, 3 / max(math.log(stationary.max() / lowest), 1)))
+
+
+def cautious_step(interval: float, relaxation: float, step: float) -> float:
+    """As `barrier_step`, from the time between switches alone. If that is unknown, `step` was too long."""
+    if math.isinf(interval):
+        return round_number(max(step / 2.5, relaxation / 20))
+    return round_number(3 * relaxation / max(math.log(interval / relaxation), 1))
 
 
 def gentle_step(model: Fit, shares: Floats) -> float:

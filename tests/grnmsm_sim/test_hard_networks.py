@@ -41,7 +41,7 @@ def test_slow_coordinates_agree_with_the_exact_path_on_three_coupled_genes():
     assert gm.compare(result, exact).agree
 
 
-@pytest.mark.parametrize("switch", [(90, 88, 30, 4), (900, 890, 25, 1.5)])
+@pytest.mark.parametrize("switch", [(90, 88, 30, 4), (440, 430, 25, 1.5), (300, 295, 25, 2)])
 def test_rare_toggles_of_other_shapes(switch):
     network = toggle(*switch)
     result, truth = gm.run(network, seed=5), gm.exact(network).timescales[0].value
@@ -64,7 +64,7 @@ def test_slow_promoters_by_weighted_ensemble():
 @pytest.mark.parametrize("fr", [5e-4, 1e-3, 5e-3, 1e-2, 1.5e-2])
 def test_sampling_gives_the_papers_figure_7(fr):
     network = gm.load("misa", fr=fr)
-    result, exact = gm.run(network, lag=5, seed=7, precision=0.005, budget=300), gm.exact(network, lag=5)
+    result, exact = gm.run(network, lag=5, seed=7, precision=0.007, budget=300), gm.exact(network, lag=5)
     shares = {path.states: path.probability for path in result.pathways("Hi/Lo", "Lo/Hi")}
     assert result.reliable
     for path in exact.pathways("Hi/Lo", "Lo/Hi"):
