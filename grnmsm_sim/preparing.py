@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimation.clustering import place_microstates
-from estimation.coordinates import slow_coordinates
-from estimation.linear import Floats
-from estimation.microstates import Microstates, States
+from estimation.microstates import States
 from estimation.sources import WeightedSource
 from grnmsm_sim.binning import Basins, BinChoice, CellBins, Grid
 from grnmsm_sim.exploring import ProgressBins, explore
-from grnmsm_sim.fitting import Data, Fit, Options, fit, needs_slow_coordinates
+from grnmsm_sim.fitting import Data, Fit, Options, fit
+from grnmsm_sim.geometry import Geometry
 from grnmsm_sim.job import Job
 from grnmsm_sim.pilot import Pilot
 from grnmsm_sim.tuning import (
@@ -106,9 +104,7 @@ def prepare(
     job.progress.stage("Weighted ensemble: learning where walkers are needed")
     scheme, ensemble, rounds = found.scheme, found.walkers, _ROUNDS
     longest = min(longest, scheme.dt * (1 if scheme.dt < step else 2))
-    coordinates = _slow_coordinates(job, pilot)
-    reshaped = None if coordinates is None else _barrier_coordinates(pilot, coordinates)
-    guide = _guide(pilot, coordinates if reshaped is None else reshaped)
+    geometry = Geometry.of(pilot)
     intervals: list[float] = []
     effort = job.budget.capacity / 8
     while rounds:
@@ -119,7 +115,7 @@ def prepare(
         with job.budget.spending() as stop:
             data, ensemble = _rehearse(pilot, Ensemble(simulator, scheme), ensemble, length, random, stop)
             options = Options(microstates=300 + 20 * basins.count, macrostates=None if passage else basins.count)
-            model = fit(replace(data, guide=guide or data.guide), options, job.local)
+            model = fit(replace(data, guide=geometry.guide or data.guide), options, job.local)
         intervals.append(_interval(model, basins, passage))
         if not insist and pilot.can_wait(job, intervals[-1]):
             return None
@@ -151,10 +147,7 @@ def prepare(
         most = (1600 + 400 * basins.count) * np.clip((relaxation / step / 6) ** 2, 1, 3)
         size = walkers or int(np.clip(_affordable(job, pilot, step), 300, most))
         count = min(100 + 30 * basins.count, 400, max(size // 10, 8))
-        cells, rungs = _cells(pilot, states, needs, count, coordinates if reshaped is None else reshaped, random), None
-        if reshaped is not None:  # Cores need cells of their own: those would reach across the easier barriers.
-            near = np.vstack([states, basins.states[basins.draw(3 * len(states), random)]])
-            cells, rungs = _cells(pilot, near, np.ones(len(near)), count, coordinates, random), cells
+        cells, rungs = geometry.cells(states, needs, basins, count, random)
         grid = None if bins is None else Grid.of(bins, simulator.network, states)
         allotted = CellBins.of(cells, basins, grid, rungs).allotted(states, origins, needs)
         slow = find_slow_reactions(simulator.network, np.vstack([seen, states[:: max(1, len(states) // 4000)]]), step)
@@ -198,52 +191,6 @@ def _rehearse(
     source = WeightedSource(arrays[0], arrays[1], arrays[2], arrays[3], scheme.dt, [0], range(row))
     guide = scheme.bins.cells if isinstance(scheme.bins, CellBins) else None
     return Data(source, pilot.fit.data.layout, ensemble.simulator.network, 0, guide), walkers
-
-
-def _guide(pilot: Pilot, projection: Floats | None) -> Microstates | None:
-    cells = pilot.fit.microstates
-    assert isinstance(cells, Microstates)
-    if projection is None:
-        return None
-    return replace(cells, projection=projection, centres=np.zeros((cells.size, projection.shape[1])))
-
-
-def _barrier_coordinates(pilot: Pilot, coordinates: Floats) -> Floats | None:
-    """The slow `coordinates`, reshaped so that bins resolve any switches that the pilot could not wait for.
-
-    The others are shrunk. And the direction that best tells two basins apart is not the way up the barrier between
-    them, so the few species that it is made of each get an axis too.
-    """
-    frames = pilot.frames[:, :: max(1, pilot.frames.shape[1] // 64), list(pilot.fit.data.layout.dynamic)]
-    points = np.sqrt(frames) @ coordinates
-    points -= points.mean(axis=(0, 1))
-    half = points.shape[1] // 2
-    stuck = (points[:, :half] * points[:, -half:]).mean(axis=(0, 1)) / np.maximum(points.var(axis=(0, 1)), 1e-300)
-    if stuck.max() < 0.5:
-        return None
-    scaled = coordinates * np.maximum(stuck / stuck.max(), 0.15)
-    loadings = np.linalg.norm(scaled, axis=1)
-    main = [species for species in np.argsort(-loadings)[:4] if loadings[species] > 0.3 * loadings.max()]
-    return np.column_stack([scaled, 1.5 * np.diag(loadings)[:, main]])
-
-
-def _slow_coordinates(job: Job, pilot: Pilot) -> Floats | None:
-    """The pilot's slow coordinates, where the network has too many dimensions for bins."""
-    layout = pilot.fit.data.layout
-    if not needs_slow_coordinates(pilot.fit.sample[0], list(layout.proteins), list(layout.promoters)):
-        return None
-    return slow_coordinates(pilot.fit.source, layout.dynamic, 2, run=job.local).projection
-
-
-def _cells(
-    pilot: Pilot, states: States, needs: Floats, count: int, projection: Floats | None, random: np.random.Generator
-) -> Microstates:
-    """Voronoi cells on the walkers, finest where walkers are needed."""
-    layout = pilot.fit.data.layout
-    chances = 0.7 * needs / max(needs.sum(), 1e-300) + 0.3 / len(needs)
-    sample = states[random.choice(len(states), 60_000, p=chances / chances.sum())]
-    features, keys = (layout.proteins, layout.promoters) if projection is None else (layout.dynamic, ())
-    return place_microstates(sample, count, features=features, keys=keys, projection=projection, tempering=1.0)
 
 
 def _interval(model: Fit, basins: Basins, passage: Passage | None) -> float:

@@ -1,4 +1,4 @@
-"""Runs the notebooks and saves their outputs, with the figures reduced to 128 colours to keep them small.
+"""Runs the notebooks and saves their outputs, with the figures reduced to 256 colours to keep them small.
 
 python notebooks/refresh.py [NOTEBOOK ...]
 """
@@ -19,9 +19,7 @@ def shrink(notebook: nbformat.NotebookNode) -> None:
         for output in cell.get("outputs", []):
             if picture := output.get("data", {}).get("image/png"):
                 image, small = Image.open(io.BytesIO(base64.b64decode(picture))).convert("RGB"), io.BytesIO()
-                image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-                    small, "png", optimize=True
-                )
+                image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=5).save(small, "png", optimize=True)
                 output.data["image/png"] = base64.b64encode(small.getvalue()).decode()
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import grnmsm_sim as gm
+from grnmsm_sim.binning import CellBins
 from support.model_files import codes
-from support.switches import slow_gene, toggle, within
+from support.switches import product, slow_gene, toggle, within
 
 RARE = toggle(64, 61, 9, 3)
 
@@ -87,6 +88,22 @@ def test_a_source_of_two_phenotypes_needs_switches_between_those_two_only(source
     target = "on==1" if known else "busy==1"
     found = gm.rate(network, source, target, sampler="ssa", budget=2, precision=0.2, seed=5)
     assert ("uncertain-source" not in codes(found)) == known
+
+
+def test_bins_among_many_species_span_those_of_the_rare_switch():
+    network, _ = product((64, 61, 9, 3), (36, 35, 9, 2))
+    store = gm.weighted_ensemble(network, walkers=1500, replicas=1, time=5, seed=1)
+    bins = CellBins.from_store(store)
+    assert store.dt <= 0.2
+    assert np.linalg.svd(bins.rungs.projection[:2])[1].min() > 5 * np.abs(bins.rungs.projection[2:]).max()
+    assert bins.cores[bins.cells.assign([64, 1, 12, 12])] == -1  # The top of the easy barrier is in no core.
+
+
+def test_a_rate_takes_a_number_of_walkers(tmp_path):
+    gm.rate(slow_gene(), "off==1", "on==1", walkers=123, precision=0.5, seed=1, out=tmp_path / "rate.zarr")
+    assert gm.open(tmp_path / "rate.zarr").settings["walkers"] == 123
+    with pytest.raises(gm.InputError, match="--walkers are for weighted"):
+        gm.rate(slow_gene(), "off==1", "on==1", walkers=123, sampler="ssa")
 
 
 def test_no_passage_gives_a_bound():
