@@ -9,11 +9,11 @@ from estimation.sources import WeightedSource
 _MOST_BLOCKS = 64  # Of each replica.
 
 
-def evenness(source: WeightedSource, block: int, run: Runner) -> float:
+def evenness(source: WeightedSource, block: int, run: Runner, into: int | None = None) -> float:
     """The median over the mean of the weight that crosses in `block` iterations, for the worst route that matters.
 
     It is near 1 in a good ensemble. Where it is small the flux has a heavy tail: the replicas all miss the rarest
-    bursts, and so agree with each other on too low a rate.
+    bursts, and so agree with each other on too low a rate. With `into`, only the whole flux into that origin counts.
     """
     source = source.after(source.iterations.stop - _MOST_BLOCKS * block)
     parts = over_groups(run, _crossings, source, block)
@@ -21,6 +21,9 @@ def evenness(source: WeightedSource, block: int, run: Runner) -> float:
     if not blocks:
         return 1.0
     flux = np.concatenate([np.pad(part[:blocks], [(0, 0), *[(0, size - part.shape[1])] * 2]) for part in parts])
+    if into is not None:
+        arrivals = flux[:, :, into : into + 1].sum(axis=(1, 2))
+        return float(np.median(arrivals) / arrivals.mean()) if arrivals.any() else 0.0
     mean = flux.mean(axis=0)
     widest = mean.copy()  # The greatest flux that any chain of routes keeps up.
     for middle in range(size):

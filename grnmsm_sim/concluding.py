@@ -110,10 +110,10 @@ def later_half(fit: Fit, run: Runner) -> ConnectedCounts:
     return replace(data, counts=replace(late, matrices=matrices))
 
 
-def uneven_flux(fit: Fit, run: Runner) -> list[Notice]:
+def uneven_flux(fit: Fit, run: Runner, into: int | None = None) -> list[Notice]:
     """A warning if a weighted ensemble's weight crosses in bursts. Its burn-in is six relaxation times."""
     assert isinstance(fit.source, WeightedSource)
-    typical = evenness(fit.source, max(1, (fit.data.burn_in or 0) // 6), run)
+    typical = evenness(fit.source, max(1, (fit.data.burn_in or 0) // 6), run, into)
     if typical >= _LEAST_EVENNESS:
         return []
     message = (

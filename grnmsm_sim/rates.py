@@ -278,7 +278,8 @@ def _pilot_passage_time(pilot: Pilot, source: Region, target: Region) -> float:
 def _recycled_flux(job: Job, store: Store) -> tuple[Estimate, list[Notice]]:
     """The passage time of a store's recycled walkers, and any doubts about it."""
     model = fit(stored_data(store), Options(), job.cluster.map)
-    data, arrived = model.ladder.data, arrival_microstates(model, store.plan("shares").shape[1] - 1)
+    last_origin = store.plan("shares").shape[1] - 1
+    data, arrived = model.ladder.data, arrival_microstates(model, last_origin)
     if not arrived.any() or data.links:
         waited = data.groups * model.source.length * store.dt
         message = "No walker got all the way: the target is unreachable, or too far for this budget. Raise --budget, "
@@ -297,7 +298,7 @@ def _recycled_flux(job: Job, store: Store) -> tuple[Estimate, list[Notice]]:
         return mfpt, [
             Notice("not-steady", "The flux is still changing: the second half of the run differs. Raise --budget.")
         ]
-    return mfpt, uneven_flux(model, job.cluster.map)
+    return mfpt, uneven_flux(model, job.cluster.map, last_origin)
 
 
 def _widened(estimate: Estimate, error: float) -> Estimate:

@@ -5,13 +5,13 @@ from estimation.flux import evenness
 from estimation.sources import WeightedSource
 
 
-def crossing(weights):
+def crossing(weights, into=None):
     """Two walkers stay in their basins, and each sends a child of the given weight to the other in every iteration."""
     shape = (*weights.shape[:2], 4)
     origins, parents = np.broadcast_to([0, 1, 1, 0], shape), np.broadcast_to([0, 1, 0, 1], shape)
     weights = np.concatenate([np.ones_like(weights), weights], axis=2)
     source = WeightedSource(np.zeros((*shape, 1)), weights, parents, origins, 1.0, range(shape[0]), range(shape[1]))
-    return evenness(source, 2, lambda function, calls: [function(*call) for call in calls])
+    return evenness(source, 2, lambda function, calls: [function(*call) for call in calls], into)
 
 
 def test_bursts_show_in_either_direction_however_small_the_flux():
@@ -21,3 +21,4 @@ def test_bursts_show_in_either_direction_however_small_the_flux():
         bursts = steady.copy()
         bursts[0, 50, direction] *= 4500
         assert crossing(bursts) == pytest.approx(0.1, abs=0.01)
+        assert crossing(bursts, into=1 - direction) < 0.11 < 0.9 < crossing(bursts, into=direction)
