@@ -187,6 +187,7 @@ class ValidationPlots(Canvas):
         ax.set(ylim=span(values, margin=2), xlim=(0, store.committed[1]), xlabel="iteration")
         ax.set_ylabel("weight last in the basin" if of == "weight" else "rate out of the basin (per unit time)")
         plain_ticks(ax.xaxis)
+        ax.locator_params("x", nbins=5)
         for curve, macrostate in zip(values.T, history.macrostates, strict=True):
             ax.plot(history.iterations, curve, ".-", color=self.colours[macrostate] if macrostate >= 0 else FAINT)
         skipped = min(store.settings["burn_in"], store.committed[1] // 2)
