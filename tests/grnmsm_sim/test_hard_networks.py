@@ -41,10 +41,12 @@ def test_slow_coordinates_agree_with_the_exact_path_on_three_coupled_genes():
     assert gm.compare(result, exact).agree
 
 
-@pytest.mark.parametrize("switch", [(90, 88, 30, 4), (440, 430, 25, 1.5), (300, 295, 25, 2)])
-def test_rare_toggles_of_other_shapes(switch):
+@pytest.mark.parametrize(
+    ("switch", "budget"), [((90, 88, 30, 4), 60), ((440, 430, 25, 1.5), 60), ((300, 295, 25, 2), 180)]
+)
+def test_rare_toggles_of_other_shapes(switch, budget):
     network = toggle(*switch)
-    result, truth = gm.run(network, seed=5), gm.exact(network).timescales[0].value
+    result, truth = gm.run(network, seed=5, budget=budget), gm.exact(network).timescales[0].value
     assert result.method == "we"
     check_timescales(result, [truth], 0.1)
 
