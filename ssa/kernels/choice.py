@@ -51,4 +51,6 @@ def build_kernel(name: str, network: Network, muted: tuple[int, ...]) -> Kernel:
     laws = find_laws(network).muting(muted)
     if name == "thinning":
         return Thinning(laws, find_pools(network), find_structure(network).promoters)
-    return Lanes(laws) if name == "lanes" else Table(laws)
+    if name == "table":
+        return Table(laws)
+    return Lanes(laws, (group.species for group in find_structure(network).promoter_groups if group.total == 1))

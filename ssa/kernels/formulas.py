@@ -26,6 +26,11 @@ def fma(a: Value, b: Value | float, c: Value | float) -> Value:
     return a.code.intrinsic("fma", a, b, c)
 
 
+def lookup_places(numbers: Value) -> Value:
+    """For `Value.lookup`, which picks half words by the last bits of half words: 2 n and 2 n + 1 for each float n."""
+    return fma(numbers, 2.0**33 + 2, 2.0**52 + 2.0**32)
+
+
 def seed(key: Value, frame: Value) -> Generator:
     """The generator of one frame of one trajectory. No two (key, frame) share one."""
     first = _mix(key + _mix((frame + 1) * GOLDEN))

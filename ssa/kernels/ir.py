@@ -113,6 +113,20 @@ class Value:
             result = builder.insert_element(result, builder.load(pointer), lane)
         return Value(self.code, result)
 
+    def lookup(self, places: Value) -> Value:
+        """This vector of four entries at `places`, from `formulas.lookup_places`. It takes AVX2."""
+        builder, halves = self.code.builder, ir.VectorType(ir.FloatType(), 8)
+        table, width = builder.bitcast(self.raw, halves), places.width or 0
+        found = []
+        for first in range(0, width, 4):
+            own = builder.shuffle_vector(places.raw, places.raw, _lanes(range(first, first + 4)))
+            picked = self.code.call("llvm.x86.avx2.permps", [table, builder.bitcast(own, _type(I32, 8))])
+            found.append(builder.bitcast(picked, self.raw.type))
+        while len(found) > 1:
+            both = _lanes(range(2 * found[0].type.count))
+            found = [builder.shuffle_vector(*pair, both) for pair in zip(found[::2], found[1::2], strict=True)]
+        return Value(self.code, found[0])
+
     def set(self, value: Value | float) -> None:
         raw = value.raw if isinstance(value, Value) else self.raw.type.pointee(value)
         self.code.builder.store(raw, self.raw, align=4)
@@ -134,9 +148,20 @@ class Code:
         scalar = element(float(number) if element == F64 else int(number))
         return Value(self, scalar if width is None else ir.Constant(_type(element, width), [scalar] * width))
 
+    def vector(self, entries: list[Value | float], element: Any) -> Value:
+        result = ir.Constant(_type(element, len(entries)), ir.Undefined)
+        for lane, entry in enumerate(entries):
+            scalar = entry if isinstance(entry, Value) else self.constant(entry, element)
+            result = self.builder.insert_element(result, scalar.raw, I32(lane))
+        return Value(self, result)
+
+    def beforehand(self) -> Any:
+        """`with code.beforehand():` writes code that runs once, before any loop."""
+        return self.builder.goto_entry_block()
+
     def variable(self, initial: Value) -> Value:
         """A pointer to a new local variable."""
-        with self.builder.goto_entry_block():
+        with self.beforehand():
             pointer = Value(self, self.builder.alloca(initial.raw.type))
         pointer.raw.align = 64  # Aligns the whole stack frame: a spilled vector must not straddle two cache lines.
         pointer.set(initial)
@@ -146,16 +171,16 @@ class Code:
         """LLVM's own function `name`, such as fma or sqrt."""
         suffix = (f"v{first.width}" if first.width else "") + ("f64" if first.element == F64 else "i64")
         operands = [first.raw, *(first.like(other).raw for other in others)]
-        return Value(self, self._call(f"llvm.{name}.{suffix}", operands))
+        return Value(self, self.call(f"llvm.{name}.{suffix}", operands))
 
     def library(self, name: str, *operands: Value) -> Value:
         """The C library's function `name`, lane by lane."""
         result = operands[0].raw
         if operands[0].width is None:
-            return Value(self, self._call(name, [operand.raw for operand in operands]))
+            return Value(self, self.call(name, [operand.raw for operand in operands]))
         for lane in map(I32, range(operands[0].width)):
             scalars = [self.builder.extract_element(operand.raw, lane) for operand in operands]
-            result = self.builder.insert_element(result, self._call(name, scalars), lane)
+            result = self.builder.insert_element(result, self.call(name, scalars), lane)
         return Value(self, result)
 
     def lowest_bit(self, word: Value) -> Value:
@@ -189,7 +214,8 @@ class Code:
     def finish(self, result: Value | int) -> None:
         self.builder.ret(result.raw if isinstance(result, Value) else I64(result))
 
-    def _call(self, name: str, operands: list[Any]) -> Any:
+    def call(self, name: str, operands: list[Any]) -> Any:
+        """Of a function that returns the type of its first operand, in llvmlite's own values."""
         if name not in self.module.globals:
             ir.Function(self.module, ir.FunctionType(operands[0].type, [each.type for each in operands]), name)
         return self.builder.call(self.module.globals[name], operands)
@@ -197,3 +223,7 @@ class Code:
 
 def _type(element: Any, width: int | None) -> Any:
     return element if width is None else ir.VectorType(element, width)
+
+
+def _lanes(numbers: range) -> Any:
+    return ir.Constant(_type(I32, len(numbers)), list(numbers))

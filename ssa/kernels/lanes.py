@@ -1,7 +1,7 @@
 """The lanes kernel, for small networks: runs the code that `lanes_code` writes."""
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -10,15 +10,18 @@ from numpy.typing import NDArray
 
 from ssa.kernels import lanes_code, native
 from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
-from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING, Shape
+from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING
+from ssa.kernels.lanes_shape import Promoter, Shape
 from ssa.kernels.laws import Laws
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 9, *[ctypes.c_int64] * 4)
 
 
 class Lanes:
-    def __init__(self, laws: Laws) -> None:
-        self._laws, self._shape = laws, Shape(laws.species, laws.terms, laws.changes)
+    def __init__(self, laws: Laws, promoters: Iterable[Promoter] = ()) -> None:
+        """`promoters` are the conserved groups of one copy."""
+        self._laws = laws
+        self._shape = Shape(laws.species, laws.terms, laws.changes).merging(promoters if lanes_code.MERGES else ())
         self._functions: dict[int, Callable[..., int]] = {}
         self._event_cost = 1e-9 * (3.5 + 0.16 * (len(laws.terms) + laws.species) + laws.effort)
         self.frame_cost = 1e-9 * (15 + 3 * laws.species) + self._event_cost
@@ -32,7 +35,7 @@ class Lanes:
 
     def run(self, batch: Batch) -> Iterator[Progress]:
         trajectories, frames, species = batch.out.shape
-        work = _aligned_zeros(COUNTS + species, LANES)
+        work = _aligned_zeros(COUNTS + species + len(self._shape.promoters), LANES)
         control = np.zeros(4, dtype=np.int64)
         control[WAITING] = trajectories
         queue, done = np.arange(trajectories, dtype=np.int64), np.zeros(trajectories, dtype=np.int64)
@@ -42,11 +45,14 @@ class Lanes:
         width = _width(trajectories)
         while (status := self._function(width)(*pointers, trajectories, frames, batch.first_frame, steps)) != DONE:
             if status == FAULT:
-                raise self._fault(work[:, control[FAULTY]])
+                raise self._fault(work[: COUNTS + species, control[FAULTY]])
+            if status == lanes_code.NOT_ONE_COPY:
+                yield from Lanes(self._laws).run(batch)
+                return
             busy = np.flatnonzero(control[ACTIVE] >> np.arange(LANES) & 1)
             running = work[TRAJECTORY, busy].view(np.int64)
             later = (frames - 1 - done[running]) * batch.intervals[running]
-            yield Progress(work[COUNTS:, busy].T, work[TIME_LEFT, busy] + later)
+            yield Progress(work[COUNTS : COUNTS + species, busy].T, work[TIME_LEFT, busy] + later)
             if _width(len(busy)) < width:  # Only stragglers are left.
                 work[:, : len(busy)] = work[:, busy]
                 control[ACTIVE], width = 2 ** len(busy) - 1, _width(len(busy))

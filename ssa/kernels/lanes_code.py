@@ -2,7 +2,8 @@
 
 import math
 import operator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate
 
@@ -10,43 +11,26 @@ from ssa.kernels import formulas
 from ssa.kernels.batch import DONE, FAULT, PAUSED
 from ssa.kernels.formulas import TWO_52_BITS, Emitter, fma
 from ssa.kernels.ir import F64, I32, I64, Code, Value
+from ssa.kernels.lanes_shape import MOST_STATES, Shape, Slot
 from ssa.kernels.laws import Change, Term
 from ssa.kernels.native import host
 from ssa.network import MAX_COUNT
 
 _AVX512 = "+avx512f" in host()[2]
+#: Whether promoters are merged, which takes AVX2's lookup in a vector. AVX-512 is quick enough without.
+MERGES = "+avx2" in host()[2] and not _AVX512
 
 #: The columns of the work array: two of the CPU's vectors, to hide their latency. A narrower kernel uses the first few.
 LANES = 16 if _AVX512 else 8
-#: Its rows. The counts follow, as floats. TIME_LEFT, to the end of the frame, is nan after a fault.
+#: Its rows. The counts follow, as floats, and then the merged promoters' states.
+#: TIME_LEFT, to the end of the frame, is nan after a fault.
 TIME_LEFT, RANDOM_0, RANDOM_1, TRAJECTORY, LAST_CHANGE, COUNTS = range(6)
 #: The control array: the ring of waiting trajectories, a bit for each lane in use, and the lane at fault.
 HEAD, WAITING, ACTIVE, FAULTY = range(4)
 #: A trajectory gives up its lane after this many frames, so that all end at about the same time.
 TURN = 16
-#: Propensities are added up in runs of about this many.
-RUN = 9
-
-
-@dataclass(frozen=True)
-class Shape:
-    """All that the code depends on. Networks that differ only in their numbers have the same shape."""
-
-    species: int
-    terms: tuple[Term, ...]
-    changes: tuple[Change, ...]
-
-    @property
-    def channels(self) -> dict[Change, list[int]]:
-        """The reactions that make each change. There is no need to tell those apart."""
-        found: dict[Change, list[int]] = {}
-        for reaction, change in enumerate(self.changes):
-            found.setdefault(change, []).append(reaction)
-        return found
-
-    @property
-    def channel_bits(self) -> int:
-        return len(self.channels).bit_length()
+#: What the kernel returns for a start in which a merged promoter has not exactly one copy.
+NOT_ONE_COPY = FAULT + 1
 
 
 @dataclass(frozen=True)
@@ -79,7 +63,7 @@ def write(shape: Shape, width: int) -> str:
 def _pack(shape: Shape) -> list[list[_Field]]:
     """The fields of each word. The first word opens with the channel's number, for error messages."""
     differences: dict[int, list[int]] = {}
-    for column, difference in sorted(pair for change in shape.channels for pair in change):
+    for column, difference in sorted(pair for change in shape.channels for pair in shape.kept(change)):
         differences.setdefault(column, [0]).append(difference)
     words: list[list[_Field]] = [[]]
     used = shape.channel_bits
@@ -106,6 +90,7 @@ class _Writer:
         )
         self.given = self.code.arguments
         self.head, self.waiting, self.active, self.faulty = map(self.given["control"].at, range(4))
+        self._places: dict[int, Value] = {}
 
     def source(self) -> str:
         code = self.code
@@ -155,8 +140,20 @@ class _Writer:
         self.row(TIME_LEFT).set(time_left)
         return ~(time_left > 0)
 
+    def by_state(self, promoter: int, entries: dict[int, Value | float], element: object = F64) -> Value:
+        """In each lane, the entry of the state that a merged promoter is in, or 0."""
+        if promoter not in self._places:
+            self._places[promoter] = formulas.lookup_places(self.row(COUNTS + self.shape.species + promoter).get())
+        with self.code.beforehand():
+            table = self.code.vector([entries.get(state, 0) for state in range(MOST_STATES)], element)
+        return table.lookup(self._places[promoter])
+
+    def coefficient(self, number: int) -> Value:
+        with self.code.beforehand():
+            return self.given["constants"].at(number).get()
+
     def cumulative_propensities(self) -> tuple[list[list[Value]], list[Value]]:
-        """The sum up to each channel, in runs that each start from zero so that none waits for another.
+        """The sum up to each slot, in runs that each start from zero so that none waits for another.
 
         Also tests for a negative propensity, where there could be one.
         """
@@ -164,34 +161,50 @@ class _Writer:
         def read(name: str) -> Value:
             if name == "k":
                 return self.given["constants"]
-            if name.startswith("x"):
-                return self.row(COUNTS + int(name[1:])).get()
-            return self.given["constants"].at(int(name[1:])).get().spread(self.width)
+            number = int(name[1:])
+            if not name.startswith("x"):
+                return self.given["constants"].at(number).get().spread(self.width)
+            if number in self.shape.states:
+                promoter, state = self.shape.states[number]
+                return self.by_state(promoter, {state: 1})
+            return self.row(COUNTS + number).get()
 
         smooth, exact = (Emitter(self.code, self.width, read, inline=inline) for inline in (True, False))
         zero, negative = self.code.constant(0, F64, self.width), []
         runs: list[list[Value]] = []
-        length = RUN
-        for reactions in self.shape.channels.values():
-            if length >= RUN:
-                runs.append([])
-                total, length = zero, 0
-            length += len(reactions)
-            for reaction in reactions:
-                term = self.shape.terms[reaction]
-                coefficient = read(f"c{reaction}")
-                parts = [smooth(part) for part in formulas.falling_factorials(term.factors)]
-                if term.rest:
-                    parts.append((smooth if term.smooth else exact)(term.rest))
-                product = reduce(operator.mul, parts) if parts else total.like(1)
-                total = fma(coefficient, product, total)
-                if term.signed:
-                    negative.append(coefficient * product < 0)
-            runs[-1].append(total)
+        for slots in self.shape.runs:
+            runs.append([])
+            total = zero
+            for slot in slots:
+                for term, coefficient in self.terms(slot, read):
+                    parts = [smooth(part) for part in formulas.falling_factorials(term.factors)]
+                    if term.rest:
+                        parts.append((smooth if term.smooth else exact)(term.rest))
+                    product = reduce(operator.mul, parts) if parts else total.like(1)
+                    if total is zero:  # These round as the fused form does, and are ready sooner.
+                        total = coefficient * product if parts else coefficient
+                    else:
+                        total = fma(coefficient, product, total) if parts else total + coefficient
+                    if term.signed:
+                        negative.append(coefficient * product < 0)
+                runs[-1].append(total)
         return runs or [[zero]], negative
 
+    def terms(self, slot: Slot, read: Callable[[str], Value]) -> list[tuple[Term, Value]]:
+        """The terms of a slot's propensity, each with its coefficient."""
+        shape = self.shape
+        if slot.promoter is None:
+            return [(shape.terms[reaction], read(f"c{reaction}")) for reaction in slot.reactions.values()]
+        alike: dict[Term, dict[int, Value | float]] = {}
+        for state, reaction in slot.reactions.items():
+            factors = list(shape.terms[reaction].factors)
+            factors.remove((shape.promoters[slot.promoter][state], 0))
+            term = replace(shape.terms[reaction], factors=tuple(factors))
+            alike.setdefault(term, {})[state] = self.coefficient(reaction)
+        return [(term, self.by_state(slot.promoter, entries)) for term, entries in alike.items()]
+
     def fire(self, reached: list[tuple[Value, bool]], fires: Value) -> list[Value]:
-        """Applies the last channel `reached`. Returns tests for a negative count, where there could be one."""
+        """Applies the last slot `reached`. Returns tests for a negative count, where there could be one."""
         shape, overdrawn = self.shape, []
         unguarded = {
             column
@@ -199,13 +212,20 @@ class _Writer:
             for column, difference in change
             if difference < 0 and not term.guards(column, -difference)
         }
+        slots = [slot for run in shape.runs for slot in run]
         for position, fields in enumerate(_pack(shape) if shape.terms else ()):
             numbered = position == 0 and bool(unguarded)
-            words = [_word(fields, change) + numbered * number for number, change in enumerate(shape.channels)]
-            chosen = self.code.constant(words[0], I64, self.width)
-            for (test, opens_run), before, word in zip(reached, words, words[1:], strict=False):
-                if word != before or opens_run:
-                    chosen = test.choose(chosen.like(word), chosen)
+            words = {
+                reaction: _word(fields, shape.kept(change)) + numbered * number
+                for number, (change, reactions) in enumerate(shape.channels.items())
+                for reaction in reactions
+            }
+            chosen, before = self.word(slots[0], words), {words[r] for r in slots[0].reactions.values()}
+            for (test, opens_run), slot in zip(reached, slots[1:], strict=True):
+                own = {words[reaction] for reaction in slot.reactions.values()}
+                if len(own | before) > 1 or opens_run:
+                    chosen = test.choose(self.word(slot, words), chosen)
+                before = own
             chosen = fires.choose(chosen, _word(fields, ()))
             if numbered:
                 self.row(LAST_CHANGE, I64).set(chosen)
@@ -215,6 +235,13 @@ class _Writer:
                 if field.column in unguarded:
                     overdrawn.append(count < 0)
         return overdrawn
+
+    def word(self, slot: Slot, words: dict[int, int]) -> Value:
+        """The changes that a slot makes, of the `words` of all reactions."""
+        own = [words[reaction] for reaction in slot.reactions.values()]
+        if slot.promoter is None or len(set(own)) == 1:
+            return self.code.constant(own[0], I64, self.width)
+        return self.by_state(slot.promoter, dict(zip(slot.reactions, own, strict=True)), I64)
 
     def fill_idle_lanes(self) -> None:
         given, species = self.given, self.shape.species
@@ -231,6 +258,12 @@ class _Writer:
             state = done.equals(0).choose(given["starts"].at(trajectory * species), self.frame(trajectory, done - 1))
             for column in range(species):
                 self.cell(COUNTS + column, lane).set(state.at(column).get().cast("sitofp", F64))
+            for promoter, columns in enumerate(self.shape.promoters):
+                copies = [state.at(column).get().cast("zext", I64) for column in columns]
+                with self.code.when(reduce(operator.add, copies).differs(1)):
+                    self.code.finish(NOT_ONE_COPY)
+                number = reduce(operator.add, (own * count for own, count in enumerate(copies)))
+                self.cell(COUNTS + species + promoter, lane).set(number.cast("sitofp", F64))
             self.begin_frame(lane, trajectory, done)
 
     def begin_frame(self, lane: Value, trajectory: Value, frame: Value) -> None:
@@ -244,6 +277,9 @@ class _Writer:
         trajectory = self.cell(TRAJECTORY, lane, I64).get()
         done = given["done"].at(trajectory).get()
         state, union = self.frame(trajectory, done), code.constant(0, I64)
+        for column, (promoter, own) in self.shape.states.items():
+            there = self.cell(COUNTS + self.shape.species + promoter, lane).get().equals(own)
+            self.cell(COUNTS + column, lane).set(there.cast("uitofp", F64))
         for column in range(self.shape.species):
             count = self.cell(COUNTS + column, lane).get().cast("fptosi", I64)
             state.at(column).set(count.cast("trunc", I32))
@@ -273,7 +309,7 @@ class _Writer:
 
 
 def _reached(target: Value, runs: list[list[Value]], edges: list[Value]) -> list[tuple[Value, bool]]:
-    """For each channel but the first, whether `target` gets to it, and whether it opens a run.
+    """For each slot but the first, whether `target` gets to it, and whether it opens a run.
 
     The last one reached is never one whose propensity is zero, whatever the rounding.
     """

@@ -15,6 +15,8 @@ from ssa.expression import OPERATIONS, Symbol, call, evaluate
 from ssa.kernels import cache, formulas, lanes_code, native
 from ssa.kernels.choice import KERNELS, build_kernel
 from ssa.kernels.ir import F64, I64, Code
+from ssa.kernels.lanes import Lanes
+from ssa.kernels.laws import find_laws
 from ssa.network import Network
 from ssa.reaction import Reaction
 from ssa.simulator import Simulator
@@ -119,7 +121,7 @@ def test_library_functions_in_a_rate_law(kernel):
 def test_the_assembly_is_vector_code_without_calls(triple, cpu, instruction):
     if native.host()[0].replace("arm64", "aarch64").split("-")[0] != triple.split("-")[0]:
         pytest.skip("llvmlite writes assembly for this machine's family of processors only")
-    source = build_kernel("lanes", BUILT_IN["misa"].build("misa"), ()).source()
+    source = Lanes(find_laws(BUILT_IN["misa"].build("misa"))).source()
     assembly = native.assembly(source, (triple, cpu, ""))
     assert len(re.findall(instruction, assembly)) > 26
     assert not re.search(r"\s(callq?|blr?)\s", assembly)
