@@ -39,14 +39,17 @@ def create_array(
     missing: float = MISSING,
 ) -> Any:
     """`quick` compresses in half the time, to about a third more bytes. `missing` is a value that no entry can have."""
-    shuffle: Any = "noshuffle" if quick and np.dtype(dtype).kind == "f" else "shuffle"  # Weights repeat whole.
+    weights = quick and np.dtype(dtype).kind == "f"  # They repeat whole, and level 1 would skip most repeats.
+    codec = BloscCodec(
+        cname="lz4" if quick else "zstd", clevel=5 if weights else 1, shuffle="noshuffle" if weights else "shuffle"
+    )
     return group.create_array(
         name,
         shape=tuple(shape),
         chunks=tuple(max(1, int(size)) for size in chunks),
         dtype=dtype,
         fill_value=missing,
-        compressors=[BloscCodec(cname="lz4" if quick else "zstd", clevel=1, shuffle=shuffle), Crc32cCodec()],
+        compressors=[codec, Crc32cCodec()],
         dimension_names=tuple(dimensions),
         overwrite=True,
     )

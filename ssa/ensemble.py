@@ -116,7 +116,7 @@ class Ensemble:
         bins, arrivals = self._sort(states, origins)
         origins = np.asarray(arrivals, np.int64)
         ages = np.empty(len(parents), np.int64)
-        _age(np.asarray(walkers.ages, np.int64), parents, before, origins, ages)
+        add_age(np.asarray(walkers.ages, np.int64), parents, before, origins, ages)
         self._sorted = Walkers(states, weights, parents, origins, ages), bins
         return self._sorted[0]
 
@@ -135,7 +135,7 @@ def resample_walkers(
     weights, parts, held = np.empty(len(bins)), np.empty(len(bins)), np.asarray(walkers.weights, float)
     keys = (np.asarray(values, np.int64) for values in (bins, walkers.origins, walkers.ages))
     tally = np.zeros(2 * size * origins)
-    count = _tally(*keys, held, origins, tally, tally.view(np.int64), classes, slots, weights, parts)
+    count = tally_classes(*keys, held, origins, tally, tally.view(np.int64), classes, slots, weights, parts)
     weights = weights[:count]
     wanted = scheme.bins.demand(slots[:count], weights, parts[:count])
     while len(weights) > scheme.walkers:  # Too few walkers even for that: neighbours are pooled, still without bias.
@@ -148,7 +148,7 @@ def resample_walkers(
 
 
 @cached
-def _tally(
+def tally_classes(
     bins: Integers,
     origins: Integers,
     ages: Integers,
@@ -182,6 +182,7 @@ def _tally(
 
 
 @cached
-def _age(ages: Integers, parents: Integers, before: Integers, origins: Integers, older: Integers) -> None:
+def add_age(ages: Integers, parents: Integers, before: Integers, origins: Integers, older: Integers) -> None:
+    """Gives each walker its age in `older`, from its parent's and from its origins `before` and after the step."""
     for walker in range(len(parents)):
         older[walker] = min(ages[parents[walker]] + 1, PROTECTED) if origins[walker] == before[walker] else 0

@@ -103,12 +103,12 @@ class Guide:
     def demand(self, slots: Integers, weights: Floats, parts: Floats) -> Floats:
         """By the weight that a bin holds now, so that a heavy walker that climbs is split at once."""
         wanted = np.empty(len(slots))
-        _demand(slots, weights, parts, self.values.ravel(), self._shares, np.zeros((2, len(self._shares))), wanted)
+        share_demand(slots, weights, parts, *self.demanding(), wanted)
         return wanted
 
-    @cached_property
-    def _shares(self) -> Floats:
-        return np.append(self.shares, 0.0)
+    def demanding(self) -> tuple[Floats, Floats, Floats]:
+        """For `share_demand`, with scratch space."""
+        return self.values.ravel(), np.append(self.shares, 0.0), np.empty((2, len(self.shares) + 1))
 
     @cached_property
     def _seen(self) -> NDArray[np.uint64]:
@@ -118,14 +118,17 @@ class Guide:
     def __reduce__(self) -> tuple[Any, ...]:
         return Guide, (self.cores, self.charts, self.shares)
 
+    def sorting(self) -> tuple[Any, ...]:
+        """For `sort_walkers`, with scratch space."""
+        columns = np.asarray(self.cores.columns, np.int64)
+        return columns, np.empty((1, len(columns))), self._seen, self.cores.packed(), _packed(self.charts)
+
     def sorter(self) -> Sorter:
-        cores, charts = self.cores, _packed(self.charts)
-        columns, roots = np.asarray(cores.columns, np.int64), np.empty((1, len(cores.columns)))
-        seen, packed = self._seen, cores.packed()
+        sorting = self.sorting()
 
         def sort(states: NDArray[np.int32], origins: Integers) -> tuple[Integers, Integers]:
             origins, bins = np.array(origins, np.int64), np.empty(len(states), np.int64)
-            _sort(np.ascontiguousarray(states, np.int32), origins, bins, columns, roots, seen, packed, charts)
+            sort_walkers(np.ascontiguousarray(states, np.int32), origins, bins, sorting)
             return bins, origins
 
         return sort
@@ -161,9 +164,12 @@ def _packed(charts: Sequence[Chart]) -> tuple[NDArray[Any], ...]:
 
 
 @cached
-def _demand(
+def share_demand(
     slots: Integers, weights: Floats, parts: Floats, values: Floats, shares: Floats, sums: Floats, wanted: Floats
 ) -> None:
+    """`Guide.demand`, into `wanted`."""
+    for origin in range(len(shares)):
+        sums[0, origin] = sums[1, origin] = 0
     for own in range(len(slots)):
         sums[0, slots[own] % len(shares)] += weights[own] * values[slots[own]]
         sums[1, slots[own] % len(shares)] += parts[own]
@@ -240,24 +246,19 @@ def _locate(roots: Floats, origins: Integers, bins: Integers, charts: tuple[NDAr
 
 
 @cached
-def _sort(
-    states: NDArray[np.int32],
-    origins: Integers,
-    bins: Integers,
-    columns: Integers,
-    roots: Floats,
-    seen: NDArray[np.uint64],
-    cores: tuple[Floats, ...],
-    charts: tuple[NDArray[Any], ...],
-) -> None:
-    """`seen` has two words for each slot, the later first: the high bits of a state's hash, its origin and its bin."""
+def sort_walkers(states: NDArray[np.int32], origins: Integers, bins: Integers, sorting: tuple[Any, ...]) -> None:
+    """Updates `origins`, and fills `bins`."""
+    # `seen` has two words for each slot, the later first: the high bits of a state's hash, its origin and its bin.
+    columns, roots, seen, cores, charts = sorting
+    words, mask = bins.view(np.uint64), np.uint64(len(seen) - 1)
     for row in range(len(states)):
-        key = _GOLDEN + np.uint64(origins[row])
-        for column in columns:
-            key = (key ^ (key >> _HALF)) * _GOLDEN + np.uint64(states[row, column])
-        key = (key ^ (key >> _HALF)) * _GOLDEN
-        key ^= key >> _HALF
-        slot, tag = key & np.uint64(len(seen) - 1), key & ~_ANSWER
+        words[row] = _GOLDEN + np.uint64(origins[row])
+    for column in columns[::-1]:
+        for row in range(len(states)):
+            words[row] = (words[row] ^ (words[row] >> _HALF)) * _GOLDEN + np.uint64(states[row, column])
+    for row in range(len(states)):
+        # States that differ in the first count alone have neighbouring slots, and so share the CPU's cache lines.
+        slot, tag = words[row] & mask, ((words[row] ^ (words[row] >> _HALF)) * _GOLDEN) & ~_ANSWER
         word = min(seen[slot, 0] ^ tag, seen[slot, 1] ^ tag)
         if word > _ANSWER:
             for feature in range(len(columns)):

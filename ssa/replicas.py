@@ -11,13 +11,20 @@ from ssa.arrays import StoredArray
 from ssa.cluster import Cluster, Stop
 from ssa.ensemble import Ensemble, Scheme, Walkers
 from ssa.errors import InputError
+from ssa.guided import GuidedEnsemble, is_guided
 from ssa.resampling import Floats, Integers
 from ssa.sampling import StoredModel, with_derived
+from ssa.simulator import Simulator
 from ssa.store import Store
+from ssa.streams import stream_keys
 
 _ARRAYS = ("copy_number", "weight", "parent", "origin", "age")  # In the order of the fields of Walkers.
 _TYPES = (np.int32, np.float64, np.int32, np.int8, np.int8)
 _EMPTY = (0, 0, -1, 0, 0)
+
+#: Takes walkers through iterations, into rows of the arrays; None if it was stopped.
+#: An iteration's random numbers depend on the seed, the replica and its number alone.
+_Run = Callable[[Walkers, range, list[np.ndarray]], Walkers | None]
 
 
 def fill_replicas(
@@ -54,7 +61,8 @@ def _fill_replica(
     mend: bool,
 ) -> int:
     simulator = model.simulator()
-    ensemble, network, length = Ensemble(simulator, scheme), simulator.network, arrays[0].chunks[1]
+    run = (_guided if is_guided(scheme) else _stepwise)(simulator, scheme, seed, replica, stop)
+    network, length = simulator.network, arrays[0].chunks[1]
     chunk = [np.empty((length, scheme.capacity), dtype) for dtype in _TYPES[1:]]
     chunk.insert(0, np.empty((length, scheme.capacity, len(network.species)), np.int32))
     for first in range(iterations.start, iterations.stop, length):
@@ -64,16 +72,38 @@ def _fill_replica(
             continue
         if walkers is None:
             walkers = _read_walkers(arrays, replica, first - 1, len(network.species))
-        for row, iteration in enumerate(range(first, first + length)):
-            if stop():
-                return first
-            if iteration:  # The stream depends on the seed, the replica and the iteration alone.
-                walkers = ensemble.step(walkers, np.random.default_rng([seed, replica, iteration]))
-            for part, values, empty in zip(chunk, vars(walkers).values(), _EMPTY, strict=True):
-                part[row, : len(values)], part[row, len(values) :] = values, empty
+        if not first:
+            _record(walkers, chunk, 0)
+        given = int(not first)
+        if not (walkers := run(walkers, range(first + given, first + length), [part[given:] for part in chunk])):
+            return first
         for array, part in zip(arrays, [with_derived(network, chunk[0]), *chunk[1:]], strict=True):
             array[span] = part
     return iterations.stop
+
+
+def _guided(simulator: Simulator, scheme: Scheme, seed: int, replica: int, stop: Stop) -> _Run:
+    ensemble = GuidedEnsemble(simulator, scheme)
+    return lambda walkers, span, rows: ensemble.run(walkers, stream_keys(seed, replica, np.array(span)), rows, stop)
+
+
+def _stepwise(simulator: Simulator, scheme: Scheme, seed: int, replica: int, stop: Stop) -> _Run:
+    ensemble = Ensemble(simulator, scheme)
+
+    def run(walkers: Walkers, span: range, rows: list[np.ndarray]) -> Walkers | None:
+        for row, iteration in enumerate(span):
+            if stop():
+                return None
+            walkers = ensemble.step(walkers, np.random.default_rng([seed, replica, iteration]))
+            _record(walkers, rows, row)
+        return walkers
+
+    return run
+
+
+def _record(walkers: Walkers, rows: list[np.ndarray], row: int) -> None:
+    for part, values, empty in zip(rows, vars(walkers).values(), _EMPTY, strict=True):
+        part[row, : len(values)], part[row, len(values) :] = values, empty
 
 
 def _read_walkers(arrays: list[StoredArray], replica: int, iteration: int, species: int) -> Walkers:

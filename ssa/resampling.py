@@ -14,12 +14,13 @@ LEAST_WEIGHT = 1e-305  # A bin this light is no longer split.
 def allocate(bin_weights: Floats, shares: Floats, total: int) -> Integers:
     """Walkers for each bin: one wherever there is weight, and the rest of `total` in proportion to `shares`."""
     counts = np.empty(len(bin_weights), np.int64)
-    _allocate(np.asarray(bin_weights, float), np.asarray(shares, float), total, counts)
+    share_out(np.asarray(bin_weights, float), np.asarray(shares, float), total, counts)
     return counts
 
 
 @cached
-def _allocate(bin_weights: Floats, shares: Floats, total: int, counts: Integers) -> None:
+def share_out(bin_weights: Floats, shares: Floats, total: int, counts: Integers) -> None:
+    """`allocate`, into `counts`."""
     whole, spare = 0.0, total
     for own in range(len(counts)):
         whole += shares[own] + 1e-300 if bin_weights[own] > total * LEAST_WEIGHT else 0.0
@@ -48,14 +49,14 @@ def draw_children(
     bins: Integers, weights: Floats, bin_weights: Floats, counts: Integers, random: np.random.Generator
 ) -> tuple[Integers, Floats]:
     """`resample`, unchecked, for a caller who has the `bin_weights`."""
-    ends = counts.cumsum()
-    parents, children = np.empty(ends[-1] + 1, np.int64), np.empty(ends[-1])
-    _draw_parents(bins, weights, bin_weights, counts, ends, random.random(len(counts)), parents, children)
+    ends, total = np.empty(len(counts), np.int64), counts.sum()
+    parents, children = np.empty(total + 1, np.int64), np.empty(total)
+    draw_parents(bins, weights, bin_weights, counts, ends, random.random(len(counts)), parents, children)
     return parents[:-1], children
 
 
 @cached
-def _draw_parents(
+def draw_parents(
     bins: Integers,
     weights: Floats,
     bin_weights: Floats,
@@ -65,17 +66,25 @@ def _draw_parents(
     parents: Integers,
     children: Floats,
 ) -> None:
-    """Each walker claims the place of its first child, and a later claim wins. The last of `parents` is a spare."""
+    """Each walker claims the place of its first child, and a later claim wins. The last of `parents` is a spare.
+
+    `positions` are uniform numbers, one for each bin, and are used up. `ends` is scratch space.
+    """
+    for place in range(len(children)):
+        parents[place], children[place] = -1, 0
+    end = 0
     for own in range(len(counts)):
-        for place in range(ends[own] - counts[own], ends[own]):
-            parents[place], children[place] = -1, bin_weights[own] / counts[own]
+        if counts[own]:
+            children[end] = bin_weights[own] / counts[own]
+        end += counts[own]
+        ends[own] = end
     for walker in range(len(bins)):
         if weights[walker] > 0:
-            own = bins[walker]
-            place = ends[own] - counts[own] + int(positions[own])
-            parents[place if place < ends[own] else len(parents) - 1] = walker
-            positions[own] += weights[walker] / bin_weights[own] * counts[own]
-    parent = 0
+            its = np.uint64(bins[walker])  # Which spares a test for a negative index.
+            place = ends[its] - counts[its] + int(positions[its])
+            parents[np.uint64(place if place < ends[its] else len(parents) - 1)] = walker
+            positions[its] += weights[walker] / bin_weights[its] * counts[its]
+    parent, bits, weight = 0, children.view(np.int64), 0  # Integers are chosen without a branch.
     for place in range(len(children)):
-        parent = parents[place] if parents[place] >= 0 else parent
-        parents[place] = parent
+        parent, weight = parents[place] if parents[place] >= 0 else parent, bits[place] or weight
+        parents[place], bits[place] = parent, weight

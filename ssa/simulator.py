@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssa.errors import InputError
-from ssa.kernels.batch import Batch, Fault, Kernel
+from ssa.kernels.batch import Batch, Bound, Fault, Kernel
 from ssa.kernels.batch import Stopped as Stopped
 from ssa.kernels.choice import build_kernel, choose_kernel
 from ssa.kernels.faults import GrowthWatch, explain
+from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import find_laws
 from ssa.network import MAX_COUNT, Network
 from ssa.reduction.pairs import Reduction
@@ -79,6 +80,12 @@ class Simulator:
             except Fault as fault:
                 raise explain(self.network, fault) from None
         return batch.out
+
+    def bind(self, batch: Batch) -> Bound:
+        """For compiled code, which checks nothing. A batch that does not end in one call must go to `advance`."""
+        if isinstance(self._kernel, Lanes):
+            return self._kernel.bind(batch)
+        return Bound(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     def cost(self, states: ArrayLike) -> NDArray[np.float64]:
         """Nominal CPU seconds per unit of simulated time in each of `states`, in a full batch. Not a timing."""

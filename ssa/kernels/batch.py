@@ -24,6 +24,22 @@ class Batch(NamedTuple):
     out: NDArray[np.int32]
 
 
+BOUND_ARGUMENTS = 13
+
+
+class Bound(NamedTuple):
+    """A kernel set up for one batch's arrays, which compiled code can run again and again.
+
+    `call` is its address, or 0 if only Python can run it, and then its `BOUND_ARGUMENTS`. Before each call, `scratch`
+    is reset to `fresh`. The arguments point into `kept`.
+    """
+
+    call: NDArray[np.int64]
+    scratch: NDArray[np.int64]
+    fresh: NDArray[np.int64]
+    kept: tuple[NDArray[Any], ...] = ()
+
+
 @dataclass(frozen=True)
 class Progress:
     """The trajectories under way at a pause: their counts, and the simulated time that each has still to go."""

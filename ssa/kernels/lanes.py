@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.kernels import lanes_code, native
-from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
+from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Bound, Fault, Progress
 from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING
 from ssa.kernels.lanes_shape import Promoter, Shape
 from ssa.kernels.laws import Laws
@@ -22,7 +22,7 @@ class Lanes:
         """`promoters` are the conserved groups of one copy."""
         self._laws = laws
         self._shape = Shape(laws.species, laws.terms, laws.changes).merging(promoters if lanes_code.MERGES else ())
-        self._functions: dict[int, Callable[..., int]] = {}
+        self._functions: dict[int, Any] = {}
         self._event_cost = 1e-9 * (3.5 + 0.16 * (len(laws.terms) + laws.species) + laws.effort)
         self.frame_cost = 1e-9 * (15 + 3 * laws.species) + self._event_cost
 
@@ -35,15 +35,9 @@ class Lanes:
 
     def run(self, batch: Batch) -> Iterator[Progress]:
         trajectories, frames, species = batch.out.shape
-        work = _aligned_zeros(COUNTS + species + len(self._shape.promoters), LANES)
-        control = np.zeros(4, dtype=np.int64)
-        control[WAITING] = trajectories
-        queue, done = np.arange(trajectories, dtype=np.int64), np.zeros(trajectories, dtype=np.int64)
-        arrays = work, control, queue, done, self._laws.constants, batch.starts, batch.keys, batch.intervals, batch.out
-        pointers = [array.__array_interface__["data"][0] for array in arrays]
-        steps = max(1, int(SLICE_SECONDS / (LANES * self._event_cost)))
-        width = _width(trajectories)
-        while (status := self._function(width)(*pointers, trajectories, frames, batch.first_frame, steps)) != DONE:
+        work, scratch, arguments = self._arguments(batch)
+        control, done, width = scratch[:4], scratch[4 + trajectories :], _width(trajectories)
+        while (status := self._function(width)(*arguments)) != DONE:
             if status == FAULT:
                 raise self._fault(work[: COUNTS + species, control[FAULTY]])
             if status == lanes_code.NOT_ONE_COPY:
@@ -57,7 +51,23 @@ class Lanes:
                 work[:, : len(busy)] = work[:, busy]
                 control[ACTIVE], width = 2 ** len(busy) - 1, _width(len(busy))
 
-    def _function(self, width: int) -> Callable[..., int]:
+    def bind(self, batch: Batch) -> Bound:
+        work, scratch, arguments = self._arguments(batch)
+        address = ctypes.cast(self._function(LANES), ctypes.c_void_p).value
+        return Bound(np.array([address, *arguments], np.int64), scratch, scratch.copy(), (work, *batch[:3], batch.out))
+
+    def _arguments(self, batch: Batch) -> tuple[NDArray[np.float64], NDArray[np.int64], list[int]]:
+        """The work array; the control array, the queue and the frames done, end to end; and the kernel's arguments."""
+        trajectories, frames, species = batch.out.shape
+        work = _aligned_zeros(COUNTS + species + len(self._shape.promoters), LANES)
+        scratch = np.zeros(4 + 2 * trajectories, np.int64)
+        control, queue, done = scratch[:4], scratch[4 : 4 + trajectories], scratch[4 + trajectories :]
+        control[WAITING], queue[:] = trajectories, np.arange(trajectories)
+        arrays = work, control, queue, done, self._laws.constants, batch.starts, batch.keys, batch.intervals, batch.out
+        steps = max(1, int(SLICE_SECONDS / (LANES * self._event_cost)))
+        return work, scratch, [*(array.ctypes.data for array in arrays), trajectories, frames, batch.first_frame, steps]
+
+    def _function(self, width: int) -> Any:
         if width not in self._functions:
             self._functions[width] = _compiled(self._shape, width)
         return self._functions[width]
