@@ -40,11 +40,15 @@ def excursions(jumps: sparse.csr_array, anchors: Indices) -> Excursions:
 
 
 def find_anchors(basis: Floats, resolvent: Solver) -> Indices:
-    """The most visited state of each basin. The columns of `basis` span functions that are constant on basins."""
+    """The most visited state of each of `find_basins`."""
+    inside = find_basins(basis)
+    visits = resolvent.solve(inside * 1.0, transposed=True)
+    return np.where(inside, visits, -np.inf).argmax(axis=0)
+
+
+def find_basins(basis: Floats) -> np.ndarray:
+    """Masks, shape (states, basins). The columns of `basis` span functions that are constant on basins."""
     basis = qr(basis, mode="economic")[0]
     count = basis.shape[1]
     corners = qr(basis.T, mode="r", pivoting=True)[1][:count]
-    basin = (basis @ np.linalg.inv(basis[corners])).argmax(axis=1)
-    inside = basin[:, None] == np.arange(count)
-    visits = resolvent.solve(inside * 1.0, transposed=True)
-    return np.where(inside, visits, -np.inf).argmax(axis=0)
+    return np.asarray((basis @ np.linalg.inv(basis[corners])).argmax(axis=1)[:, None] == np.arange(count))

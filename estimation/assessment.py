@@ -25,7 +25,7 @@ from estimation.evidence import Band, ChapmanKolmogorov, Evidence, ImpliedTimesc
 from estimation.ladder import RESOLVED, Ladder
 from estimation.linear import Floats, Indices
 from estimation.slope import slope_modes, slope_rate, slope_rates
-from estimation.spectrum import Spectrum, timescales
+from estimation.spectrum import Spectrum, resampled_spectrum, timescales
 from estimation.uncertainty import Scale, UncertainKinetics, interval, margin
 
 #: A basin that lasts fewer relaxation times may be left before a walker has forgotten where it entered.
@@ -94,7 +94,7 @@ class _Estimator:
         spectra = []
         for index, (chain, near) in enumerate(zip(chains, whole, strict=True)):
             modes = self.count + (index == 0 or (self._alive(near) and not self.labelled))
-            spectrum = chain.spectrum(modes, near=_first_modes(near, modes))
+            spectrum = resampled_spectrum(chain.jumps, modes, near)
             spectra.append(spectrum if len(spectrum.eigenvalues) >= min(modes, len(near.eigenvalues)) else near)
         return chains, spectra
 
@@ -118,7 +118,7 @@ class _Estimator:
     def late_kinetics(self, whole: Kinetics, groups: Sequence[int]) -> Kinetics:
         """From the second half of some `groups` of a weighted run. All but the slow modes is as in the `whole`."""
         chain, rungs = self.ladder.data.late(groups), len(self.ladder.spectra)
-        spectrum = chain.spectrum(self.count + 1, near=_first_modes(self.ladder.spectra[0], self.count + 1))
+        spectrum = resampled_spectrum(chain.jumps, self.count + 1, self.ladder.spectra[0])
         late = self.kinetics([chain] * rungs, [spectrum] * rungs, self.assignments)
         return self._slow_part(late, whole)
 
@@ -240,10 +240,6 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int) -> Asses
     )
     kinetics = UncertainKinetics(best, [sample.kinetics for sample in resamples], alternatives)
     return Assessment(kinetics, evidence, stationary, unsteadiness)
-
-
-def _first_modes(spectrum: Spectrum, count: int) -> Spectrum:
-    return replace(spectrum, eigenvalues=spectrum.eigenvalues[:count], vectors=spectrum.vectors[:, :count])
 
 
 def _drifts(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> Floats:

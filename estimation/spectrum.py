@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import eig
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from estimation.anchors import excursions, find_anchors
+from estimation.anchors import excursions, find_anchors, find_basins
 from estimation.errors import EstimationError
 from estimation.linear import Floats, Indices, Solver, row_sums, small_stationary
 
@@ -25,6 +25,7 @@ MAX_MACROSTATES = 64
 _FEW_STATES = 100
 _MANY_STATES = 5_000  # From here on a second factorization is worth avoiding.
 _SHIFT = 1e-8  # Times the fastest exit rate.
+_APART = 1e-5  # Modes this many times as fast as all others are those of the chain on their anchors.
 _UNRESOLVED = 1e-11  # An eigenvalue this far below the fastest exit rate has lost all but five digits.
 
 
@@ -113,7 +114,8 @@ def solve_spectrum(
     exits = row_sums(jumps)
     fastest = exits.max()
     resolvent = Solver(exits + _SHIFT * fastest, jumps)
-    wanted = count + 1
+    # One more shows a pair that the last would split. It may lie in a cloud of noise, where it is slow to find.
+    wanted = count + (near is None or len(near.eigenvalues) < count or bool(near.eigenvalues.imag.any()))
     while True:
         values, vectors = _nearest_modes(jumps, resolvent, wanted, near)
         if reach and np.abs(values[:count]).max() < reach and count < min(size, MAX_MACROSTATES + 2):
@@ -125,23 +127,40 @@ def solve_spectrum(
             break
         wanted *= 2
     deep = _count_deep(np.abs(values) / fastest)
-    anchors = find_anchors(_real_span(values[:deep], vectors[:, :deep]), resolvent)
     # A basin that outlasts the shift may get the anchor although it is the rare one. Seen from there, the way out of
     # a far deeper basin is below rounding. So for the stationary law each such basin has an anchor of its own.
-    lasting = int((np.abs(values) < 10 * _SHIFT * fastest).sum())
-    own = find_anchors(_real_span(values[:lasting], vectors[:, :lasting]), resolvent) if lasting > deep else None
-    plain = size > _MANY_STATES and len(values) > 1 and abs(values[1]) > 30 * _SHIFT * fastest
-    stationary = _iterated_stationary(resolvent, anchors[0], size) if plain else None
+    lasting = max(deep, int((np.abs(values) < 10 * _SHIFT * fastest).sum()))
+
+    def anchors(modes: int) -> Indices:
+        return find_anchors(_real_span(values[:modes], vectors[:, :modes]), resolvent)
+
+    stationary = None
+    if len(values) > 1 and abs(values[1]) > 30 * _SHIFT * fastest and (near or size > _MANY_STATES):
+        stationary = _iterated_stationary(resolvent, near.stationary if near else np.eye(1, size, anchors(1)[0])[0])
     kept = None if stationary is None else resolvent
-    del resolvent  # Two factorizations at once would double the memory.
     if stationary is None:
-        stationary, values[:deep], vectors[:, :deep] = _deep_modes(jumps, anchors)
-        if own is not None:
-            stationary = _deep_modes(jumps, own)[0]
+        for_modes, for_law = anchors(deep), anchors(lasting)
+        del resolvent  # Two factorizations at once would double the memory.
+        if deep > 1 or lasting == deep:
+            stationary, values[:deep], vectors[:, :deep] = _deep_modes(jumps, for_modes)
+        if stationary is None or lasting > deep:
+            stationary = _deep_modes(jumps, for_law)[0]
     if lag is not None and len(values) < size and (near is None or _has_turning_modes(near)):
         values, vectors = _with_turning_modes(jumps, values, vectors, count)
     spectrum = _ordered(values, vectors, stationary, lag, count)
     return spectrum if lag is not None or size <= 2 * count + 8 else _reweighted(jumps, spectrum, deep, kept)
+
+
+def resampled_spectrum(jumps: sparse.csr_array, count: int, whole: Spectrum) -> Spectrum:
+    """The first `count` modes of a chain that differs from that of `whole` by noise alone."""
+    sizes = np.abs(whole.eigenvalues)
+    if not (1 < count < len(sizes) and sizes[count - 1] < _APART * sizes[count]):
+        first = replace(whole, eigenvalues=whole.eigenvalues[:count], vectors=whole.vectors[:, :count])
+        return solve_spectrum(jumps, whole.lag, count, first)
+    basins = find_basins(whole.basis(count) / np.abs(whole.basis(count)).max(axis=0))
+    stationary, values, vectors = _deep_modes(jumps, np.where(basins, whole.stationary[:, None], -1).argmax(axis=0))
+    order = np.argsort(np.abs(values), kind="stable")
+    return _ordered(values[order].astype(complex), vectors[:, order].astype(complex), stationary, whole.lag, count)
 
 
 def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int, resolvent: Solver | None) -> Spectrum:
@@ -192,10 +211,11 @@ def _arnoldi(
     apply: Callable[[Floats], Floats], size: int, count: int, start: Floats | None = None, jitter: float = 1e-3
 ) -> tuple[Complexes, Complexes]:
     noise = np.random.default_rng(0).standard_normal(size)
+    spare = 16 if start is None or not jitter else 8  # Fewer steps do from a start that is nearly right.
     start = noise if start is None else start + jitter * noise
     operator = LinearOperator((size, size), matvec=apply, dtype=np.float64)
     try:
-        return eigs(operator, count, v0=start, ncv=min(size, 2 * count + 16), tol=1e-9, maxiter=60)
+        return eigs(operator, count, v0=start, ncv=min(size, 2 * count + spare), tol=1e-9, maxiter=60)
     except ArpackNoConvergence as partial:  # The last modes may lie in a cloud of sampling noise.
         return partial.eigenvalues, partial.eigenvectors
 
@@ -232,9 +252,8 @@ def _real_span(values: Complexes, vectors: Complexes) -> Floats:
     return np.linalg.svd(np.hstack([vectors.real, vectors.imag]), full_matrices=False)[0][:, : len(values)]
 
 
-def _iterated_stationary(resolvent: Solver, start: int, size: int) -> Floats | None:
-    """The stationary law by inverse iteration, if every entry converges, however small."""
-    law = np.eye(1, size, start)[0]
+def _iterated_stationary(resolvent: Solver, law: Floats) -> Floats | None:
+    """The stationary law by inverse iteration from `law`, if every entry converges, however small."""
     for _ in range(20):
         previous, law = law, resolvent.solve(law, transposed=True)
         law /= law.sum()
@@ -279,7 +298,7 @@ def _with_turning_modes(
 
 def _ordered(values: Complexes, vectors: Complexes, stationary: Floats, lag: float | None, count: int) -> Spectrum:
     # A solver may return one member of a pair, so each pair is rebuilt from one member.
-    lone = np.array([not np.isclose(values, value.conjugate(), rtol=1e-9, atol=0).any() for value in values])
+    lone = ~(np.abs(values - values.conj()[:, None]) <= 1e-9 * np.abs(values)[:, None]).any(axis=1)
     values, vectors = values.copy(), vectors.copy()
     flip = lone & (values.imag < 0)
     values[flip], vectors[:, flip] = values[flip].conj(), vectors[:, flip].conj()

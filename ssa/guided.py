@@ -42,7 +42,7 @@ class GuidedEnsemble:
         size, species = scheme.walkers, len(simulator.network.species)
         self._simulator, self._dt, self._guide = simulator, scheme.dt, scheme.bins
         starts, ends = np.zeros((size, species), np.int32), np.zeros((size, 1, species), np.int32)
-        self._batch = Batch(starts, np.zeros(size, np.uint64), np.full(size, scheme.dt), 0, ends)
+        self._batch = Batch(starts, np.zeros(size, np.uint64), np.full(size, scheme.dt, np.float64), 0, ends)
         self._kernel = simulator.bind(self._batch)
         # States, weights, origins, ages and bins.
         self._walkers: Arrays = ends[:, 0], np.zeros(size), *np.zeros((3, size), np.int64)
