@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 _DIGEST_BYTES = 32
 
@@ -25,7 +26,7 @@ class CheckedCache(caching.FunctionCache):
         self._origin = sha256(Path(inspect.getfile(function)).read_bytes() + versions.encode()).digest()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # numba's own cache loads the whole compiler here, in a quarter of a second.
         path = self._path(sig, target_context.codegen())
         with suppress(OSError):
             content = path.read_bytes()

@@ -16,6 +16,7 @@ EMPTY = -1
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
+_BATCH = 512  # States that are hashed together.
 _ANSWER = np.uint64(MAX_CELLS)
 
 
@@ -73,6 +74,15 @@ def nearest_centres(points: NDArray[np.float32], centres: NDArray[np.float32]) -
 
 
 @_compiled
+def _addresses(states: NDArray[np.int32], columns: NDArray[np.int64], words: NDArray[np.uint64]) -> None:
+    """Hashes that are neighbours for states that differ in the first count alone, which then share cache lines."""
+    words[:] = _GOLDEN
+    for column in columns[::-1]:
+        for row in range(len(states)):
+            words[row] = (words[row] ^ (words[row] >> _HALF)) * _GOLDEN + np.uint64(states[row, column])
+
+
+@_compiled
 def assign(
     states: NDArray[np.int32],
     columns: NDArray[np.int64],
@@ -94,9 +104,12 @@ def assign(
     labels = np.empty(len(states), np.int32)
     point = np.empty(projection.shape[1], np.float32)
     scratch = np.empty(MAX_CENTRES, np.float32)
+    words = np.empty(_BATCH, np.uint64)
     for row in range(len(states)):
-        whole = _hash(states, row, columns)
-        slot, tag = whole & np.uint64(len(seen) - 1), whole & ~_ANSWER
+        if row % _BATCH == 0:
+            _addresses(states[row : row + _BATCH], columns, words)
+        whole = words[row % _BATCH]
+        slot, tag = whole & np.uint64(len(seen) - 1), ((whole ^ (whole >> _HALF)) * _GOLDEN) & ~_ANSWER
         word = min(seen[slot, 0] ^ tag, seen[slot, 1] ^ tag)
         if word > _ANSWER:
             key = _hash(states, row, key_columns)

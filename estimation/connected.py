@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -47,7 +48,7 @@ class ConnectedCounts:
 
     @classmethod
     def of(cls, counts: Counts, least_stay: float = LEAST_STAY) -> ConnectedCounts:
-        totals = [_total(counts, index) for index in range(len(counts.lags))]
+        totals = counts.totals
         if not all(total.nnz for total in totals):
             raise EstimationError("The trajectories are shorter than the lag. Sample for longer, or use a shorter lag.")
         links: list[Link] = []
@@ -117,7 +118,7 @@ class ConnectedCounts:
         """T at lag number `index`, `without` some groups, and with `supposed` switches along each link."""
         matrix = self._totals[index]
         if without:
-            left_out = self._restrict(sum(self.counts.matrices[group][index] for group in without))
+            left_out = self._restrict(reduce(add, (self.counts.matrices[group][index] for group in without)))
             matrix = matrix - (1 - _LEFT_OUT) * left_out
         if self.size == 1:
             return Chain(sparse.csr_array((1, 1)), float(self.lags[index]))
@@ -143,14 +144,10 @@ class ConnectedCounts:
 
     @cached_property
     def _totals(self) -> list[sparse.csr_array]:
-        return [self._restrict(_total(self.counts, index)) for index in range(len(self.counts.lags))]
+        return [self._restrict(total) for total in self.counts.totals]
 
     def _restrict(self, matrix: sparse.csr_array) -> sparse.csr_array:
         return matrix if self.size == matrix.shape[0] else matrix[self.cell_ids][:, self.cell_ids]
-
-
-def _total(counts: Counts, index: int) -> sparse.csr_array:
-    return sum((group[index] for group in counts.matrices[1:]), counts.matrices[0][index])
 
 
 def _link_matrix(links: Sequence[Link], switches: Floats, size: int) -> sparse.csr_array:

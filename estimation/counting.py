@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
@@ -73,8 +74,11 @@ class _SquareCounter:
         compiled.add_to_square(self._totals, as_states(start), as_states(end), _as_weights(weights))
 
     def matrix(self, size: int) -> sparse.csr_array:
-        pairs = np.divmod(np.flatnonzero(self._totals[:-1, :-1] != 0).astype(np.int32), np.int32(size))
-        return sparse.csr_array((self._totals[pairs], pairs), shape=(size, size))
+        totals = self._totals[:-1, :-1]
+        held = totals != 0
+        ends = np.broadcast_to(np.arange(size, dtype=np.int32), held.shape)[held]
+        rows = np.concatenate([[0], held.sum(axis=1).cumsum()], dtype=np.int32)
+        return sparse.csr_array((totals[held], ends, rows), shape=(size, size))
 
 
 def _as_weights(weights: Floats | None) -> Floats:
@@ -117,6 +121,11 @@ class Counts:
     frames: Floats  # (groups, cells): how many frames those were.
     unassigned: float  # Weight of the frames in no cell.
     late: Sequence[sparse.csr_array] = ()  # Of weighted frames: each group's second half, at the first lag.
+
+    @cached_property
+    def totals(self) -> list[sparse.csr_array]:
+        """Of all groups, at each lag."""
+        return [reduce(add, lag) for lag in zip(*self.matrices, strict=True)]
 
 
 def on_dask(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:

@@ -15,6 +15,7 @@ from estimation.microstates import States, as_states
 
 GROUPS = 20
 _WINDOW_VALUES = 2**21  # Counts held in memory at once, for each task.
+_WALKER_VALUES = 2**18  # Walkers' counts take many passes, which are quicker within the CPU's cache.
 
 Pairs = tuple[NDArray[Any], NDArray[Any], Floats | None]
 
@@ -269,7 +270,7 @@ class WeightedSource:
 
     def spans(self) -> list[slice]:
         chunk = getattr(self.states, "chunks", (1, 1))[1]
-        step = chunk * max(1, max(32, _WINDOW_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
+        step = chunk * max(1, max(32, _WALKER_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
         start, stop = self.iterations.start, self.iterations.stop
         return [slice(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
 

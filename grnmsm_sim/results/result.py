@@ -113,7 +113,10 @@ class Result:
 
     def pathways(self, source: str, target: str, *, limit: int = 100) -> list[Pathway]:
         """The routes from one macrostate to another, likeliest first, by transition path theory at the lag."""
-        return rank_pathways(self, self.index(source), self.index(target), limit)
+        question, known = (self.index(source), self.index(target), limit), self.__dict__.setdefault("_pathways", {})
+        if question not in known:  # A run asks for its JSON, its report and its summary.
+            known[question] = rank_pathways(self, *question)
+        return list(known[question])
 
     def label(self, states: ArrayLike) -> Indices:
         """The macrostate of each of `states`, shape (..., species), or -1 for a state outside the model."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ SAMPLERS: dict[str, Callable[[Store], Sampler]] = {"ssa": plain.PlainSampler, "w
 
 _LEAST_GAIN = 1000  # Relaxation times between switches, below which weighted ensemble gains nothing.
 _ENOUGH_SWITCHES = 3000  # Plain sampling is kept if the budget holds this many. Weighted ensemble would do no better.
+_UNSEEN = 8  # Switches that a pilot may expect and yet see under 3, which it counts as none, once in 70 tries.
 _TWIN_SWITCHES = 50  # That the twin of a reduced run must be able to see.
 _ENOUGH_IF_LARGE = 40  # With many species or basins, bins are less sure and walkers dearer.
 _MOST_PROTEINS, _MOST_BASINS = 6, 6  # Of a network that is not large in that sense.
@@ -64,7 +66,7 @@ class Choice:
             previous.require_same(request.network, seed, {**settings, "ensemble": chosen, "sampler": request.sampler})
             require_allowed(previous, request.reduce)
             return previous
-        self._scout(thorough=request.sampler is None)
+        self._scout(thorough=request.sampler is None and partial(_might_wait, self.job))
         lag, slowest = request.options.lag, self.pilot.slow_times.max(initial=0)
         if lag and self.pilot.crossings and 0 < _LONGEST_LAG * slowest < lag:
             raise InputError(
@@ -241,6 +243,12 @@ def _can_wait(job: Job, pilot: Pilot, interval: float) -> bool:
     slowed = Twin.of(pilot, pilot.height).pilot.cost if pilot.fast else 0
     twin = _TWIN_SWITCHES * min(interval, 1e300) * slowed / TWIN_SHARE
     return interval < _LEAST_GAIN * pilot.fast_time or max(enough * cost, twin) < job.budget.pooled
+
+
+def _might_wait(job: Job, pilot: Pilot) -> bool:
+    """Whether plain sampling could still be the better way, had the pilot seen too few switches by sheer chance."""
+    most = pilot.crossings + 3 * math.sqrt(pilot.crossings) + _UNSEEN
+    return _can_wait(job, pilot, pilot.simulated_time / most)
 
 
 def _why_weighted(job: Job, pilot: Pilot) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -146,12 +146,12 @@ def run_pilot(
     job: Job,
     network: Network,
     *,
-    thorough: bool = True,
+    thorough: bool | Callable[[Pilot], bool] = True,
     hints: Counts | None = None,
     keep: Iterable[str] = (),
     reduction: Reduction | None = None,
 ) -> Pilot:
-    """If `thorough`, looks for longer where switches are too rare to have shown.
+    """If `thorough`, or if that says so of the first look, looks for longer where switches were too rare to show.
 
     `hints` are more states to start from. The species `keep` are resolved even if they feed nothing back.
     """
@@ -186,7 +186,9 @@ def run_pilot(
     )
     pilot = Pilot(simulator, settling, frames, model, max(float(fast), settling.time / 2), cost, held)
     longer = _THOROUGH * job.budget.capacity / (len(starts) * max(cost, 1e-300))
-    if not thorough or pilot.crossings >= _FEW_CROSSINGS or longer < 3 * length * dt:
+    if pilot.crossings >= _FEW_CROSSINGS or longer < 3 * length * dt:
+        return pilot
+    if not (thorough(pilot) if callable(thorough) else thorough):
         return pilot
     dt = max(dt, min(round_number(longer / most), round_number(pilot.slow_times[-1] / 8)))
     try:

@@ -108,8 +108,14 @@ def _growth(result: Result, precision: float | None, sampler: Sampler) -> float:
             target /= 2
     else:  # What the known biases take of the interval, more data cannot give back.
         target = max(precision - (_precision(result, sampling_only=False) - noise), precision / 3)
-    shortfall = max(noise / target, _lifetime_noise(result) / (precision or _LIFETIMES * sampler.default_precision))
-    return 1.0 if shortfall <= 1 else float(np.clip(1.4 * shortfall**2, 1.5, 8))
+    lifetimes = _lifetime_noise(result) / (precision or _LIFETIMES * sampler.default_precision)
+    shortfall = max(noise / target, lifetimes)
+    if shortfall <= 1:
+        return 1.0
+    if precision is not None and result.method == "we":
+        # Ten replicas give so rough an interval that a wide one is partly bad luck, and so is what seems to be bias.
+        return float(np.clip(max(_precision(result, sampling_only=False) / precision, lifetimes) ** 1.5, 1.5, 8))
+    return float(np.clip(1.4 * shortfall**2, 1.5, 8))
 
 
 def _lifetime_noise(result: Result) -> float:

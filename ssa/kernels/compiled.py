@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from ssa import streams
 from ssa.kernels import cache
@@ -50,7 +51,7 @@ class _CheckedCache(caching.NullCache):
         self._sources = digest.hexdigest()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # The rest of the compiler is slow to load, and is not needed.
         payload = cache.load(self._name(sig, target_context.codegen()))
         return payload and compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
 
