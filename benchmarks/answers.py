@@ -22,7 +22,7 @@ import numpy as np
 import grnmsm_sim as gm
 
 ROOT, RELEASE = Path(__file__).parents[1], "9a4cdc8"
-SEEDS = 1, 2, 3
+SEEDS = 1, 2, 3, 4, 5
 RARE_TOGGLE = """
     => a; g0 + ga / (1 + (b / K)^2); => b; g0 + gb / (1 + (a / K)^2); a => ; k * a; b => ; k * b
     a = 165; b = 5; g0 = 1; ga = 170; gb = 165; K = 25; k = 1

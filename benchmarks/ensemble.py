@@ -5,12 +5,14 @@ python benchmarks/ensemble.py
 
 import time
 from contextlib import contextmanager
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 
 import grnmsm_sim as gm
 from grnmsm_sim.samplers.ensemble import sampler
+from ssa.kernels.lanes import Lanes
 
 WALKERS = 10_000
 
@@ -26,19 +28,22 @@ MODELS = {
 }
 
 
-@contextmanager
-def stopwatch(owner, name):
-    """When each call to a function began and ended."""
-    original, spans = getattr(owner, name), []
-
+def recorded(function, spans):
     def timed(*arguments, **options):
         began = time.perf_counter()
         try:
-            return original(*arguments, **options)
+            return function(*arguments, **options)
         finally:
             spans.append((began, time.perf_counter()))
 
-    with patch.object(owner, name, timed):
+    return timed
+
+
+@contextmanager
+def stopwatch(owner, name):
+    """When each call to a function began and ended."""
+    spans = []
+    with patch.object(owner, name, recorded(getattr(owner, name), spans)):
         yield spans
 
 
@@ -54,10 +59,25 @@ def plain_seconds(network, exact, precision):
     return (1.96 / precision) ** 2 / (kinetics.probabilities / kinetics.lifetimes).sum() / speed
 
 
+@contextmanager
+def kernel_stopwatch():
+    """The same for the machine code of the vector kernel, whether Python calls it or compiled code."""
+    original, spans = Lanes._function, []
+
+    @cache
+    def function(lanes, width):
+        kernel = original(lanes, width)
+        return type(kernel)(recorded(kernel, spans))
+
+    with patch.object(Lanes, "_function", lambda lanes, width: function(lanes, width)):
+        yield spans
+
+
 def outside_kernel(network):
     """The share of sampling that goes to binning, resampling, branching and storing."""
-    with stopwatch(sampler.EnsembleSampler, "sample") as whole, stopwatch(gm.Simulator, "advance") as kernel:
-        gm.weighted_ensemble(network, walkers=WALKERS, replicas=2, time=240, seed=1, workers=1)
+    gm.weighted_ensemble(network, walkers=100, replicas=2, time=1, budget=5, seed=1)  # Fills the caches.
+    with stopwatch(sampler.EnsembleSampler, "sample") as whole, kernel_stopwatch() as kernel:
+        gm.weighted_ensemble(network, walkers=WALKERS, replicas=2, time=120, seed=1, workers=1)
     [(start, stop)] = whole  # Earlier calls of the kernel belong to the preparation.
     return 1 - sum(ended - began for began, ended in kernel if began > start) / (stop - start)
 

@@ -118,7 +118,7 @@ class _Estimator:
     def late_kinetics(self, whole: Kinetics, groups: Sequence[int]) -> Kinetics:
         """From the second half of some `groups` of a weighted run. All but the slow modes is as in the `whole`."""
         chain, rungs = self.ladder.data.late(groups), len(self.ladder.spectra)
-        spectrum = resampled_spectrum(chain.jumps, self.count + 1, self.ladder.spectra[0])
+        spectrum = resampled_spectrum(chain.jumps, self.count, self.ladder.spectra[0])
         late = self.kinetics([chain] * rungs, [spectrum] * rungs, self.assignments)
         return self._slow_part(late, whole)
 

@@ -231,3 +231,17 @@ def changed_rows(origins: NDArray[np.int32], parents: NDArray[np.int32]) -> NDAr
                 rows[found] = iteration * walkers + walker
                 found += 1
     return rows[:found].copy()
+
+
+@_compiled
+def add_departures(
+    sums: NDArray[np.float64], origins: NDArray[np.int32], parents: NDArray[np.int32], weights: NDArray[np.float64]
+) -> None:
+    """To `sums`, shape (iterations - 1, 2, origins): the weight that began a step in each origin, and that left it."""
+    for step in range(len(sums)):
+        for walker in range(parents.shape[1]):
+            parent = parents[step + 1, walker]
+            if 0 <= parent < parents.shape[1] and 0 <= (before := origins[step, parent]) < sums.shape[2]:
+                sums[step, 0, before] += weights[step + 1, walker]
+                if before != origins[step + 1, walker]:
+                    sums[step, 1, before] += weights[step + 1, walker]

@@ -15,7 +15,7 @@ from grnmsm_sim.models.treatments import Steps, after_treatment
 from grnmsm_sim.results.rate import Rate
 from grnmsm_sim.samplers.ensemble.bins import BinChoice
 from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import check_precision, start_job
+from grnmsm_sim.samplers.job import check_precision, check_sampler, start_job
 from grnmsm_sim.samplers.passage import Question
 from grnmsm_sim.samplers.treated.rounds import Method
 from ssa.errors import InputError
@@ -69,10 +69,7 @@ def rate(
         return chance_within(model, source, target, within, at, asked, out, cores=cores, **compute)
     assert source is not None
     network = after_treatment(load(model))
-    if sampler not in (None, "ssa", "we", "exact"):
-        raise InputError(
-            f"There is no sampler {sampler!r}. Use 'ssa', 'we' or 'exact', or leave the choice to the model."
-        )
+    check_sampler(sampler)
     check_precision(precision)
     for text in (source, target):
         read_condition(network, text)

@@ -25,7 +25,7 @@ from grnmsm_sim.samplers.rounds import (
     sample_and_analyze,
 )
 from grnmsm_sim.samplers.survey.route import sample_or_survey
-from grnmsm_sim.views.run_folder import run_folder, save_run
+from grnmsm_sim.views.run_folder import prepare_report, run_folder, save_run
 from ssa.errors import InputError
 from ssa.store import Location, Store, resolve
 
@@ -78,6 +78,8 @@ def run(
         start_job(seed, budget, workers, scheduler, progress, cores) as job,
     ):
         request = Request(network, sampler, precision, options, EnsembleOptions(bins, walkers, replicas), reduce=reduce)
+        if out is not None:
+            request = replace(request, meanwhile=prepare_report)
         result = sample_or_survey(job, request, target.location, target.previous, seed)
         if not result.reliable:
             result = replace(result, warnings=(*result.warnings, *job.shortfall()))

@@ -17,12 +17,11 @@ from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.perturbations import choose_genes, list_changes
 from grnmsm_sim.models.treatments import after_treatment
 from grnmsm_sim.results.screen import Screen
-from grnmsm_sim.samplers.job import check_precision, start_job
+from grnmsm_sim.samplers.job import check_precision, check_sampler, start_job
 from grnmsm_sim.samplers.screening.journal import OUTPUTS, open_journal
 from grnmsm_sim.samplers.screening.ranking import gathered
 from grnmsm_sim.samplers.screening.schedule import Schedule
 from grnmsm_sim.samplers.screening.trial import Trial
-from ssa.errors import InputError
 from ssa.expression import symbols
 from ssa.store import Location
 
@@ -59,10 +58,7 @@ def screen(
     `cores` is as for `run`.
     """
     network = after_treatment(load(model))
-    if sampler not in (None, "ssa", "we", "exact"):
-        raise InputError(
-            f"There is no sampler {sampler!r}. Use 'ssa', 'we' or 'exact', or leave the choice to the model."
-        )
+    check_sampler(sampler)
     check_precision(precision)
     precision = precision or DEFAULT_PRECISION
     watched = {name for text in (source, target) for name in symbols(read_condition(network, text))}

@@ -22,7 +22,7 @@ from grnmsm_sim.models.treatments import after_treatment
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
 from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import Job, start_job
+from grnmsm_sim.samplers.job import Job, check_sampler, start_job
 from grnmsm_sim.samplers.request import Request
 from grnmsm_sim.samplers.survey.route import sample_or_survey
 from grnmsm_sim.samplers.treated.phenotypes import is_small
@@ -61,8 +61,7 @@ def sensitivity(
     `out` is a folder for result.json, sensitivities.csv and report.html. `cores` is as for `run`.
     """
     error, options = read_rate_error(rate_error), Options(macrostates=macrostates)
-    if sampler not in (None, "ssa", "we", "exact"):
-        raise InputError(f"There is no sampler {sampler!r}. Use ssa, we or exact.")
+    check_sampler(sampler)
     if max_count is not None and sampler in ("ssa", "we"):
         raise InputError("--max-count is for the master equation. Leave it out, or use --sampler exact.")
     given = {

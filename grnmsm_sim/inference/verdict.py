@@ -78,6 +78,8 @@ def _switches(fit: Fit, evidence: Evidence, names: tuple[str, ...]) -> Iterator[
     if evidence.unlinked:
         if fit.source.weighted:
             remedy = "Start again with a larger --budget, or give a progress coordinate with --bins."
+            if len(names) > 2:
+                remedy = f"The other times may be far too long, if the walkers missed a route there too. {remedy}"
         pairs = [f"from {names[a]} to {names[b]}" for a, b in evidence.unlinked if a != b]
         which = ", ".join(pairs[:4]) + (f" and {len(pairs) - 4} more" if len(pairs) > 4 else "")
         yield Notice(

@@ -67,6 +67,13 @@ def _checked_cores(cores: int | None) -> int | None:
     return int(given) if given else None
 
 
+def check_sampler(sampler: str | None, *, exact: bool = True) -> None:
+    """`exact` says whether the verb can also solve the master equation."""
+    if sampler not in (None, "ssa", "we", *["exact"] * exact):
+        names = "'ssa', 'we' or 'exact'" if exact else "'ssa' or 'we'"
+        raise InputError(f"There is no sampler {sampler!r}. Use {names}, or leave the choice to the model.")
+
+
 def check_precision(precision: float | None) -> None:
     if precision is not None and not 0 < precision < 1:
         raise InputError(f"The precision is {precision}. Give a fraction between 0 and 1, such as 0.02 for 2%.")

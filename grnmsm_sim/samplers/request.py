@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import check_precision
+from grnmsm_sim.samplers.job import check_precision, check_sampler
 from ssa.errors import InputError
 from ssa.network import Network
 
@@ -21,12 +22,10 @@ class Request:
     ensemble: EnsembleOptions
     time: float | None = None
     reduce: bool = False  # Whether fast reversible reactions may be reduced.
+    meanwhile: Callable[[], object] = lambda: None  # Work for Python, which is idle while the kernels sample.
 
     def __post_init__(self) -> None:
-        if self.sampler not in (None, "ssa", "we"):
-            raise InputError(
-                f"There is no sampler {self.sampler!r}. Use 'ssa' or 'we', or leave the choice to the model."
-            )
+        check_sampler(self.sampler, exact=False)
         given = [name for name, value in vars(self.ensemble).items() if value is not None]
         if self.sampler == "ssa" and given:
             raise InputError(f"--{given[0]} is for weighted ensemble. Leave it out, or use --sampler we.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +35,8 @@ def sample_and_analyze(
         sampler, twin = SAMPLERS[store.method](store), store.twin
         second = twin and SAMPLERS[twin.method](twin)
         job.progress.stage("Sampling")
-        with job.budget.sampling():
+        with job.budget.sampling(), ThreadPoolExecutor(1) as beside:
+            beside.submit(request.meanwhile)
             for each in (second, sampler) if second else (sampler,):
                 each.sample(job, mend=mend)
         job.progress.stage("Analyzing")

@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,12 @@ def _are_macrostates(result: Result, paths: tuple[str, str]) -> bool:
         return result.index(paths[0]) != result.index(paths[1])
     except InputError:
         return False
+
+
+def prepare_report() -> None:
+    """Loads the plotting libraries, which takes half as long as to draw with them."""
+    for module in ("grnmsm_sim.views.report", "scipy.ndimage"):
+        import_module(module)
 
 
 def save_run(

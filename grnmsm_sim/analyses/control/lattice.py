@@ -1,4 +1,4 @@
-"""A fit with a function for each state of the box that the frames span, for a switch that is too rough for splines.
+"""A fit on each state of the box that the frames span: for a small box, or a switch too rough for splines.
 
 Cells are followed for an exponential time that is long beside their relaxation. Where they then are gives the generator
 between the macrostates, and one factorization serves for that and for every parameter.
@@ -37,10 +37,9 @@ def lattice_fit(result: Result, parameters: Parameters, seconds: float) -> Fitte
         Microstates.of_states(states, find_structure(space.network).dynamic).assign,
     )
     seen, homes = locate(cloud.states), result.label(states)
-    starts = np.zeros((chain.size + 1, count))
-    np.add.at(starts, (seen, result.micro.assignments[cloud.microstates]), cloud.weights)
+    starts = np.bincount(seen[seen >= 0], cloud.weights[seen >= 0], chain.size).astype(np.float64)
     homes = np.where(homes < 0, _likeliest_next(space, homes, count), homes)
-    law = solver.solve(starts[:-1].sum(axis=1), transposed=True)
+    law = solver.solve(starts, transposed=True)
     homes = _rehomed(homes, law, solver, count)
     laws = local_equilibria(law, homes, count)
     members = np.eye(count)[homes]

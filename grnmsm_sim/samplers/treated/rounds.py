@@ -12,7 +12,7 @@ from grnmsm_sim.cme.transient import exact_shares
 from grnmsm_sim.inference.verdict import LEAST_CROSSINGS
 from grnmsm_sim.results.experiment import Experiment, Shares
 from grnmsm_sim.results.outcomes import BEST, POSSIBLY, SURELY
-from grnmsm_sim.samplers.job import Job, check_positive, check_precision
+from grnmsm_sim.samplers.job import Job, check_positive, check_precision, check_sampler
 from grnmsm_sim.samplers.treated.glimpse import Glimpse
 from grnmsm_sim.samplers.treated.plain import PlainCells
 from grnmsm_sim.samplers.treated.weighted import LEAST_REPLICAS, LEAST_WALKERS, WeightedCells
@@ -41,10 +41,7 @@ class Method:
     bins: str | None = None
 
     def __post_init__(self) -> None:
-        if self.sampler not in (None, "ssa", "we", "exact"):
-            raise InputError(
-                f"There is no sampler {self.sampler!r}. Use 'ssa', 'we' or 'exact', or leave the choice to the model."
-            )
+        check_sampler(self.sampler)
         check_precision(self.precision)
         check_positive(walkers=self.walkers)
         if self.bins is not None and not isinstance(self.bins, str):

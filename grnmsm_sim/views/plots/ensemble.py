@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.compiled import add_departures
 from estimation.linear import Floats, Indices
+from estimation.microstates import as_states
 from grnmsm_sim.results.result import Result
 from ssa.store import Store
 
@@ -35,13 +37,13 @@ def basin_history(result: Result, store: Store) -> BasinHistory:
     firsts = chunk * np.unique(np.linspace(0, (length - 2) // chunk, _CHUNKS).round().astype(int))
     rows = []
     for first in firsts.tolist():
-        weight, parent, origin = (array[:replicas, first : min(first + chunk, length)] for array in arrays)
-        weight, origin = weight[:, 1:], np.maximum(origin, 0)
-        before = np.take_along_axis(origin[:, :-1], np.maximum(parent[:, 1:], 0), axis=2)
-        left = weight * (before != origin[:, 1:])
-        for steps in np.array_split(np.arange(weight.shape[1]), min(_POINTS // len(firsts), weight.shape[1])):
-            sums = [np.bincount(before[:, steps].ravel(), part[:, steps].ravel(), _ORIGINS) for part in (weight, left)]
-            rows.append((first + 1 + steps.mean(), *(total / replicas / len(steps) for total in sums)))
+        span = slice(first, min(first + chunk, length))
+        sums = np.zeros((span.stop - first - 1, 2, _ORIGINS))
+        for replica in range(replicas):
+            weight, parent, origin = (array[replica, span] for array in arrays)
+            add_departures(sums, as_states(origin), as_states(parent), weight)
+        for steps in np.array_split(np.arange(len(sums)), min(_POINTS // len(firsts), len(sums))):
+            rows.append((first + 1 + steps.mean(), *sums[steps].mean(axis=0) / replicas))
     iterations, weights, fluxes = (np.array(column) for column in zip(*rows, strict=True))
     basins = np.flatnonzero(weights.any(axis=0))
 
