@@ -241,7 +241,8 @@ def add_departures(
     for step in range(len(sums)):
         for walker in range(parents.shape[1]):
             parent = parents[step + 1, walker]
-            if 0 <= parent < parents.shape[1] and 0 <= (before := origins[step, parent]) < sums.shape[2]:
+            before = origins[step, parent] if 0 <= parent < parents.shape[1] else -1
+            if 0 <= before < sums.shape[2]:
                 sums[step, 0, before] += weights[step + 1, walker]
                 if before != origins[step + 1, walker]:
                     sums[step, 1, before] += weights[step + 1, walker]
