@@ -77,7 +77,7 @@ def outside_kernel(network):
     """The share of sampling that goes to binning, resampling, branching and storing."""
     gm.weighted_ensemble(network, walkers=100, replicas=2, time=1, budget=5, seed=1)  # Fills the caches.
     with stopwatch(sampler.EnsembleSampler, "sample") as whole, kernel_stopwatch() as kernel:
-        gm.weighted_ensemble(network, walkers=WALKERS, replicas=2, time=120, seed=1, workers=1)
+        gm.weighted_ensemble(network, walkers=WALKERS, replicas=2, time=240, seed=1, workers=1)
     [(start, stop)] = whole  # Earlier calls of the kernel belong to the preparation.
     return 1 - sum(ended - began for began, ended in kernel if began > start) / (stop - start)
 

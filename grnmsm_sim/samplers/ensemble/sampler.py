@@ -23,6 +23,7 @@ from ssa.store import Store
 
 _LEAST_LAGS = 3
 _TASK_SECONDS = 0.5, 5  # Nominal, at least and at most. All replicas wait for each other after each task.
+_WAVE, _AMPLE = 1 / 6, 2  # A wave takes at most this part of the time that is left, for tasks of up to these seconds.
 _TASK_RATE = 100  # Tasks a second, well below what a scheduler can hand out.
 _TWIN_REPLICAS, _TWIN_SMALLER = 6, 2  # A twin needs only be rough, and has this many times fewer walkers.
 _LEAST_ITERATIONS = 24  # For any analysis at all.
@@ -117,15 +118,13 @@ class EnsembleSampler:
         scheme = Scheme(store.dt, settings["walkers"], stored_bins(store), tuple(settings["slow_reactions"]), recycling)
         start = Walkers.start(store.plan("states"), store.plan("weights"), store.plan("origins"))
         store.reserve(replicas, goal)
-        seconds = float(np.clip(replicas / _TASK_RATE, *_TASK_SECONDS))
-        wave = chunk * max(1, round(seconds / (chunk * settings["iteration_cost"])))
         first = 0 if mend else store.committed[1]
         stored, least = store.committed[1], chunk * math.ceil(_LEAST_ITERATIONS / chunk)
         while first < goal and (first < max(stored, least) or job.budget.left > 0):
             if first < stored:  # Stored work is checked whatever the budget.
                 span, stop = range(first, stored), job.cluster.stop
             elif first >= least:
-                span, stop = range(first, min(goal, first + wave)), job.budget.stop
+                span, stop = range(first, min(goal, first + self._wave(job))), job.budget.stop
             elif job.budget.overtime > 0:
                 span, stop = range(first, least), job.budget.last_call
             else:
@@ -134,6 +133,16 @@ class EnsembleSampler:
             if first > store.committed[1]:
                 store.commit(replicas, first)
             job.progress.share(first / goal)
+
+    def _wave(self, job: Job) -> int:
+        """The iterations of one task, which change no result.
+
+        A task begins by reading its last chunk, so long ones are cheaper. But a wave that is cut short is lost.
+        """
+        settings, chunk = self.store.settings, self.store.array().chunks[1]
+        spare = _WAVE * job.budget.left * min(job.cluster.workers / settings["replicas"], 1)
+        seconds = float(np.clip(max(settings["replicas"] / _TASK_RATE, min(spare, _AMPLE)), *_TASK_SECONDS))
+        return int(chunk * max(1, round(seconds / (chunk * settings["iteration_cost"]))))
 
     def plan_round(self, result: Result | None, growth: float) -> None:
         """Aims for `growth` times the counted iterations."""
