@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from estimation.compiled import add_departures
 from estimation.flux import crossing_flux, evenness, relevance
 from estimation.sources import WeightedSource
 
@@ -33,3 +34,9 @@ def test_a_flux_that_is_only_sparse_is_even():
 def test_a_route_matters_unless_there_is_a_wider_way_round():
     flux = np.array([[0, 1e-9, 1e-12], [1e-9, 0, 1e-3], [1e-12, 1e-3, 0]])
     np.testing.assert_allclose(relevance(flux), [[0, 1, 1e-3], [1, 0, 1], [1e-3, 1, 0]])
+
+
+def test_departures_are_credited_to_the_parents_origin():
+    origins, parents = np.array([[0, 1, 0], [1, 1, 0]], np.int32), np.array([[-1, -1, -1], [0, 1, -1]], np.int32)
+    add_departures(sums := np.zeros((1, 2, 2)), origins, parents, np.array([[0.3, 0.7, 0], [0.3, 0.7, 0]]))
+    assert sums.tolist() == [[[0.3, 0.7], [0.3, 0]]]

@@ -5,7 +5,7 @@ import pytest
 
 from estimation.chain import Chain
 from estimation.linear import small_stationary
-from estimation.spectrum import count_macrostates, left_eigenvectors
+from estimation.spectrum import count_macrostates, left_eigenvectors, resampled_spectrum
 from support import chains
 
 
@@ -36,6 +36,20 @@ def test_rare_switches_of_very_different_rarity():
     forward = chains.ladder_time(up[:120], down[:120], 0, 80)
     backward = chains.ladder_time(down[:120][::-1], up[:120][::-1], 40, 120)
     assert second == pytest.approx(1 / (1 / forward + 1 / backward), rel=1e-5)
+
+
+@pytest.mark.parametrize("barriers", [(3,), (9,), (15,), (80,), (4, 6), (14, 16), (15, 60), (40, 120)])
+@pytest.mark.parametrize("fast", [0, 1])
+def test_a_resample_has_the_modes_that_solving_afresh_gives(barriers, fast):
+    up, down = chains.wells(*barriers)
+    whole, count = chains.ladder(up, down).spectrum(6), len(barriers) + 1 + fast
+    noisy = chains.ladder(up * np.random.default_rng(0).lognormal(0, 0.1, len(up)), down)
+    found, afresh = resampled_spectrum(noisy.jumps, count, whole), noisy.spectrum(count)
+    np.testing.assert_allclose(found.timescales, afresh.timescales, rtol=1e-4)
+    np.testing.assert_allclose(found.stationary, afresh.stationary, rtol=1e-6)
+    overlaps = np.einsum("i,ij,ij->j", afresh.stationary, found.basis(count), afresh.basis(count))
+    np.testing.assert_allclose(np.abs(overlaps), 1, rtol=1e-4)
+    assert found.timescales[0] != pytest.approx(whole.timescales[0], rel=1e-2)
 
 
 def test_complex_pairs_stay_together_and_match_the_dense_solver():

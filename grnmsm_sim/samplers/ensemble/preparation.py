@@ -187,7 +187,8 @@ class _Trial:
             self.transits.append(max(lesson.transit for lesson in self.lessons.values()))
             step = _typical(self.steps)
             step = step if self.rates.linked else min(step, self.scheme.dt)
-            step = self.rule.allowed(branching_step(self.simulator.network, *self.sample, self.relaxation, step))
+            walkers = *self.sample, few(rehearsal.weights, 4 * _SEEN)
+            step = self.rule.allowed(branching_step(self.simulator.network, *walkers, self.relaxation, step))
         size = wanted.sum() * (1 if self._rounds < _LEAST_ROUNDS else 2)  # More, if they are slow to agree.
         self.scheme = self._scheme(step, int(min(size, _MOST_WALKERS, self._for_rehearsal(step))))
 

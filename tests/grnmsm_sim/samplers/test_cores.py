@@ -9,13 +9,15 @@ from scipy.stats import poisson
 
 import grnmsm_sim as gm
 from grnmsm_sim.cli import main
+from grnmsm_sim.samplers.choice import _might_wait
 from grnmsm_sim.samplers.job import start_job
+from grnmsm_sim.samplers.pilot import run_pilot
 from grnmsm_sim.samplers.screening.journal import Journal
 from grnmsm_sim.samplers.screening.schedule import Schedule
 from grnmsm_sim.views.report.methods import repeat
 from ssa import replicas
 from support.commands import chunks
-from support.switches import slow_gene, within
+from support.switches import slow_gene, toggle, within
 
 
 def planned(cores=None, workers=None):
@@ -34,6 +36,12 @@ def test_the_plan_follows_the_machine_and_not_the_workers(monkeypatch):
 def test_a_plan_for_cores_that_were_not_there_is_pointed_out(cores, budget, told):
     with start_job(1, budget, 1, None, False, cores) as job:
         assert ["--cores 1" in notice.message for notice in job.shortfall()] == [True] * told
+
+
+def test_a_pilot_that_saw_no_switch_looks_longer_only_if_there_are_cores_to_wait_with():
+    with start_job(1, None, None, None, False, 2) as few, start_job(1, None, None, None, False, 100) as many:
+        pilot = run_pilot(few, toggle(170, 165, 25), thorough=False)
+        assert (pilot.crossings, _might_wait(few, pilot), _might_wait(many, pilot)) == (0, False, True)
 
 
 @pytest.mark.parametrize("cores", [0, -1, 2.5, 1001, 10**30])
@@ -83,14 +91,14 @@ def test_more_cores_give_a_screen_longer_tasks_but_none_beyond_the_budget():
 
 @pytest.mark.verify
 def test_sixteen_workers_each_have_a_replica_at_once(monkeypatch, tmp_path):
-    meeting, ensemble = threading.Barrier(16, timeout=60), replicas.Ensemble
+    meeting, is_guided = threading.Barrier(16, timeout=60), replicas.is_guided  # Each task asks that first.
 
     def once_all_are_here(*arguments):
         meeting.wait()
-        return ensemble(*arguments)
+        return is_guided(*arguments)
 
     monkeypatch.delenv("GRNMSM_CORES")
-    monkeypatch.setattr(replicas, "Ensemble", once_all_are_here)
+    monkeypatch.setattr(replicas, "is_guided", once_all_are_here)
     options = {"n_workers": 16, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
     with LocalCluster(**options, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
         result = gm.run(slow_gene(3e-9, 1e-9), seed=3, scheduler=client, out=tmp_path / "run")
