@@ -27,7 +27,7 @@ from ssa.cluster import Cluster
 
 CASES = {"pluripotency": ("pluripotency", "ssa", 600), "Rare toggle": (RARE_TOGGLE, "we", 60)}
 MEASURED = 6  # Tasks, after one that warms up.
-HANDING_OUT = 2.4e-3  # Seconds for an empty task, from `scaling.py tasks`.
+HANDING_OUT = 3.4e-3  # Seconds for an empty task, from `scaling.py tasks`.
 
 
 class Replay(Cluster):
