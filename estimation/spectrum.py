@@ -25,7 +25,7 @@ MAX_MACROSTATES = 64
 _FEW_STATES = 100
 _MANY_STATES = 5_000  # From here on a second factorization is worth avoiding.
 _SHIFT = 1e-8  # Times the fastest exit rate.
-_APART = 1e-5  # Modes this many times as fast as all others are those of the chain on their anchors.
+_APART = 1e-5  # Modes below this part of all others are those of the chain on their anchors.
 _UNRESOLVED = 1e-11  # An eigenvalue this far below the fastest exit rate has lost all but five digits.
 
 
