@@ -21,12 +21,11 @@ from ssa.kernels.batch import BOUND_ARGUMENTS, DONE, Batch
 from ssa.kernels.compiled import cached, inlined
 from ssa.resampling import draw_parents, share_out
 from ssa.simulator import Simulator
-from ssa.streams import GOLDEN, MIX_LAST_SHIFT, MIX_ROUNDS
+from ssa.streams import GOLDEN, mix
 
 Arrays = tuple[NDArray[Any], ...]
 
 _GOLDEN = np.uint64(GOLDEN)
-_MIX = tuple((np.uint64(shift), np.uint64(multiplier)) for shift, multiplier in MIX_ROUNDS)
 
 
 def is_guided(scheme: Scheme) -> bool:
@@ -59,7 +58,7 @@ class GuidedEnsemble:
         """
         states, weights, origins, ages, bins = self._walkers
         states[:], weights[:], origins[:], ages[:] = walkers.states, walkers.weights, walkers.origins, walkers.ages
-        bins[:] = self._guide.sorter()(states, origins)[0]
+        sort_walkers(states, origins.copy(), bins, self._sorting)
         batch, kernel, row, simulated = self._batch, self._kernel, 0, False
         fixed = self._walkers, (batch.starts, batch.keys), self._scratch, self._guide.demanding(), self._sorting
         while not stop():
@@ -154,11 +153,7 @@ def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
         target[place] = source[place]
 
 
-@inlined
-def _mix(word: np.uint64) -> np.uint64:
-    for shift, multiplier in _MIX:
-        word = (word ^ (word >> shift)) * multiplier
-    return word ^ (word >> np.uint64(MIX_LAST_SHIFT))
+_mix = inlined(mix)
 
 
 @intrinsic

@@ -27,11 +27,12 @@ def stream_keys(seed: int, *indices: ArrayLike) -> NDArray[np.uint64]:
         for index in map(np.asarray, indices):
             if index.size and index.dtype.kind not in "iu":
                 raise InputError(f"Streams are numbered by integers of at most 64 bits, not by {index.dtype}.")
-            keys = _mix(keys + _mix((index.astype(np.uint64) + np.uint64(1)) * np.uint64(GOLDEN)))
+            keys = mix(keys + mix((index.astype(np.uint64) + np.uint64(1)) * np.uint64(GOLDEN)))
     return np.asarray(keys)
 
 
-def _mix(word: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def mix(word: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """SplitMix64's hash. The numba kernels compile this same function, for one word."""
     for shift, multiplier in MIX_ROUNDS:
         word = (word ^ (word >> np.uint64(shift))) * np.uint64(multiplier)
     return word ^ (word >> np.uint64(MIX_LAST_SHIFT))

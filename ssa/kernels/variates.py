@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.kernels.compiled import inlined, subroutine
-from ssa.streams import GOLDEN, MIX_LAST_SHIFT, MIX_ROUNDS
+from ssa.streams import GOLDEN, mix
 
 Generator = NDArray[np.uint64]
 
 _GOLDEN = np.uint64(GOLDEN)
-(_SHIFT_1, _FACTOR_1), (_SHIFT_2, _FACTOR_2) = (map(np.uint64, pair) for pair in MIX_ROUNDS)
 #: Below this mean, the samplers add up probabilities instead.
 _INVERSION_BELOW = 10.0
 #: So far past the greatest count that the value can only end in an error.
@@ -25,11 +24,7 @@ _STIRLING_ERRORS = np.array(
 )
 
 
-@inlined
-def _mix(word: np.uint64) -> np.uint64:
-    word = (word ^ (word >> _SHIFT_1)) * _FACTOR_1
-    word = (word ^ (word >> _SHIFT_2)) * _FACTOR_2
-    return word ^ (word >> MIX_LAST_SHIFT)
+_mix = inlined(mix)
 
 
 @inlined

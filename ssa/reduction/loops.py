@@ -7,20 +7,15 @@ from numpy.typing import NDArray
 
 from ssa.kernels.compiled import cached, inlined
 from ssa.resampling import Floats, Integers
-from ssa.streams import GOLDEN, MIX_LAST_SHIFT, MIX_ROUNDS
+from ssa.streams import GOLDEN, mix
 
 _NEGLIGIBLE = 1e-14
 _GAP = 8  # Negligible terms in a row that end a sum. A dimer's parity leaves gaps between the others.
 
-(_SHIFT_0, _FACTOR_0), (_SHIFT_1, _FACTOR_1) = ((np.uint64(shift), np.uint64(factor)) for shift, factor in MIX_ROUNDS)
-_GOLDEN, _LAST_SHIFT, _SPARE_BITS = np.uint64(GOLDEN), np.uint64(MIX_LAST_SHIFT), np.uint64(11)
+_GOLDEN, _SPARE_BITS = np.uint64(GOLDEN), np.uint64(11)
 
 
-@inlined
-def _mix(word: np.uint64) -> np.uint64:
-    word = (word ^ (word >> _SHIFT_0)) * _FACTOR_0
-    word = (word ^ (word >> _SHIFT_1)) * _FACTOR_1
-    return word ^ (word >> _LAST_SHIFT)
+_mix = inlined(mix)
 
 
 @inlined

@@ -10,7 +10,7 @@ from ssa.guided import GuidedEnsemble
 from ssa.network import Network
 from ssa.reaction import Reaction
 from ssa.simulator import Simulator
-from ssa.streams import GOLDEN, _mix, stream_keys
+from ssa.streams import GOLDEN, mix, stream_keys
 
 SIZE = 50
 KEYS = stream_keys(1, np.arange(40))
@@ -43,7 +43,7 @@ class Counter:
         return words
 
     def random(self, count):
-        return (_mix(self.random_raw(count)) >> np.uint64(11)) * 2.0**-53
+        return (mix(self.random_raw(count)) >> np.uint64(11)) * 2.0**-53
 
 
 def empty_rows(length):
