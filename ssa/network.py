@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 from ssa.errors import InputError, Notice, did_you_mean
 from ssa.events import Event
 from ssa.expression import Expr, Number, Symbol, evaluate, substitute, symbols, to_text
+from ssa.network_checks import MAX_COUNT as MAX_COUNT
+from ssa.network_checks import MAX_REACTIONS as MAX_REACTIONS
+from ssa.network_checks import MAX_SPECIES as MAX_SPECIES
+from ssa.network_checks import (
+    check_names,
+    check_size,
+    checked_amount,
+    in_order,
+    nearest_count,
+    require_known,
+    same_amount,
+)
 from ssa.parser import as_expression, parse
 from ssa.reaction import Reaction
 from ssa.rounding import Rounding
 
-MAX_COUNT = 2**31 - 1
-MAX_SPECIES = 5_000
-MAX_REACTIONS = 20_000
 CLOCK = "time"
 _MANY = 50  # From here on n(n-1) is within 2% of n².
 
@@ -70,7 +78,9 @@ class Network:
                 raise InputError(f"Expected a Reaction, such as Reaction('a ->', rate=1), not {reaction!r}.")
             for member in (*reaction.reactants, *reaction.products, *reaction.copies[0], *reaction.copies[1]):
                 counts.setdefault(member, 0)
-        _check_size(len(counts), len(self.reactions))
+        if not counts:
+            raise InputError("The model has no species. Add at least one reaction.")
+        check_size(len(counts), len(self.reactions))
         for event in self.events:
             if not isinstance(event, Event):
                 raise InputError(f"Expected an Event, such as Event('time >= 4', {{'I': 0}}), not {event!r}.")
@@ -80,11 +90,11 @@ class Network:
             clock = CLOCK if any(CLOCK in symbols(as_expression(formula)) for formula in formulas) else None
         self.clock = clock
         parameters = parameters if clock is None else {**(parameters or {}), clock: 0}
-        _check_names(counts, parameters or {}, observables or {})
+        check_names(counts, parameters or {}, observables or {})
         self.species = tuple(counts)
         self.index = {member: column for column, member in enumerate(self.species)}
         self.fixed = tuple(dict.fromkeys(fixed))
-        _require_known(self.fixed, self.index, "The list of fixed species")
+        require_known(self.fixed, self.index, "The list of fixed species")
 
         #: Initial counts and parameters as they were given, before evaluation.
         self.definitions = {key: as_expression(value) for key, value in {**counts, **(parameters or {})}.items()}
@@ -93,23 +103,23 @@ class Network:
         #: Initial amounts and parameters as they would be if no count were rounded.
         self.written_values, values = self._evaluated()
         self.parameters = {key: values[key] for key in parameters or {}}
-        self.inputs = {key: values[key] for key in self.species if values[key] != _nearest_count(values[key])}
-        self.initial_state = np.array([_nearest_count(values[key]) for key in self.species], dtype=np.int64)
+        self.inputs = {key: values[key] for key in self.species if values[key] != nearest_count(values[key])}
+        self.initial_state = np.array([nearest_count(values[key]) for key in self.species], dtype=np.int64)
         self.initial_state.flags.writeable = False
         self._bound: dict[str, Expr] = {key: Number(value) for key, value in self.inputs.items()}
         for reaction in self.reactions:
-            _require_known(_copy_names([reaction]), self.parameters, f"The stoichiometry of {reaction.name!r}")
+            require_known(_copy_names([reaction]), self.parameters, f"The stoichiometry of {reaction.name!r}")
         self.reactions = tuple(reaction.at(self.parameters, self.fixed) for reaction in self.reactions)
 
         #: In terms of species and parameters alone.
         self.observables = {key: as_expression(value) for key, value in (observables or {}).items()}
-        for key in _in_order(self.observables, self.names):
+        for key in in_order(self.observables, self.names):
             self.observables[key] = substitute(self.observables[key], self.observables)
         self.derived_species = tuple(derived_species)
-        _require_known(self.derived_species, self.observables, "The list of derived species")
+        require_known(self.derived_species, self.observables, "The list of derived species")
         known = set(self.names)
         for reaction in self.reactions:
-            _require_known(symbols(reaction.law), known, f"The rate law of {reaction.name!r}")
+            require_known(symbols(reaction.law), known, f"The rate law of {reaction.name!r}")
         #: Each reaction's whole propensity, in terms of species and parameters alone.
         self.written_laws = tuple(substitute(reaction.law, self.observables) for reaction in self.reactions)
         #: The same, with the values of `inputs` in place: these are the laws to evaluate in a state.
@@ -184,7 +194,7 @@ class Network:
         """A user's condition or coordinate, like "a-b>=100", as a tree over species and parameters."""
         expr = parse(text, names=self.names) if isinstance(text, str) else as_expression(text)
         if unknown := symbols(expr).difference(self.names):
-            _require_known(unknown, self.names, f"The expression {to_text(expr)!r}")
+            require_known(unknown, self.names, f"The expression {to_text(expr)!r}")
         return substitute(substitute(expr, self.observables), {} if self.treated else self._bound)
 
     def evaluate(self, text: Value, states: ArrayLike) -> NDArray[np.float64]:
@@ -312,7 +322,7 @@ class Network:
     def _check_events(self) -> None:
         copies = self._sources(map(Symbol, _copy_names(self.reactions))) if self.treated else set()
         for event in self.events:
-            _require_known(set().union(*map(symbols, event.formulas)), self.names, f"Event {event.name!r}")
+            require_known(set().union(*map(symbols, event.formulas)), self.names, f"Event {event.name!r}")
             for name in event.assignments:
                 if name in self.observables or name == self.clock:
                     raise InputError(f"Event {event.name!r} sets {name!r}, which is computed. Set what it comes from.")
@@ -333,11 +343,11 @@ class Network:
         """The value of each definition as it was written, and with counts rounded to whole molecules."""
         written: dict[str, float] = {}
         used: dict[str, float] = {}
-        for key in _in_order(self.definitions, self.definitions):
+        for key in in_order(self.definitions, self.definitions):
             written[key], used[key] = (float(evaluate(self.definitions[key], values)) for values in (written, used))
             if key in self.index:
-                used[key] = _amount(key, used[key], whole=key in self._whole)
-                written[key] = used[key] if _same(written[key], used[key]) else written[key]
+                used[key] = checked_amount(key, used[key], whole=key in self._whole)
+                written[key] = used[key] if same_amount(written[key], used[key]) else written[key]
         return written, used
 
     def _bound_law(self, reaction: Reaction, law: Expr) -> Expr:
@@ -380,44 +390,6 @@ def _plain(expr: Expr) -> float | str:
     return expr.value if isinstance(expr, Number) and math.isfinite(expr.value) else to_text(expr)
 
 
-def _check_size(species: int, reactions: int) -> None:
-    if not species:
-        raise InputError("The model has no species. Add at least one reaction.")
-    if species > MAX_SPECIES or reactions > MAX_REACTIONS:
-        raise InputError(
-            f"The model has {species:,} species and {reactions:,} reactions; "
-            f"the limits are {MAX_SPECIES:,} and {MAX_REACTIONS:,}. Reduce it."
-        )
-
-
-def _check_names(*kinds: Iterable[str]) -> None:
-    seen = set()
-    for name in (name for kind in kinds for name in kind):
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{name!r} cannot be a name. Use text that is not empty.")
-        if name in seen:
-            raise InputError(f"{name!r} names two things among the species, parameters and observables. Rename one.")
-        seen.add(name)
-
-
-def _require_known(names: Iterable[str], known: Iterable[str], reader: str) -> None:
-    for name in sorted(names):
-        if name not in known:
-            raise InputError(f"{reader} reads {name!r}, which is not defined. {did_you_mean(name, sorted(known))}")
-
-
-def _in_order(definitions: Mapping[str, Expr], known: Iterable[str]) -> list[str]:
-    """The defined names, each after those that it reads."""
-    known = set(known)
-    reads = {name: symbols(expr) for name, expr in definitions.items()}
-    for name, inputs in reads.items():
-        _require_known(inputs, known, f"The definition of {name!r}")
-    try:
-        return [name for name in TopologicalSorter(reads).static_order() if name in definitions]
-    except CycleError as error:
-        raise InputError(f"Definitions go round in a circle: {' -> '.join(error.args[1])}. Give one a value.") from None
-
-
 def _changed(reactions: Iterable[Reaction]) -> set[str]:
     """The species that the reactions change, or would with other values of their parameters."""
     return {
@@ -430,23 +402,3 @@ def _changed(reactions: Iterable[Reaction]) -> set[str]:
 
 def _copy_names(reactions: Iterable[Reaction]) -> set[str]:
     return {name for r in reactions for side in r.copies for formula in side.values() for name in symbols(formula)}
-
-
-def _nearest_count(value: float) -> int:
-    return min(math.floor(value + 0.5), MAX_COUNT)
-
-
-def _same(value: float, count: float) -> bool:
-    """Whether they differ only by the error of arithmetic. A tiny positive amount is not 0: it may be in moles."""
-    return math.isclose(value, count, rel_tol=1e-12, abs_tol=1e-9 if count or value < 0 else 0)
-
-
-def _amount(name: str, value: float, *, whole: bool) -> float:
-    if whole and not -1e-9 <= value <= MAX_COUNT:
-        raise InputError(
-            f"The initial count of {name!r} is {value:g}. Give a number of molecules from 0 to {MAX_COUNT:,}."
-        )
-    if not -1e-9 <= value < math.inf:
-        raise InputError(f"The amount of {name!r} is {value:g}. Give a finite number, from 0 up.")
-    count = _nearest_count(value)
-    return float(count) if whole or _same(value, count) else value

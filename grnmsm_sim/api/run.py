@@ -21,12 +21,10 @@ from grnmsm_sim.samplers.ensemble.bins import BinChoice
 from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
 from grnmsm_sim.samplers.job import Job, check_positive, start_job
 from grnmsm_sim.samplers.request import Request
-from grnmsm_sim.samplers.rounds import (
-    sample_and_analyze,
-)
+from grnmsm_sim.samplers.rounds import sample_and_analyze
 from grnmsm_sim.samplers.survey.route import sample_or_survey
 from grnmsm_sim.views.run_folder import prepare_report, run_folder, save_run
-from ssa.errors import InputError
+from ssa.errors import InputError, Notice
 from ssa.store import Location, Store, resolve
 
 _CONTROL = 0.1  # The most of a run's time that the report's sensitivities may take.
@@ -87,19 +85,24 @@ def run(
             result = replace(result, provenance={**result.provenance, "command": list(command)})
         if out is not None:
             job.progress.stage("Writing the report")
-            save_run(result, out, paths=paths, overwrite=resume, control=_control(job, result))
+            result, control = _with_control(job, result)
+            save_run(result, out, paths=paths, overwrite=resume, control=control)
     return result
 
 
-def _control(job: Job, result: Result) -> Sensitivities | None:
-    """The sensitivities for the report, if there is time for them."""
+def _with_control(job: Job, result: Result) -> tuple[Result, Sensitivities | None]:
+    """The result, and the sensitivities for its report if there is time for them."""
     seconds = min(_CONTROL * job.budget.spent, job.budget.overtime - _REPORTING) - _DRAWING
     if seconds <= 0 or not result.reliable:
-        return None
+        return result, None
     try:
-        return find_sensitivities(result, job.cluster.map, seconds)
-    except Exception:  # The run is over by now, and no section of the report is worth its result.
-        return None
+        return result, find_sensitivities(result, job.cluster.map, seconds)
+    except Exception as error:  # The run is over by now, and no section of the report is worth its result.
+        message = (
+            f"The report has no sensitivities, since they failed ({type(error).__name__}: {error}). "
+            "The rest is not affected. Try `grnmsm sensitivity` on the result."
+        )
+        return replace(result, warnings=(*result.warnings, Notice("no-sensitivities", message))), None
 
 
 def weighted_ensemble(

@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 from ssa.errors import InputError, Notice
 from ssa.events import Event
 from ssa.expression import Expr, Symbol, substitute, symbols
-from ssa.network import MAX_REACTIONS, MAX_SPECIES, Network
+from ssa.network import Network
 from ssa.reaction import Reaction
 
 JUMPS_ONLY = "The model must be a jump process without memory."
@@ -117,15 +117,6 @@ def in_order(formulas: Mapping[str, Expr]) -> list[str]:
         return [name for name in order if name in formulas]
     except CycleError as error:
         raise InputError(f"Definitions go round in a circle: {' -> '.join(error.args[1])}. Give one a value.") from None
-
-
-def check_size(species: int, reactions: int) -> None:
-    """Refuses a model that is too large before time is spent on it."""
-    if species > MAX_SPECIES or reactions > MAX_REACTIONS:
-        raise InputError(
-            f"The model has {species:,} species and {reactions:,} reactions; "
-            f"the limits are {MAX_SPECIES:,} and {MAX_REACTIONS:,}. Reduce it."
-        )
 
 
 def unique(name: str, taken: Container[str]) -> str:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from grnmsm_sim.files.text import existing, naming, read_text
 from grnmsm_sim.models.antimony_words import CONSTANT_NAMES, FUNCTION_NAMES, NOUNS, UNIT_NAMES
-from grnmsm_sim.models.drafts.draft import Draft, check_size
+from grnmsm_sim.models.drafts.draft import Draft
 from grnmsm_sim.models.readers import antimony_child
 from grnmsm_sim.models.readers.antimony_signs import line_error, plain_signs
 from grnmsm_sim.models.readers.antimony_statements import reviewed
@@ -17,6 +17,7 @@ from grnmsm_sim.models.readers.sbml import read_sbml
 from grnmsm_sim.models.readers.sbml_document import check_packages
 from grnmsm_sim.models.readers.xml import checked_xml
 from ssa.errors import InputError, Notice
+from ssa.network_checks import check_size
 
 TIME_LIMIT = 60
 MAX_IMPORTS = 50

@@ -4,10 +4,11 @@ from collections import Counter
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from grnmsm_sim.files.text import naming
-from grnmsm_sim.models.drafts.draft import Draft, check_size, listed, unique
+from grnmsm_sim.models.drafts.draft import Draft, listed, unique
 from grnmsm_sim.models.readers.functions import FUNCTIONS
 from ssa.errors import InputError, did_you_mean
 from ssa.expression import Expr, substitute
+from ssa.network_checks import check_size
 from ssa.parser import parse
 from ssa.reaction import Reaction
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -136,6 +137,18 @@ def test_what_has_no_parameters_is_refused(folder, tmp_path):
     assert "holds no run" in grnmsm("sensitivity", tmp_path).err
     with pytest.raises(gm.InputError, match="without a model"):
         gm.sensitivity(replace(gm.open(folder / "result.npz"), network=None))
+
+
+def test_a_run_outlives_its_sensitivities_and_says_so(tmp_path, monkeypatch):
+    def fail(*arguments):
+        raise MemoryError("no room")
+
+    module = sys.modules[gm.run.__module__]
+    monkeypatch.setattr(module, "find_sensitivities", fail)
+    monkeypatch.setattr(module, "_DRAWING", 0)
+    result = gm.run(control.model("toggle"), sampler="ssa", precision=0.1, seed=1, out=tmp_path, workers=1)
+    assert result.reliable and "no-sensitivities" in codes(result) & codes(gm.open(tmp_path / "result.npz"))
+    assert "MemoryError: no room" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_one_phenotype_has_nothing_to_control():
