@@ -113,9 +113,15 @@ def test_propensities_are_roadrunners():
     for path in files:
         network, text = load(path), path.read_text(encoding="utf-8")
         runner = roadrunner.RoadRunner(sbml(text) if path.suffix == ".ant" else text)
-        assert [runner[name] for name in network.species] == pytest.approx(network.initial_state), path.name
+        written = [network.written_values[name] for name in network.species]
+        assert [runner[name] for name in network.species] == pytest.approx(written), path.name
+        names = runner.model.getReactionIds()
         for state in random.integers(0, 50, (5, len(network.species))):
             for name, count in zip(network.species, state, strict=True):
-                runner[name] = float(count)
-            expected = [runner[reaction.name] for reaction in network.reactions]
-            np.testing.assert_allclose(network.propensities(state), expected, rtol=1e-12, err_msg=path.name)
+                runner[name] = network.inputs.get(name, float(count))
+            ours = dict(
+                zip((reaction.name for reaction in network.reactions), network.propensities(state), strict=True)
+            )
+            net = [ours.pop(name) - ours.pop(f"{name}_reverse", 0) for name in names]
+            assert not ours, path.name
+            np.testing.assert_allclose(net, [runner[name] for name in names], rtol=1e-12, err_msg=path.name)
