@@ -8,6 +8,7 @@ from estimation.spectrum import GAP, Spectrum, gaps
 from ssa.errors import Notice
 
 LEAST_CRISPNESS = 0.7
+_LEAST_SHARE = 0.2  # Of a phenotype's cells that must take part in an oscillation. See `_share`.
 
 
 def spectrum_notices(spectrum: Spectrum, partition: Partition, asked: int | None) -> list[Notice]:
@@ -43,6 +44,7 @@ def spectrum_notices(spectrum: Spectrum, partition: Partition, asked: int | None
     leading = np.flatnonzero(resolved)[1 : count + 2]
     flipping = [i for i in leading if spectrum.lag and spectrum.eigenvalues[i].imag == 0 and rates[i].imag]
     turning = [i for i in leading if i not in flipping and rates[i].imag > -rates[i].real]
+    turning = [i for i in turning if _share(spectrum, partition, i) >= _LEAST_SHARE]
     if turning:
         rate = rates[turning[0]]
         message = (
@@ -60,6 +62,17 @@ def spectrum_notices(spectrum: Spectrum, partition: Partition, asked: int | None
         message = f"More than {count} macrostates would leave one empty, so {count} were used. Ask for fewer."
         notices.append(Notice("empty-macrostate", message))
     return notices
+
+
+def _share(spectrum: Spectrum, partition: Partition, mode: int) -> float:
+    """The part of its phenotype's cells that carries a mode: 1 on a cycle, and 1/2 in noise round a focus.
+
+    A one-way passage with little noise has complex eigenvalues too, but few cells are on it at a time.
+    """
+    power = np.abs(spectrum.vectors[:, mode]) ** 2
+    cells, first, second = (np.bincount(partition.assignments, spectrum.stationary * power**k) for k in range(3))
+    home = first.argmax()
+    return float(first[home] ** 2 / (cells[home] * second[home]))
 
 
 def crispness_notices(names: tuple[str, ...], partition: Partition, stationary: Floats) -> list[Notice]:

@@ -162,7 +162,8 @@ def test_the_sampled_toggle_has_the_exact_order_and_times(sampler):
         assert row.reliable
         assert row.changes == changes
         assert within(row.mfpt, truth, 0.3)
-        assert not within(row.mfpt, 2 * truth, 0.3)
+        # Twice the truth is over four standard errors away, by the upper side: a removed start widens only the lower.
+        assert row.mfpt.value * (row.mfpt.high / row.mfpt.value) ** 2 < 2 * truth
     for row in found.perturbations[4:]:
         truth = next(time for changes, time in TIMES if changes == row.changes)
         assert not row.reliable or (row.mfpt.low < truth if row.bound else within(row.mfpt, truth, 0.5))

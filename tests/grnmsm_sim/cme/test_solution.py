@@ -192,6 +192,13 @@ def test_an_oscillator_is_given_its_period():
     assert "complex-pair" in said(solved(ring, macrostates=2))
 
 
+def test_a_one_way_passage_is_no_oscillation():
+    """Cells rest for long, and now and then go round once. Those modes turn faster than they fade."""
+    result = solved(network(*[(f"s{i} -> s{(i + 1) % 40}", 40 if i else 0.2) for i in range(40)], s0=1))
+    slowest = result.micro.spectrum.rates[1]
+    assert abs(slowest.imag) > -slowest.real and "oscillator" not in said(result)
+
+
 @pytest.mark.parametrize(
     "model",
     [

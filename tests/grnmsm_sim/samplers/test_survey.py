@@ -11,6 +11,7 @@ import grnmsm_sim as gm
 from grnmsm_sim.samplers.survey import trajectories
 from grnmsm_sim.samplers.survey.barriers import barriers, is_hopeless
 from ssa.errors import InputError
+from support.switches import within
 
 TOGGLE = "=> a; 0.1 + 5/(1 + b^3); => b; 0.1 + 4/(1 + a^3); a => ; a; b => ; b; a = 0; b = 0"
 ACTIVATOR = "=> x; 0.05 + 2.2*x^2/(1 + x^2); x => ; x; x = 0"
@@ -61,12 +62,14 @@ def test_one_stable_point_is_a_reliable_answer():
 
 
 @pytest.mark.verify
-def test_a_slow_promoter_among_many_proteins_is_seen_to_switch():
+def test_a_slow_promoter_among_many_proteins_is_seen_to_switch(monkeypatch):
+    monkeypatch.undo()  # The few frames of the other tests hold only some 70 switches each way.
     result = gm.run(PROMOTER, seed=1)
     for name, lifetime in (("Lo", 50), ("Hi", 100)):
         estimate = result[name].lifetime
         assert abs(math.log(estimate.value / lifetime)) < 2 * estimate.precision < math.log(2)
     assert "leaped" in messages(result)
+    assert "oscillator" not in messages(result) and within(result.timescales[0], 1 / 0.03, 0.2)
 
 
 def test_the_barrier_is_guessed_to_within_a_third_and_decides_the_route():
