@@ -17,6 +17,7 @@ from ssa.network_checks import MAX_COUNT as MAX_COUNT
 from ssa.network_checks import MAX_REACTIONS as MAX_REACTIONS
 from ssa.network_checks import MAX_SPECIES as MAX_SPECIES
 from ssa.network_checks import (
+    check_definitions,
     check_names,
     check_size,
     checked_amount,
@@ -113,7 +114,8 @@ class Network:
 
         #: In terms of species and parameters alone.
         self.observables = {key: as_expression(value) for key, value in (observables or {}).items()}
-        for key in in_order(self.observables, self.names):
+        check_definitions(self.observables, self.names)
+        for key in in_order(self.observables):
             self.observables[key] = substitute(self.observables[key], self.observables)
         self.derived_species = tuple(derived_species)
         require_known(self.derived_species, self.observables, "The list of derived species")
@@ -343,7 +345,8 @@ class Network:
         """The value of each definition as it was written, and with counts rounded to whole molecules."""
         written: dict[str, float] = {}
         used: dict[str, float] = {}
-        for key in in_order(self.definitions, self.definitions):
+        check_definitions(self.definitions, self.definitions)
+        for key in in_order(self.definitions):
             written[key], used[key] = (float(evaluate(self.definitions[key], values)) for values in (written, used))
             if key in self.index:
                 used[key] = checked_amount(key, used[key], whole=key in self._whole)

@@ -39,14 +39,17 @@ def require_known(names: Iterable[str], known: Iterable[str], reader: str) -> No
             raise InputError(f"{reader} reads {name!r}, which is not defined. {did_you_mean(name, sorted(known))}")
 
 
-def in_order(definitions: Mapping[str, Expr], known: Iterable[str]) -> list[str]:
-    """The defined names, each after those that it reads."""
+def check_definitions(definitions: Mapping[str, Expr], known: Iterable[str]) -> None:
     known = set(known)
-    reads = {name: symbols(expr) for name, expr in definitions.items()}
-    for name, inputs in reads.items():
-        require_known(inputs, known, f"The definition of {name!r}")
+    for name, expr in definitions.items():
+        require_known(symbols(expr), known, f"The definition of {name!r}")
+
+
+def in_order(formulas: Mapping[str, Expr]) -> list[str]:
+    """The names of `formulas`, each after those that it reads."""
     try:
-        return [name for name in TopologicalSorter(reads).static_order() if name in definitions]
+        order = TopologicalSorter({name: sorted(symbols(expr)) for name, expr in formulas.items()}).static_order()
+        return [name for name in order if name in formulas]
     except CycleError as error:
         raise InputError(f"Definitions go round in a circle: {' -> '.join(error.args[1])}. Give one a value.") from None
 

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from grnmsm_sim.models.drafts.cell_volume import CellVolume
-from grnmsm_sim.models.drafts.draft import THE_TIME, Draft, in_order, listed, unique
+from grnmsm_sim.models.drafts.draft import THE_TIME, Draft, listed, unique
 from grnmsm_sim.models.drafts.probes import explore, probe
 from grnmsm_sim.models.drafts.reversible import split_net_rates
 from grnmsm_sim.models.drafts.system_size import scaled, with_distinct_molecules
 from ssa.errors import InputError, Notice
 from ssa.expression import Expr, Number, Symbol, substitute, symbols
 from ssa.network import CLOCK, Network
+from ssa.network_checks import in_order
 from ssa.parser import as_expression
 from ssa.structure import find_structure
 

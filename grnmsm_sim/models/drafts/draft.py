@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
 
-from ssa.errors import InputError, Notice
+from ssa.errors import Notice
 from ssa.events import Event
 from ssa.expression import Expr, Symbol, substitute, symbols
 from ssa.network import Network
+from ssa.network_checks import in_order
 from ssa.reaction import Reaction
 
 JUMPS_ONLY = "The model must be a jump process without memory."
@@ -108,15 +108,6 @@ class Draft:
         for name in in_order(self.observables):
             done[name] = substitute(self.observables[name], done)
         return {name: done[name] for name in self.observables}
-
-
-def in_order(formulas: Mapping[str, Expr]) -> list[str]:
-    """The names of `formulas`, each after those that it reads."""
-    try:
-        order = TopologicalSorter({name: sorted(symbols(expr)) for name, expr in formulas.items()}).static_order()
-        return [name for name in order if name in formulas]
-    except CycleError as error:
-        raise InputError(f"Definitions go round in a circle: {' -> '.join(error.args[1])}. Give one a value.") from None
 
 
 def unique(name: str, taken: Container[str]) -> str:

@@ -8,11 +8,11 @@ from contextlib import suppress
 
 from grnmsm_sim.files.text import naming
 from grnmsm_sim.models.drafts.algebra import factors, falling, product, times
-from grnmsm_sim.models.drafts.draft import Draft, in_order, unique
+from grnmsm_sim.models.drafts.draft import Draft, unique
 from grnmsm_sim.models.readers.functions import FUNCTIONS
 from ssa.errors import InputError, Notice
 from ssa.expression import IDENTIFIER, Expr, Number, Symbol, call, evaluate, substitute, symbols
-from ssa.network_checks import check_size
+from ssa.network_checks import check_size, in_order
 from ssa.parser import parse
 from ssa.reaction import MAX_ORDER, Reaction
 
