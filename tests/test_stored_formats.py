@@ -8,6 +8,7 @@ import pytest
 
 import grnmsm_sim as gm
 from grnmsm_sim.results import npz as saving
+from grnmsm_sim.samplers.screening import journal
 from ssa import store
 from support.switches import slow_gene, within
 
@@ -48,3 +49,21 @@ def test_a_saved_result_gives_the_numbers_it_had(version, tmp_path):
     assert now["timescales"] == [pytest.approx(estimate) for estimate in then["timescales"]]
     assert [state["mean"] for state in now["macrostates"]] == [state["mean"] for state in then["macrostates"]]
     assert "could not be drawn" not in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("sampler", ["exact", "ssa"])
+@pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
+def test_a_saved_screen_resumes_with_the_answers_that_it_had(version, sampler, tmp_path):
+    """One saved answer is doubled, which no task that ran again would find, and one is lost."""
+    folder = shutil.copytree(FIXTURES / f"screen-v{version}", tmp_path / "copy")
+    out, stage = folder / sampler, "solve" if sampler == "exact" else "measure0"
+    then, task = json.loads((out / "result.json").read_text()), out / f"tasks/{stage}-2.json"
+    record = json.loads(task.read_text())
+    record["answer"]["mfpt"] = doubled = {key: 2 * value for key, value in record["answer"]["mfpt"].items()}
+    task.write_text(json.dumps(record))
+    (out / f"tasks/{stage}-1.json").unlink()
+    asked = {"fold": 1.25, "genes": "a", "sampler": sampler, "precision": 0.2, "out": out, "resume": True}
+    now = gm.screen(folder / "toggle.ant", "a-b>=12", "b-a>=12", **asked)
+    assert now.reliable and now.to_dict()["unperturbed"] == then["unperturbed"]
+    assert now.to_dict()["perturbations"][1] == then["perturbations"][1] | {"mfpt": doubled}
+    assert now.perturbations[0].mfpt.value == pytest.approx(then["perturbations"][0]["mfpt"]["value"], rel=0.3)
