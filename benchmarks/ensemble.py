@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 import grnmsm_sim as gm
-from grnmsm_sim.samplers.ensemble import sampler
+from grnmsm_sim.sampling.weighted import sampler
 from ssa.kernels.lanes import Lanes
 
 WALKERS = 10_000

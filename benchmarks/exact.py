@@ -14,8 +14,8 @@ SLOW_PROMOTERS = {"fr": 1e-4, "hr": 1e-6, "ha": 1e-3, "fa": 1e-2}
 
 def hill_genes(names, top, threshold):
     """Genes of which each represses all the others."""
-    from ssa.network import Network
-    from ssa.reaction import Reaction
+    from ssa.model.network import Network
+    from ssa.model.reaction import Reaction
 
     reactions = []
     for name in names:
@@ -26,8 +26,8 @@ def hill_genes(names, top, threshold):
 
 
 def schloegl():
-    from ssa.network import Network
-    from ssa.reaction import Reaction
+    from ssa.model.network import Network
+    from ssa.model.reaction import Reaction
 
     rates = {"2 x -> 3 x": 0.03, "3 x -> 2 x": 1e-4, "-> x": 200, "x ->": 3.5}
     return Network([Reaction(equation, rate=rate) for equation, rate in rates.items()], species={"x": 83})

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grnmsm_sim.models.writers import to_sbml
-from ssa.expression import Expr, Number, Symbol, evaluate, substitute, to_text
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.expression import Expr, Number, Symbol, evaluate, substitute, to_text
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 
 #: (trajectories, frames, dt, seed) to counts of shape (trajectories, frames, species), without the start.
 Run = Callable[[int, int, float, int], NDArray[np.float64]]

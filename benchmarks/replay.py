@@ -19,11 +19,11 @@ from answers import RARE_TOGGLE, timed
 
 import grnmsm_sim as gm
 from grnmsm_sim.inference.options import Options
-from grnmsm_sim.samplers.choice import SAMPLERS, Choice
-from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import start_job
-from grnmsm_sim.samplers.request import Request
-from ssa.cluster import Cluster
+from grnmsm_sim.planning.job import start_job
+from grnmsm_sim.problems.steady.problem import Request
+from grnmsm_sim.problems.steady.sampled import SAMPLERS, Choice
+from grnmsm_sim.sampling.weighted.options import EnsembleOptions
+from ssa.parallel.cluster import Cluster
 
 CASES = {"pluripotency": ("pluripotency", "ssa", 600), "Rare toggle": (RARE_TOGGLE, "we", 60)}
 MEASURED = 6  # Tasks, after one that warms up.

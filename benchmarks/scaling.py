@@ -87,7 +87,7 @@ def run(folder):
 def tasks(_):
     from distributed import Client
 
-    from ssa.cluster import Cluster
+    from ssa.parallel.cluster import Cluster
 
     local = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with local as client, Cluster(scheduler=client) as cluster:

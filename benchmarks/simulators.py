@@ -23,11 +23,11 @@ from peers import DISTRIBUTIONS, PEERS, Modes, Run, plain
 
 from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.models.readers.detection import read_model
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
+from ssa.model.structure import find_structure
 from ssa.simulator import Simulator
 from ssa.streams import stream_keys
-from ssa.structure import find_structure
 
 BATCH = 64
 #: Means differ if they are this many standard errors apart.

@@ -22,7 +22,7 @@ from estimation.coarse import (
 )
 from estimation.cuts import weakest_cut
 from estimation.evidence import Band, ChapmanKolmogorov, Evidence, ImpliedTimescales
-from estimation.ladder import RESOLVED, Ladder
+from estimation.lag_scan import RESOLVED, LagScan
 from estimation.linear import Floats, Indices
 from estimation.slope import slope_modes, slope_rate, slope_rates
 from estimation.spectrum import Spectrum, resampled_spectrum, timescales
@@ -57,9 +57,9 @@ class _Sample:
 class _Estimator:
     """The same choices, applied to the whole data and to each resample."""
 
-    ladder: Ladder
+    scan: LagScan
     partition: Partition
-    rung: int  # The slope is from this lag to the next.
+    lag_index: int  # The slope is from this lag to the next.
     shown: int  # The lag of the transition matrix.
     labelled: bool
 
@@ -73,21 +73,21 @@ class _Estimator:
 
     @property
     def has_fast_mode(self) -> bool:
-        return len(self.ladder.spectra[0].eigenvalues) > self.count
+        return len(self.scan.spectra[0].eigenvalues) > self.count
 
     @property
-    def fast_rung(self) -> int:
+    def fast_lag_index(self) -> int:
         """The last rung whose upper lag still resolves the first fast mode, or -1. Weighted walkers have none."""
         if self.labelled:
             return -1
-        alive = [self._alive(spectrum) for spectrum in self.ladder.spectra[1:]]
+        alive = [self._alive(spectrum) for spectrum in self.scan.spectra[1:]]
         return [*alive, False].index(False) - 1
 
     def _alive(self, spectrum: Spectrum) -> bool:
         return bool(np.abs(1 + spectrum.eigenvalues[self.count : self.count + 1]).max(initial=0) > RESOLVED)
 
     def solve(self, without: Sequence[int] = (), supposed: Floats | None = None) -> tuple[list[Chain], list[Spectrum]]:
-        data, whole = self.ladder.data, self.ladder.spectra
+        data, whole = self.scan.data, self.scan.spectra
         chains = [data.chain(index, without=without, supposed=supposed) for index in range(len(whole))]
         if not without and supposed is None:
             return chains, whole
@@ -99,7 +99,7 @@ class _Estimator:
         return chains, spectra
 
     def modes(self, spectra: list[Spectrum], assignments: Indices) -> tuple[SlowModes, Floats]:
-        first, second = spectra[self.rung : self.rung + 2]
+        first, second = spectra[self.lag_index : self.lag_index + 2]
         if self.labelled:
             return SlowModes.of(first, self.count), first.timescales[: self.count - 1]
         return slope_modes(first, second, self.count, assignments), timescales(slope_rates(first, second, self.count))
@@ -107,31 +107,31 @@ class _Estimator:
     def kinetics(self, chains: list[Chain], spectra: list[Spectrum], assignments: Indices) -> Kinetics:
         modes, times = self.modes(spectra, assignments)
         if self.has_fast_mode:
-            rung = self.fast_rung
-            fast = self._fast_time(spectra, rung) if rung >= 0 else self._plain(spectra[0])[-1]
+            lag_index = self.fast_lag_index
+            fast = self._fast_time(spectra, lag_index) if lag_index >= 0 else self._plain(spectra[0])[-1]
             times = np.append(times, fast)
         chain = chains[self.shown]
         matrix = coarse_matrix(chain, modes.stationary, assignments, self.count, chain.lag or 0)
         kinetics = coarse_kinetics(modes, assignments, times, matrix)
-        return with_wide_scales(kinetics, chains[self.rung], spectra[self.rung].stationary, self.partition)
+        return with_wide_scales(kinetics, chains[self.lag_index], spectra[self.lag_index].stationary, self.partition)
 
     def late_kinetics(self, whole: Kinetics, groups: Sequence[int]) -> Kinetics:
         """From the second half of some `groups` of a weighted run. All but the slow modes is as in the `whole`."""
-        chain, rungs = self.ladder.data.late(groups), len(self.ladder.spectra)
-        spectrum = resampled_spectrum(chain.jumps, self.count, self.ladder.spectra[0])
+        chain, rungs = self.scan.data.late(groups), len(self.scan.spectra)
+        spectrum = resampled_spectrum(chain.jumps, self.count, self.scan.spectra[0])
         late = self.kinetics([chain] * rungs, [spectrum] * rungs, self.assignments)
         return self._slow_part(late, whole)
 
     @property
     def has_shallow_basin(self) -> bool:
         """Whether a walker may leave a core before it has forgotten where it entered, which origins do not record."""
-        times = self.ladder.spectra[0].timescales
+        times = self.scan.spectra[0].timescales
         return 1 < self.count <= len(times) and bool(times[self.count - 2] < SHALLOW * times[self.count - 1])
 
     def slope_kinetics(self, chains: list[Chain], whole: Kinetics) -> Kinetics:
         """From labelled counts, with the lag bias removed as for plain ones. That is noisier for a rare switch."""
-        spectra = [self.ladder.spectra[0], self.ladder.spectra[:3][-1]]
-        plain = replace(self, labelled=False, shown=0, ladder=replace(self.ladder, spectra=spectra))
+        spectra = [self.scan.spectra[0], self.scan.spectra[:3][-1]]
+        plain = replace(self, labelled=False, shown=0, scan=replace(self.scan, spectra=spectra))
         return self._slow_part(plain.kinetics(chains, spectra, self.assignments), whole)
 
     def _slow_part(self, other: Kinetics, whole: Kinetics) -> Kinetics:
@@ -141,28 +141,28 @@ class _Estimator:
     def sample(self, chains: list[Chain], spectra: list[Spectrum]) -> _Sample:
         plain = np.array([self._plain(spectrum) for spectrum in spectra])
         corrected = np.full((len(spectra) - 1, plain.shape[1]), np.nan)
-        for rung, row in enumerate(corrected):
-            row[: self.count - 1] = timescales(slope_rates(spectra[rung], spectra[rung + 1], self.count))
-            if self.has_fast_mode and rung <= self.fast_rung:
-                row[-1] = self._fast_time(spectra, rung)
-        laws = local_equilibria(spectra[self.rung].stationary, self.assignments, self.count)
-        powers, steps = chains[self.rung].evolve(laws, self.ladder.data.lags[self.rung]), 0
+        for lag_index, row in enumerate(corrected):
+            row[: self.count - 1] = timescales(slope_rates(spectra[lag_index], spectra[lag_index + 1], self.count))
+            if self.has_fast_mode and lag_index <= self.fast_lag_index:
+                row[-1] = self._fast_time(spectra, lag_index)
+        laws = local_equilibria(spectra[self.lag_index].stationary, self.assignments, self.count)
+        powers, steps = chains[self.lag_index].evolve(laws, self.scan.data.lags[self.lag_index]), 0
         predicted, observed = [], []
         for index in self.tested_lags:
-            while steps < self.ladder.data.counts.lags[index] // self.ladder.data.counts.lags[self.rung]:
+            while steps < self.scan.data.counts.lags[index] // self.scan.data.counts.lags[self.lag_index]:
                 evolved, steps = next(powers), steps + 1
             predicted.append(self._left(evolved))
-            observed.append(self._left(chains[index].propagate(laws, self.ladder.data.lags[index])))
+            observed.append(self._left(chains[index].propagate(laws, self.scan.data.lags[index])))
         kinetics = self.kinetics(chains, spectra, self.assignments)
         return _Sample(kinetics, plain, corrected, np.array(predicted), np.array(observed))
 
     @property
     def tested_lags(self) -> list[int]:
-        lags = self.ladder.data.counts.lags
-        return [index for index in range(self.rung, len(lags)) if lags[index] % lags[self.rung] == 0]
+        lags = self.scan.data.counts.lags
+        return [index for index in range(self.lag_index, len(lags)) if lags[index] % lags[self.lag_index] == 0]
 
-    def _fast_time(self, spectra: list[Spectrum], rung: int) -> float:
-        return 1 / slope_rate(spectra[rung], spectra[rung + 1], self.count)
+    def _fast_time(self, spectra: list[Spectrum], lag_index: int) -> float:
+        return 1 / slope_rate(spectra[lag_index], spectra[lag_index + 1], self.count)
 
     def _plain(self, spectrum: Spectrum) -> Floats:
         times = np.full(self.count - 1 + self.has_fast_mode, np.nan)
@@ -174,15 +174,15 @@ class _Estimator:
         return (sum_over_sets(evolved, self.assignments, self.count) * (1 - np.eye(self.count))).sum(axis=1)
 
 
-def assess(ladder: Ladder, partition: Partition, rung: int, shown: int) -> Assessment:
-    """Takes the slope from lag number `rung`, and the transition matrix at lag number `shown`.
+def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> Assessment:
+    """Takes the slope from lag number `lag_index`, and the transition matrix at lag number `shown`.
 
     The crisp sets are those of `partition` in every resample, which keeps the macrostates matched.
     Weighted microstates are labelled with the basin last visited and have no lag bias: there the slope is only
     a test. The second half of their run shows what the replicas may still owe to their common start.
     """
-    data, count, labelled = ladder.data, partition.count, ladder.data.counts.weighted
-    estimator = _Estimator(ladder, partition, rung, shown, labelled)
+    data, count, labelled = scan.data, partition.count, scan.data.counts.weighted
+    estimator = _Estimator(scan, partition, lag_index, shown, labelled)
     chains, spectra = estimator.solve()
     whole = estimator.sample(chains, spectra)
     resamples = [estimator.sample(*estimator.solve([group])) for group in range(data.groups) if data.groups > 1]
@@ -223,8 +223,8 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int) -> Asses
         chapman_kolmogorov=ChapmanKolmogorov(
             data.lags[estimator.tested_lags], band("predicted", "probability"), band("observed", "probability")
         ),
-        slope_lags=(float(data.lags[rung]), float(data.lags[rung + 1])),
-        correction=0.0 if labelled else ladder.correction(rung, count),
+        slope_lags=(float(data.lags[lag_index]), float(data.lags[lag_index + 1])),
+        correction=0.0 if labelled else scan.correction(lag_index, count),
         drift=float(drifts.max(initial=0)),
         exits=np.full(count, np.nan) if data.counts.weighted else times / best.lifetimes,
         weakest_cut=None if data.counts.weighted or count == 1 else weakest_cut(best.generator, times),
@@ -234,7 +234,7 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int) -> Asses
         dropped_weight=data.dropped_weight,
         dropped_microstates=int((data.counts.weights > 0).sum()) - data.size,
         start_memory=float(np.abs(laws[0] - laws[1]).sum(axis=0).max() / 2),
-        held_out_score=ladder.held_out_score(rung, count),
+        held_out_score=scan.held_out_score(lag_index, count),
         groups=data.groups,
         frames=int(data.counts.frames.sum()),
     )
@@ -244,13 +244,13 @@ def assess(ladder: Ladder, partition: Partition, rung: int, shown: int) -> Asses
 
 def _drifts(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> Floats:
     """How much the corrected timescales change at the next rung, beyond three standard errors."""
-    rung = estimator.rung + (not estimator.labelled)
-    if rung >= len(whole.corrected):
+    lag_index = estimator.lag_index + (not estimator.labelled)
+    if lag_index >= len(whole.corrected):
         return np.full(max(estimator.count - 1, 1), np.nan)
     slow = estimator.count - 1
 
     def change(sample: _Sample) -> Floats:
-        return np.log(sample.corrected[rung, :slow] / sample.kinetics.timescales[:slow])
+        return np.log(sample.corrected[lag_index, :slow] / sample.kinetics.timescales[:slow])
 
     noise = margin(np.array([change(sample) for sample in resamples]).reshape(len(resamples), len(change(whole))))
     return np.nan_to_num(np.abs(change(whole)) - 1.5 * noise, neginf=0).clip(0)
@@ -265,10 +265,10 @@ def _other_borders(partition: Partition) -> list[Indices]:
 
 def _remaining_bias(estimator: _Estimator, whole: _Sample, drifts: Floats) -> list[Kinetics]:
     """The slope leaves the part of the correction that belongs to fast modes not yet dead, and any drift."""
-    ladder, count, best = estimator.ladder, estimator.count, whole.kinetics
-    lag = ladder.data.lags[estimator.rung]
-    surviving = np.exp(-lag / max(ladder.fast_time, 1e-300))
-    corrections = np.abs(np.log(best.timescales / whole.plain[estimator.rung]))[: count - 1]
+    scan, count, best = estimator.scan, estimator.count, whole.kinetics
+    lag = scan.data.lags[estimator.lag_index]
+    surviving = np.exp(-lag / max(scan.fast_time, 1e-300))
+    corrections = np.abs(np.log(best.timescales / whole.plain[estimator.lag_index]))[: count - 1]
     slow = 0.5 * surviving * np.minimum(corrections, 1) + 2 * np.nan_to_num(drifts[: count - 1])
     if not estimator.labelled:
         slow += 2 * np.nan_to_num(drifts.max(initial=0) - drifts[: count - 1])
@@ -280,13 +280,15 @@ def _remaining_bias(estimator: _Estimator, whole: _Sample, drifts: Floats) -> li
 
     errors = np.array([slow, slow])
     if estimator.has_fast_mode:
-        rung = estimator.fast_rung
-        if rung >= 0:  # The fast modes crowd together, so the slope is only a guide to this one's bias.
-            errors = np.column_stack([errors, [0.03 + abs(np.log(best.timescales[-1] / whole.plain[rung, -1]))] * 2])
-        elif estimator.labelled and whole.plain[0, -1] > ladder.data.lags[0]:  # Origins do nothing for a fast mode.
+        lag_index = estimator.fast_lag_index
+        if lag_index >= 0:  # The fast modes crowd together, so the slope is only a guide to this one's bias.
+            errors = np.column_stack(
+                [errors, [0.03 + abs(np.log(best.timescales[-1] / whole.plain[lag_index, -1]))] * 2]
+            )
+        elif estimator.labelled and whole.plain[0, -1] > scan.data.lags[0]:  # Origins do nothing for a fast mode.
             errors = np.column_stack([errors, [0.1, 0.5]])
         else:  # It fades within the shortest lags, which only bounds it.
-            bound = 1.5 * max(ladder.data.lags[1] / -np.log(RESOLVED), best.timescales[-1])
+            bound = 1.5 * max(scan.data.lags[1] / -np.log(RESOLVED), best.timescales[-1])
             errors = np.column_stack([errors, [30.0, np.log(bound / best.timescales[-1])]])
     return [
         replace(

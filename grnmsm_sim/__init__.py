@@ -65,19 +65,19 @@ if TYPE_CHECKING:
     from ssa.errors import Notice as Notice
     from ssa.errors import SimulationError as SimulationError
     from ssa.errors import StoreError as StoreError
-    from ssa.events import Event as Event
-    from ssa.genes import Gene as Gene
-    from ssa.genes import Promoter as Promoter
-    from ssa.genes import Site as Site
-    from ssa.genes import gene_network as gene_network
-    from ssa.network import Network as Network
-    from ssa.reaction import Reaction as Reaction
-    from ssa.replicas import switching_trajectories as switching_trajectories
-    from ssa.replicas import trace as trace
+    from ssa.model.events import Event as Event
+    from ssa.model.genes import Gene as Gene
+    from ssa.model.genes import Promoter as Promoter
+    from ssa.model.genes import Site as Site
+    from ssa.model.genes import gene_network as gene_network
+    from ssa.model.network import Network as Network
+    from ssa.model.reaction import Reaction as Reaction
+    from ssa.model.structure import find_structure as find_structure
+    from ssa.parallel.replicas import switching_trajectories as switching_trajectories
+    from ssa.parallel.replicas import trace as trace
     from ssa.simulator import Simulator as Simulator
-    from ssa.store import Store as Store
+    from ssa.storage.store import Store as Store
     from ssa.streams import stream_keys as stream_keys
-    from ssa.structure import find_structure as find_structure
 
 _MODULES = {
     "estimation.chain": "Chain",
@@ -115,15 +115,15 @@ _MODULES = {
     "grnmsm_sim.results.sensitivities": "Sensitivities",
     "grnmsm_sim.views.plots.shares": "plot_response",
     "ssa.errors": "InputError Notice SimulationError StoreError",
-    "ssa.events": "Event",
-    "ssa.genes": "Gene Promoter Site gene_network",
-    "ssa.network": "Network",
-    "ssa.reaction": "Reaction",
-    "ssa.replicas": "switching_trajectories trace",
+    "ssa.model.events": "Event",
+    "ssa.model.genes": "Gene Promoter Site gene_network",
+    "ssa.model.network": "Network",
+    "ssa.model.reaction": "Reaction",
+    "ssa.parallel.replicas": "switching_trajectories trace",
     "ssa.simulator": "Simulator",
-    "ssa.store": "Store",
+    "ssa.storage.store": "Store",
     "ssa.streams": "stream_keys",
-    "ssa.structure": "find_structure",
+    "ssa.model.structure": "find_structure",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ssa.errors import InputError, SimulationError
-from ssa.expression import Expr, Symbol, call, symbols, to_text
 from ssa.kernels.driven import Driven, at_time
-from ssa.network import Network
+from ssa.model.expression import Expr, Symbol, call, symbols, to_text
+from ssa.model.network import Network
+from ssa.model.stopping import frozen_in
+from ssa.model.treatment import Cells, Treatment
 from ssa.simulator import Simulator
-from ssa.stopping import frozen_in
 from ssa.streams import stream_keys
-from ssa.treatment import Cells, Treatment
 
 MOST_STAGES = 2_000
 

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.network import Network
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 from ssa.simulator import Stopped
-from ssa.structure import find_structure
 
 Floats = NDArray[np.float64]
 

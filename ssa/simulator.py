@@ -16,7 +16,7 @@ from ssa.kernels.choice import build_kernel, choose_kernel
 from ssa.kernels.faults import GrowthWatch, explain
 from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import find_laws
-from ssa.network import MAX_COUNT, Network
+from ssa.model.network import MAX_COUNT, Network
 from ssa.reduction.pairs import Reduction
 
 _COST_BLOCK = 1_000_000  # Propensities held at once by `cost`.

@@ -11,7 +11,7 @@ import pytest
 import grnmsm_sim as gm
 from grnmsm_sim.cli import main
 from grnmsm_sim.cli.arguments import build_parser
-from grnmsm_sim.inference.verdict import DOUBTS
+from grnmsm_sim.inference.checks import DOUBTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -25,7 +25,7 @@ PLATFORMS = {
 }
 #: Between them, these use every library.
 SAMPLE = (
-    "ssa/test_store.py",
+    "ssa/storage/test_store.py",
     "ssa/test_kernel_contract.py",
     "grnmsm_sim/api/test_sweep.py",
     "grnmsm_sim/cli/test_commands.py",

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import grnmsm_sim as gm
+from grnmsm_sim.problems.screen import journal
 from grnmsm_sim.results import npz as saving
-from grnmsm_sim.samplers.screening import journal
-from ssa import store
+from ssa.storage import store
 from support.switches import slow_gene, within
 
 FIXTURES = Path(__file__).parent / "fixtures"

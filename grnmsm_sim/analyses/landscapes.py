@@ -13,7 +13,7 @@ from estimation.coarse import local_equilibria
 from estimation.linear import Floats, Indices
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
-from ssa.expression import symbols
+from ssa.model.expression import symbols
 
 Coordinates = str | Sequence[str] | None
 

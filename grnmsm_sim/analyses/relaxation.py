@@ -16,7 +16,7 @@ from estimation.spectrum import Spectrum, count_macrostates
 from grnmsm_sim.analyses.landscapes import observe
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
-from ssa.structure import find_structure
+from ssa.model.structure import find_structure
 
 _POINTS = 60
 _MAX_STRIDES = 12  # Of 8 times the fastest timescale in hand: nothing faster is left after that.

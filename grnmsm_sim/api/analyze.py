@@ -11,18 +11,18 @@ from estimation.microstates import Discretization, States
 from estimation.sources import PlainSource
 from grnmsm_sim.data.frames import Data
 from grnmsm_sim.data.stores import find_store
-from grnmsm_sim.inference.estimator import analyze_store, estimate, with_notices
+from grnmsm_sim.discovery.basins import TooCostly
+from grnmsm_sim.discovery.pilot import unvisited_basins
+from grnmsm_sim.inference.analysis import analyze_store, estimate, with_notices
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.layout import Layout
+from grnmsm_sim.planning.budget import DEFAULT_BUDGET, Budget
+from grnmsm_sim.planning.job import Job, start_job
 from grnmsm_sim.results.result import Result
-from grnmsm_sim.samplers.budget import DEFAULT_BUDGET, Budget
-from grnmsm_sim.samplers.job import Job, start_job
-from grnmsm_sim.samplers.pilot import unvisited_basins
-from grnmsm_sim.samplers.reduction import scout_reduced
-from grnmsm_sim.samplers.scouts import TooCostly
+from grnmsm_sim.sampling.reduction import scout_reduced
 from ssa.errors import InputError, Notice, SimulationError
-from ssa.store import Store
+from ssa.storage.store import Store
 
 
 def analyze(

@@ -9,31 +9,31 @@ from typing import Any
 
 import numpy as np
 
+from grnmsm_sim.discovery.treatment import final_network, pilot_treatment, with_ways_ajar
+from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.inference.options import Options
-from grnmsm_sim.inference.verdict import is_reliable
 from grnmsm_sim.models.conditions import read_condition
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, check_steps, with_treatment
-from grnmsm_sim.results.experiment import Experiment, Shares
-from grnmsm_sim.results.fates import Chance, Fate, Fates
-from grnmsm_sim.results.outcomes import BEST, Arrival, Phenotypes
-from grnmsm_sim.results.result import Result
-from grnmsm_sim.samplers.job import Job, check_positive, start_job
-from grnmsm_sim.samplers.treated.glimpse import final_network, take_glimpse, with_ways_ajar
-from grnmsm_sim.samplers.treated.phenotypes import (
+from grnmsm_sim.planning.job import Job, check_positive, start_job
+from grnmsm_sim.problems.transient.phenotypes import (
     Dynamics,
-    Start,
+    InitialLaw,
     find_phenotypes,
     partition_doubts,
     start_in_phenotype,
     start_where,
 )
-from grnmsm_sim.samplers.treated.rounds import Method, find_shares
+from grnmsm_sim.problems.transient.problem import Method, find_shares
+from grnmsm_sim.results.experiment import Experiment, Shares
+from grnmsm_sim.results.fates import Chance, Fate, Fates
+from grnmsm_sim.results.outcomes import BEST, Arrival, Phenotypes
+from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.run_folder import run_folder, save_answer
 from ssa.course import Course, frame_times
 from ssa.errors import Notice
-from ssa.network import Network
-from ssa.store import Location
+from ssa.model.network import Network
+from ssa.storage.store import Location
 
 _FRAMES = 50
 _MISSING = 1e-3  # A share of cells in no phenotype that is pointed out.
@@ -81,17 +81,17 @@ def fates(
                 found[dynamics] = find_phenotypes(job, network, count, exactly=sampler == "exact")
             return found[dynamics]
 
-        origin = Start.initial(course.network)
-        glimpse = take_glimpse(job, course, origin.states, origin.weights)
-        final, remarks = final_network(course, glimpse)
+        origin = InitialLaw.initial(course.network)
+        pilot = pilot_treatment(job, course, origin.states, origin.weights)
+        final, remarks = final_network(course, pilot)
         phenotypes = phenotypes_of(final, macrostates)
         if start is not None:
-            untreated = with_ways_ajar(_untreated(course), course, glimpse)
+            untreated = with_ways_ajar(_untreated(course), course, pilot)
             origin = start_in_phenotype(phenotypes_of(untreated, None), start)
-            glimpse = take_glimpse(job, course, origin.states, origin.weights)
+            pilot = pilot_treatment(job, course, origin.states, origin.weights)
         times = np.append(frame_times(range(_FRAMES), time / _FRAMES), time)
         experiment = Experiment(course, origin.states, origin.weights, times, Phenotypes(phenotypes))
-        shares = _from(origin, find_shares(job, experiment, glimpse, method, list(phenotypes.names)))
+        shares = _from(origin, find_shares(job, experiment, pilot, method, list(phenotypes.names)))
         doubts = (*shares.doubts, *partition_doubts(phenotypes))
         remarks += [*shares.remarks, *_about_phenotypes(phenotypes, shares, time)]
         answer = Fates(
@@ -125,15 +125,15 @@ def chance_within(
     if source is not None:
         read_condition(course.network, source)
     with run_folder(out), start_job(**compute) as job:
-        origin = Start.initial(course.network)
+        origin = InitialLaw.initial(course.network)
         if source is not None:
             job.progress.stage("Finding the equilibrium")
             steady = find_phenotypes(job, _untreated(course), None, exactly=method.sampler == "exact")
             origin = start_where(steady, source)
-        glimpse = take_glimpse(job, course, origin.states, origin.weights)
+        pilot = pilot_treatment(job, course, origin.states, origin.weights)
         times = np.array([0.0, within])
         experiment = Experiment(course, origin.states, origin.weights, times, Arrival.of(course.treatment))
-        shares = _from(origin, find_shares(job, experiment, glimpse, method, [target]))
+        shares = _from(origin, find_shares(job, experiment, pilot, method, [target]))
         remarks = list(shares.remarks)
         if shares.bounds[0, BEST, 0] > 0:
             message = f"{target!r} holds from the start in {shares.bounds[0, BEST, 0]:.3g} of the cells, which count."
@@ -170,7 +170,7 @@ def _untreated(course: Course) -> Network:
     return course.treatment.frozen(course.treatment.cells(course.network.initial_state[None])[0], 0.0)
 
 
-def _from(origin: Start, shares: Shares) -> Shares:
+def _from(origin: InitialLaw, shares: Shares) -> Shares:
     """With the error of a sampled equilibrium in the intervals, and its warnings."""
     value, low, high = shares.bounds.transpose(1, 0, 2)
     error = 4 * value * (1 - value) / np.sqrt(max(origin.frames, 1))  # At a half, that of so many coin tosses.

@@ -2,7 +2,7 @@
 
 from grnmsm_sim.data.stores import find_result, find_store
 from grnmsm_sim.results.result import Result
-from ssa.store import Location, Store
+from ssa.storage.store import Location, Store
 
 
 def open(location: Location) -> Store | Result:

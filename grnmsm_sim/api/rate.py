@@ -8,18 +8,18 @@ from typing import Any
 from estimation.uncertainty import Estimate
 from grnmsm_sim.api.fates import chance_within
 from grnmsm_sim.data.destination import destination
-from grnmsm_sim.inference.verdict import is_reliable
+from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.models.conditions import read_condition, with_sinks_watched
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, after_treatment
+from grnmsm_sim.planning.job import check_precision, check_sampler, start_job
+from grnmsm_sim.problems.passage.problem import Question
+from grnmsm_sim.problems.transient.problem import Method
 from grnmsm_sim.results.rate import Rate
-from grnmsm_sim.samplers.ensemble.bins import BinChoice
-from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import check_precision, check_sampler, start_job
-from grnmsm_sim.samplers.passage import Question
-from grnmsm_sim.samplers.treated.rounds import Method
+from grnmsm_sim.sampling.weighted.bins import BinChoice
+from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from ssa.errors import InputError
-from ssa.store import Location
+from ssa.storage.store import Location
 
 DEFAULT_PRECISION = 0.04
 

@@ -13,19 +13,19 @@ from grnmsm_sim.data.stores import STORE_NAME
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import after_treatment
+from grnmsm_sim.planning.job import Job, check_positive, start_job
+from grnmsm_sim.problems.steady.precision import sample_and_analyze
+from grnmsm_sim.problems.steady.problem import Request
+from grnmsm_sim.problems.steady.sampled import Choice
+from grnmsm_sim.problems.steady.survey import sample_or_survey
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
-from grnmsm_sim.samplers.choice import Choice
-from grnmsm_sim.samplers.ensemble import sampler as weighted
-from grnmsm_sim.samplers.ensemble.bins import BinChoice
-from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import Job, check_positive, start_job
-from grnmsm_sim.samplers.request import Request
-from grnmsm_sim.samplers.rounds import sample_and_analyze
-from grnmsm_sim.samplers.survey.route import sample_or_survey
+from grnmsm_sim.sampling.weighted import sampler as weighted
+from grnmsm_sim.sampling.weighted.bins import BinChoice
+from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.views.run_folder import prepare_report, run_folder, save_run
 from ssa.errors import InputError, Notice
-from ssa.store import Location, Store, resolve
+from ssa.storage.store import Location, Store, resolve
 
 _CONTROL = 0.1  # The most of a run's time that the report's sensitivities may take.
 _DRAWING, _REPORTING = 0.2, 2.0  # Nominal seconds for their figures, and for the rest of the report.

@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.inference.options import split_names
-from grnmsm_sim.inference.verdict import is_reliable
 from grnmsm_sim.models.conditions import read_condition, with_sinks_watched
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.perturbations import choose_genes, list_changes
 from grnmsm_sim.models.treatments import after_treatment
+from grnmsm_sim.planning.job import check_precision, check_sampler, start_job
+from grnmsm_sim.problems.screen.journal import OUTPUTS, open_journal
+from grnmsm_sim.problems.screen.ranking import gathered
+from grnmsm_sim.problems.screen.schedule import Schedule
+from grnmsm_sim.problems.screen.variant import Variant
 from grnmsm_sim.results.screen import Screen
-from grnmsm_sim.samplers.job import check_precision, check_sampler, start_job
-from grnmsm_sim.samplers.screening.journal import OUTPUTS, open_journal
-from grnmsm_sim.samplers.screening.ranking import gathered
-from grnmsm_sim.samplers.screening.schedule import Schedule
-from grnmsm_sim.samplers.screening.trial import Trial
-from ssa.expression import symbols
-from ssa.store import Location
+from ssa.model.expression import symbols
+from ssa.storage.store import Location
 
 DEFAULT_PRECISION = 0.05
 
@@ -72,9 +72,9 @@ def screen(
         start_job(seed if journal.seed is None else journal.seed, budget, workers, scheduler, progress, cores) as job,
     ):
         seeds = np.random.default_rng(job.seed).integers(2**52, size=len(changes)).tolist()
-        trials = [Trial(network, source, target, *each) for each in zip(changes, seeds, strict=True)]
+        variants = [Variant(network, source, target, *each) for each in zip(changes, seeds, strict=True)]
         begin = partial(journal.begin, network, settings, job.seed)
-        rows = Schedule(job, trials, sampler, precision, reduce, journal, begin).run()
+        rows = Schedule(job, variants, sampler, precision, reduce, journal, begin).run()
         baseline, *rows = (replace(row, reliable=row.reliable and is_reliable(network.notices)) for row in rows)
         rows.sort(key=lambda row: (row.mfpt.value, any(found.code == "target-removed" for found in row.findings)))
         answer = Screen(

@@ -19,17 +19,17 @@ from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import after_treatment
+from grnmsm_sim.planning.job import Job, check_sampler, start_job
+from grnmsm_sim.problems.steady.problem import Request
+from grnmsm_sim.problems.steady.survey import sample_or_survey
+from grnmsm_sim.problems.transient.phenotypes import is_small
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
-from grnmsm_sim.samplers.ensemble.options import EnsembleOptions
-from grnmsm_sim.samplers.job import Job, check_sampler, start_job
-from grnmsm_sim.samplers.request import Request
-from grnmsm_sim.samplers.survey.route import sample_or_survey
-from grnmsm_sim.samplers.treated.phenotypes import is_small
+from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.views.run_folder import run_folder, save_sensitivities
 from ssa.errors import InputError
-from ssa.network import Network
-from ssa.store import Location, Store, resolve
+from ssa.model.network import Network
+from ssa.storage.store import Location, Store, resolve
 
 _SAMPLING = 0.8  # Of the budget. The rest is for the fit.
 _LEAST_SECONDS = 3.0  # The fit gets these however late it starts. They come out of what a command may take to start.

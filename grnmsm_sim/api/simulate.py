@@ -7,21 +7,22 @@ import numpy as np
 
 from estimation.sources import GROUPS
 from grnmsm_sim.data.destination import destination
+from grnmsm_sim.discovery.basins import refuse_growth
+from grnmsm_sim.discovery.settling import round_number, settle
 from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.stiffness import FastPairs, find_fast
 from grnmsm_sim.models.treatments import FOREVER, Steps, check_steps, with_treatment
-from grnmsm_sim.samplers.job import Job, check_positive, start_job
-from grnmsm_sim.samplers.reduction import require_allowed
-from grnmsm_sim.samplers.scouts import refuse_growth
+from grnmsm_sim.planning.job import Job, check_positive, start_job
+from grnmsm_sim.sampling.reduction import require_allowed
 from ssa.course import Course
 from ssa.errors import InputError
-from ssa.network import Network
-from ssa.sampling import CHUNK_VALUES, LANES, fill
-from ssa.scouting import relaxation_time, round_number, settle
+from ssa.model.network import Network
+from ssa.model.relaxation import relaxation_time
+from ssa.parallel.trajectories import CHUNK_VALUES, LANES, fill
+from ssa.parallel.treated import fill_treated_block
 from ssa.simulator import Simulator
-from ssa.store import Location, Store
-from ssa.treated_sampling import fill_treated_block
+from ssa.storage.store import Location, Store
 
 MAX_VALUES = 10**13
 

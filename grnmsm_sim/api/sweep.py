@@ -19,10 +19,10 @@ from grnmsm_sim.analyses.sweeps import Sweep, follow_phenotypes
 from grnmsm_sim.cme import TooManyStates, exact
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, with_treatment
+from grnmsm_sim.planning.budget import USUAL_CORES
 from grnmsm_sim.results.result import Result
-from grnmsm_sim.samplers.budget import USUAL_CORES
 from ssa.errors import InputError, Notice
-from ssa.network import Network
+from ssa.model.network import Network
 
 METHODS = ("exact", "ssa", "we", "auto")
 MAX_POINTS = 10_000
@@ -53,7 +53,7 @@ def sweep(
     The answer is a `Response`. The steps `at` may name what is varied, as in ["0:I=dose", "length:I=0"].
     The default `method` is then "auto", and otherwise "exact".
     """
-    from ssa.cluster import Cluster
+    from ssa.parallel.cluster import Cluster
 
     treated = time is not None or within is not None
     method = method or ("auto" if treated else "exact")

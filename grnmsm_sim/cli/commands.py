@@ -23,7 +23,7 @@ from ssa.errors import InputError, Notice
 
 if TYPE_CHECKING:
     from grnmsm_sim.results.result import Result
-    from ssa.network import Network
+    from ssa.model.network import Network
 
 _SAMPLING = ("sampler", "precision", "budget", "bins", "reduce", "seed", "resume", "cores")
 _SIZE = ("system_size", "cell_volume")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from grnmsm_sim.views.terminal import table
 from ssa.errors import Notice
-from ssa.expression import Symbol, symbols, to_text
-from ssa.network import Network
-from ssa.structure import find_structure
-from ssa.treatment import Treatment
+from ssa.model.expression import Symbol, symbols, to_text
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
+from ssa.model.treatment import Treatment
 
 if TYPE_CHECKING:
-    from ssa.store import Store
+    from ssa.storage.store import Store
 
 
 def network_information(network: Network) -> tuple[dict[str, Any], str]:

@@ -16,8 +16,8 @@ from grnmsm_sim.cme.box import grown
 from grnmsm_sim.cme.enumeration import Counts, TooManyStates, estimate_size, fits, make_box
 from grnmsm_sim.cme.lateness import Lateness, switching_rates
 from grnmsm_sim.cme.solution import MAX_GROWTHS, TOLERANCE, Solution, conclude, solve
+from grnmsm_sim.inference.analysis import with_notices
 from grnmsm_sim.inference.correction import Correction, Quantities, mean_counts, with_correction
-from grnmsm_sim.inference.estimator import with_notices
 from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import fixed_points
@@ -26,12 +26,12 @@ from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
-from ssa.expression import Symbol
-from ssa.network import Network
+from ssa.model.expression import Symbol
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 from ssa.reduction.averaging import Averaging, find_averaging
 from ssa.reduction.means import NotAveraged
 from ssa.streams import stream_keys
-from ssa.structure import find_structure
 
 _DEVIATIONS = 5  # Of Poisson noise, beyond the highest total at a fixed point, for the first box.
 _DRAWS = 400_000  # States of the fast species, in all, for landscapes and promoter states.

@@ -14,8 +14,8 @@ from grnmsm_sim.cme.enumeration import Counts, StateSpace, estimate_size, fits, 
 from grnmsm_sim.models.mean_field import MeanField
 from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins
 from ssa.errors import Notice
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 #: A box of this many states is solved in a fraction of a second.
 CHEAP = 12_000

@@ -17,11 +17,11 @@ from estimation.microstates import hash_rows
 from grnmsm_sim.cme.enumeration import MAX_SLICE, MAX_STATES, TooManyStates
 from ssa.course import Course
 from ssa.errors import SimulationError
-from ssa.expression import Call, Expr, evaluate, symbols
 from ssa.kernels.batch import Fault
 from ssa.kernels.driven import at_time
 from ssa.kernels.faults import explain
-from ssa.treatment import Cells
+from ssa.model.expression import Call, Expr, evaluate, symbols
+from ssa.model.treatment import Cells
 
 #: Nominal seconds for an entry in a product with the matrix, for one in a solve, and for a jump found.
 _PRODUCT, _SOLVE, _FOUND = 1.5e-9, 3e-9, 4e-7

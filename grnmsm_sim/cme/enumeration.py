@@ -16,9 +16,9 @@ from estimation.chain import Chain
 from estimation.linear import Floats
 from grnmsm_sim.models.layout import Layout
 from ssa.errors import InputError, SimulationError
-from ssa.expression import evaluate, symbols
-from ssa.network import MAX_COUNT, Network
-from ssa.structure import find_structure
+from ssa.model.expression import evaluate, symbols
+from ssa.model.network import MAX_COUNT, Network
+from ssa.model.structure import find_structure
 
 Counts = NDArray[np.int64]
 MaxCount = int | Mapping[str, int]

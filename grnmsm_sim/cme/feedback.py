@@ -9,9 +9,9 @@ from estimation.chain import Chain
 from estimation.linear import Indices, off_diagonal
 from estimation.microstates import distinct_rows
 from estimation.spectrum import Spectrum
-from ssa.influence import followers
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.influence import followers
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 
 def feedback_spectrum(network: Network, states: Indices, chain: Chain, whole: Spectrum, modes: int) -> Spectrum | None:

@@ -26,9 +26,9 @@ from grnmsm_sim.cme.enumeration import (
 from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
 from grnmsm_sim.models.conditions import never_reached, start_notice, with_sinks_watched
 from ssa.errors import InputError, Notice
-from ssa.expression import evaluate, symbols, to_text
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.expression import evaluate, symbols, to_text
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 _CONVERGED = 1e-4
 _MAX_GROWTHS = 12

@@ -8,7 +8,7 @@ from scipy import sparse
 from estimation.chain import Chain
 from estimation.linear import Floats, Solver
 from estimation.microstates import Microstates, States
-from ssa.expression import Symbol, call
+from ssa.model.expression import Symbol, call
 from ssa.reduction.averaging import Averaging
 from ssa.reduction.pairs import Pair
 

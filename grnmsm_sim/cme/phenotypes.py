@@ -17,7 +17,7 @@ from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import after_treatment
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
-from ssa.network import Network
+from ssa.model.network import Network
 
 
 def exact(

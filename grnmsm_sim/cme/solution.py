@@ -27,17 +27,17 @@ from grnmsm_sim.cme.enumeration import (
     make_box,
 )
 from grnmsm_sim.cme.feedback import feedback_spectrum
+from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
-from grnmsm_sim.inference.verdict import is_reliable
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import fixed_points
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
 from ssa.errors import Notice
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 #: Relative errors from truncation: the default box's aim, what earns a warning, and what is unreliable.
 TOLERANCE, NOTABLE, UNRELIABLE = 1e-5, 5e-3, 2e-2

@@ -16,7 +16,7 @@ from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
 from grnmsm_sim.results.experiment import Experiment, Shares
 from grnmsm_sim.results.outcomes import BEST, POSSIBLY, SURELY
 from ssa.errors import Notice
-from ssa.treatment import Cells
+from ssa.model.treatment import Cells
 
 _TOLERANCE = 1e-7  # What may leak, as a part of the least share at the end.
 _NOTHING = 1e-100  # A leak that is not worth another box, even if a share is 0.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from grnmsm_sim.data.stores import STORE_NAME
 from ssa.errors import InputError, StoreError
-from ssa.store import Location, Store, claim, discard, is_store, remove_partial_files, require_free, resolve
-from ssa.temporary import TemporaryFolder
+from ssa.storage.store import Location, Store, claim, discard, is_store, remove_partial_files, require_free, resolve
+from ssa.storage.temporary import TemporaryFolder
 
 
 @dataclass(frozen=True)

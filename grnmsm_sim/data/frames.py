@@ -9,7 +9,7 @@ from estimation.linear import Floats
 from estimation.microstates import Columns, Microstates
 from estimation.sources import Source
 from grnmsm_sim.models.layout import Layout
-from ssa.network import Network
+from ssa.model.network import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Data:
     layout: Layout
     network: Network | None
     burn_in: int | None = None  # Frames to drop from each trajectory.
-    guide: Microstates | None = None  # The bins that weighted walkers were resampled in.
+    bins: Microstates | None = None  # The bins that weighted walkers were resampled in.
     basins: int | None = None  # How many basins those walkers were led between.
     relaxation: float = 0.0  # The slowest within those basins, as scouting found it.
     least_stay: float = LEAST_STAY

@@ -18,11 +18,11 @@ from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.treatments import last_step
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.source import source_store
-from ssa.arrays import StoredArray
 from ssa.errors import InputError, StoreError
-from ssa.locations import file_system, is_url
 from ssa.reduction.complexes import find_complexes
-from ssa.store import Location, Store, is_store, resolve
+from ssa.storage.arrays import StoredArray
+from ssa.storage.locations import file_system, is_url
+from ssa.storage.store import Location, Store, is_store, resolve
 
 STORE_NAME = "trajectories.zarr"
 CELL_ARRAYS = (

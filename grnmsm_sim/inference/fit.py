@@ -16,7 +16,7 @@ from estimation.connected import ConnectedCounts
 from estimation.coordinates import slow_coordinates
 from estimation.counting import Runner, count, over_groups
 from estimation.importance import importance, stratified_sample
-from estimation.ladder import Ladder
+from estimation.lag_scan import LagScan
 from estimation.linear import Floats
 from estimation.microstates import CustomMicrostates, Discretization, Microstates, States, distinct_rows, totals
 from estimation.sources import Source
@@ -25,7 +25,7 @@ from grnmsm_sim.inference.options import Options
 from grnmsm_sim.results.microscopic import Cloud
 from ssa.errors import InputError
 
-_LADDER = (1, 2, 4, 8, 16)
+_LAGS = (1, 2, 4, 8, 16)
 _SAMPLE_VALUES = 6_000_000
 _USUAL_CELLS = 300
 _LEAST_FRAMES = 40  # In a cell.
@@ -34,46 +34,44 @@ _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A microstate model at a ladder of lags. The slope is taken from `rung`; the user sees the lag `shown`."""
+    """A microstate model at a ladder of lags. The slope is taken from `lag_index`; the user sees the lag `shown`."""
 
     data: Data
     options: Options
     source: Source  # After the burn-in.
     sample: tuple[States, Floats]
     microstates: Discretization
-    ladder: Ladder
-    rung: int
+    scan: LagScan
+    lag_index: int
     shown: int
 
     @property
     def count(self) -> int:
         """Walkers' origins already say what the basins are; only one that proves short-lived is merged."""
-        count = self.options.macrostates or self.ladder.natural_count
+        count = self.options.macrostates or self.scan.natural_count
         if self.data.basins and not self.options.macrostates:
-            count = 1 + int(
-                (self.ladder.spectra[0].timescales[: self.data.basins - 1] > 2 * self.data.relaxation).sum()
-            )
-        return min(count, self.ladder.modes)
+            count = 1 + int((self.scan.spectra[0].timescales[: self.data.basins - 1] > 2 * self.data.relaxation).sum())
+        return min(count, self.scan.modes)
 
     @cached_property
     def partition(self) -> Partition:
         asked = self.options.macrostates or self.count
-        spectrum = self.ladder.spectra[self.rung]
-        return find_partition(spectrum, asked, resolved=self.ladder.data.resolved)
+        spectrum = self.scan.spectra[self.lag_index]
+        return find_partition(spectrum, asked, resolved=self.scan.data.resolved)
 
     @property
     def stationary(self) -> Floats:
-        return self.ladder.spectra[self.rung].stationary
+        return self.scan.spectra[self.lag_index].stationary
 
     @property
     def cell_means(self) -> Floats:
         """Shape (microstates, species)."""
-        return self.ladder.data.counts.means[self.ladder.data.cell_ids, : len(self.data.layout.species)]
+        return self.scan.data.counts.means[self.scan.data.cell_ids, : len(self.data.layout.species)]
 
     def locate(self, states: States) -> np.ndarray:
         """The microstate of each of `states`, or -1."""
         rows = np.full(self.microstates.size + 1, -1)
-        rows[self.ladder.data.cell_ids] = np.arange(self.ladder.data.size)
+        rows[self.scan.data.cell_ids] = np.arange(self.scan.data.size)
         return rows[self.microstates.assigner()(states)]
 
     def cloud(self, stationary: Floats) -> Cloud:
@@ -92,10 +90,10 @@ def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: boo
     """Lengthens the lags, from `unit` frames, until the fast modes die within them; then refines the microstates."""
     current = _fit_once(data, options, run, unit)
     for _ in range(4):
-        wanted = current.ladder.wanted_lag(current.count) / data.source.dt
-        if options.lag or data.source.weighted or wanted <= 1.5 * _LADDER[2] * unit:
+        wanted = current.scan.wanted_lag(current.count) / data.source.dt
+        if options.lag or data.source.weighted or wanted <= 1.5 * _LAGS[2] * unit:
             break
-        longer = 2 ** math.ceil(math.log2(min(wanted / _LADDER[2], 64 * unit)))
+        longer = 2 ** math.ceil(math.log2(min(wanted / _LAGS[2], 64 * unit)))
         while longer > unit and not fits_lags(data, longer):
             longer //= 2
         if longer <= unit:
@@ -105,8 +103,8 @@ def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: boo
         if not _worth_refining(current):
             break
         finer = _refined(current, run)
-        scores = [candidate.ladder.held_out_score(current.rung, current.count) for candidate in (current, finer)]
-        if finer.count < current.count or finer.ladder.data.links or not scores[1] > scores[0]:
+        scores = [candidate.scan.held_out_score(current.lag_index, current.count) for candidate in (current, finer)]
+        if finer.count < current.count or finer.scan.data.links or not scores[1] > scores[0]:
             break
         current = finer
     return current
@@ -114,7 +112,7 @@ def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: boo
 
 def fits_lags(data: Data, unit: int) -> bool:
     """Whether the trajectories are long enough for the whole ladder that starts at `unit` frames."""
-    return 3 * _LADDER[-1] * unit <= data.source.length
+    return 3 * _LAGS[-1] * unit <= data.source.length
 
 
 def _worth_refining(current: Fit) -> bool:
@@ -122,9 +120,9 @@ def _worth_refining(current: Fit) -> bool:
         current.options.microstates is None
         and not current.source.weighted
         and current.microstates.kind != "exact"
-        and not current.ladder.data.links
+        and not current.scan.data.links
         and current.source.frames > 10 * current.microstates.size**2
-        and current.ladder.correction(current.rung, current.count) > _REFINE_ABOVE
+        and current.scan.correction(current.lag_index, current.count) > _REFINE_ABOVE
     )
 
 
@@ -140,11 +138,11 @@ def _fit_once(data: Data, options: Options, run: Runner, unit: int) -> Fit:
 
 def _refined(current: Fit, run: Runner) -> Fit:
     """Half as many cells again, placed on frames drawn from where the slow modes change."""
-    data, counts, old = current.ladder.data, current.ladder.data.counts, current.microstates
+    data, counts, old = current.scan.data, current.scan.data.counts, current.microstates
     assert isinstance(old, Microstates)
-    basis = current.ladder.spectra[current.rung].basis(current.count)
+    basis = current.scan.spectra[current.lag_index].basis(current.count)
     shares = np.full(old.size, 0.5 / old.size)
-    shares[data.cell_ids] += 0.5 * importance(data.chain(current.rung), current.stationary, basis[:, 1:])
+    shares[data.cell_ids] += 0.5 * importance(data.chain(current.lag_index), current.stationary, basis[:, 1:])
     chances = shares * _sample_size(current.data) / np.maximum(counts.weights, 1)
     states, frames = stratified_sample(current.source, old, chances, run)
     microstates = place_microstates(
@@ -170,18 +168,18 @@ def _counted(
     lags: Sequence[int],
     run: Runner,
 ) -> Fit:
-    ladder = Ladder.of(
+    scan = LagScan.of(
         ConnectedCounts.of(count(source, microstates, lags, run), data.least_stay), options.macrostates or data.basins
     )
-    current = Fit(data, options, source, sample, microstates, ladder, 0, 0)
-    rung = 0 if source.weighted else ladder.rung(current.count)
+    current = Fit(data, options, source, sample, microstates, scan, 0, 0)
+    lag_index = 0 if source.weighted else scan.lag_index(current.count)
     if options.lag is None:
-        return replace(current, rung=rung, shown=rung)
+        return replace(current, lag_index=lag_index, shown=lag_index)
     shown = lags.index(round(options.lag / source.dt))
     # The slope starts at the user's lag, unless the last slow mode would not live to the next one.
-    if not source.weighted and options.lag <= 1.5 * ladder.longest_lag(current.count):
-        rung = shown
-    return replace(current, rung=min(rung, shown, len(lags) - 2), shown=shown)
+    if not source.weighted and options.lag <= 1.5 * scan.longest_lag(current.count):
+        lag_index = shown
+    return replace(current, lag_index=min(lag_index, shown, len(lags) - 2), shown=shown)
 
 
 def _sample_size(data: Data) -> int:
@@ -198,8 +196,8 @@ def _lags(source: Source, lag: float | None, unit: int) -> list[int]:
     if length < 3:
         raise InputError(f"The trajectories have {length} frame(s), too few to count anything. Sample for longer.")
     if lag is None:
-        ladder = _LADDER[:3] if source.weighted else _LADDER
-        return [unit * step for step in ladder if step <= 2 or 3 * unit * step <= length]
+        scan = _LAGS[:3] if source.weighted else _LAGS
+        return [unit * step for step in scan if step <= 2 or 3 * unit * step <= length]
     asked = round(lag / dt)
     if asked < 1 or not math.isclose(asked * dt, lag, rel_tol=1e-6):
         nearest = max(asked, 1) * dt
@@ -227,12 +225,12 @@ def _microstates(data: Data, source: Source, options: Options, sample: States, l
         if not needs_slow_coordinates(totals(sample, data.parts), free[0], free[1], options.discretization):
             (features, keys), parts = free, data.parts
     if parts is None and needs_slow_coordinates(sample, features, keys, options.discretization):
-        features, keys, guide = sorted(features + keys), [], data.guide
-        if guide is not None and guide.kind == "slow coordinates" and guide.feature_columns.tolist() == features:
-            projection = guide.projection
+        features, keys, bins = sorted(features + keys), [], data.bins
+        if bins is not None and bins.kind == "slow coordinates" and bins.feature_columns.tolist() == features:
+            projection = bins.projection
         else:
             lag *= 4 if source.weighted else 1
-            projection = slow_coordinates(source, features, lag, strata=guide, run=run).projection
+            projection = slow_coordinates(source, features, lag, strata=bins, run=run).projection
     return place_microstates(
         sample,
         given or int(np.clip(math.sqrt(source.frames) / 2, 8, usual)),

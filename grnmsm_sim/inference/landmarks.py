@@ -11,7 +11,7 @@ from ssa.errors import Notice
 Landmarks = list[list[list[int]]]
 
 LASTING = 10  # Relaxation times for which a basin must hold, for its loss to be a fault and not a close call.
-WITNESSES = 9  # States of each basin.
+EXAMPLES = 9  # States of each basin.
 
 
 def lost_basins(model: Fit, lists: Sequence[Landmarks]) -> list[Notice]:

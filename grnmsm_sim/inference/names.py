@@ -9,8 +9,8 @@ import numpy as np
 from estimation.coarse import Partition, local_equilibria
 from estimation.linear import Floats
 from grnmsm_sim.models.layout import Layout
-from ssa.influence import regulators
-from ssa.network import Network
+from ssa.model.influence import regulators
+from ssa.model.network import Network
 
 _MAX_NAMED_GENES = 6
 

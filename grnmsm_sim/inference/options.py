@@ -11,9 +11,9 @@ from estimation.microstates import Discretization, States
 from estimation.spectrum import MAX_MACROSTATES
 from grnmsm_sim.models.layout import Layout
 from ssa.errors import InputError
-from ssa.expression import symbols
-from ssa.influence import followers
-from ssa.network import Network
+from ssa.model.expression import symbols
+from ssa.model.influence import followers
+from ssa.model.network import Network
 
 MAX_CELLS = 2000
 

@@ -15,12 +15,12 @@ from grnmsm_sim.inference.fit import Fit, fit
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.inference.steadiness import uneven_flux, unsettled
 from ssa.errors import Notice
-from ssa.store import Store
+from ssa.storage.store import Store
 
 
 def origins_of(model: Fit) -> Floats:
     """The origin of each microstate's walkers."""
-    data = model.ladder.data
+    data = model.scan.data
     return np.round(data.counts.means[data.cell_ids, -1])
 
 
@@ -46,7 +46,7 @@ def recycled_flux(store: Store, run: Runner) -> tuple[Estimate, list[Notice]]:
 def _passage_time(store: Store, run: Runner) -> tuple[Estimate, list[Notice]]:
     model = fit(stored_data(store), Options(), run)
     last_origin = store.settings.get("basins") or store.plan("shares").shape[1] - 1
-    data, arrived = model.ladder.data, arrival_microstates(model, last_origin)
+    data, arrived = model.scan.data, arrival_microstates(model, last_origin)
     if not arrived.any() or data.links:
         waited = model.source.groups * model.source.length * store.dt
         message = "No walker got all the way: the target is unreachable, or too far for this budget. Raise --budget, "

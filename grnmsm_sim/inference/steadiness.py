@@ -10,7 +10,7 @@ from estimation.flux import crossing_flux, evenness, kept_part
 from estimation.sources import WeightedSource
 from grnmsm_sim.inference.fit import Fit
 from ssa.errors import Notice
-from ssa.store import Store
+from ssa.storage.store import Store
 
 _LEAST_EVENNESS = 0.35
 _LEAST_KEPT = 0.1  # Of a route's part in the rehearsals, which are rough.

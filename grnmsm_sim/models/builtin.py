@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ssa.genes import Gene, Promoter, Site, gene_network
-from ssa.network import Network
+from ssa.model.genes import Gene, Promoter, Site, gene_network
+from ssa.model.network import Network
 
 _TIME_UNIT = "protein lifetimes"
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from estimation.microstates import States
 from ssa.errors import InputError, Notice
-from ssa.expression import COMPARISONS, Call, Expr, Number, Symbol, call, symbols
-from ssa.network import MAX_COUNT, Network
-from ssa.steering import steer
-from ssa.stopping import frozen_in
-from ssa.structure import find_structure
+from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, call, symbols
+from ssa.model.network import MAX_COUNT, Network
+from ssa.model.steering import steer
+from ssa.model.stopping import frozen_in
+from ssa.model.structure import find_structure
 
 _CANDIDATES = 20_000
 _STEERED = 128

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssa.errors import InputError, did_you_mean
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 
 @dataclass(frozen=True)

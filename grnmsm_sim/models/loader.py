@@ -9,7 +9,7 @@ from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.models.drafts.cell_volume import CellVolume
 from grnmsm_sim.models.readers.antimony_signs import ARROWS, BOTH_WAYS
 from ssa.errors import InputError, did_you_mean
-from ssa.network import Network
+from ssa.model.network import Network
 
 _ARROW = re.compile(rf"[-–−]>|=>|[{ARROWS}{BOTH_WAYS}]")
 

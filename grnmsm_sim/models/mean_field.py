@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimation.linear import Floats
-from ssa.expression import Expr, Symbol, call, evaluate, symbols
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.expression import Expr, Symbol, call, evaluate, symbols
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 _FAR = 1e13  # A start that gets this many molecules has run away.
 

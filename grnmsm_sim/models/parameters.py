@@ -10,11 +10,11 @@ import numpy as np
 
 from estimation.linear import Floats, Indices
 from grnmsm_sim.models.drafts.draft import listed
-from ssa.derivatives import Slopes, differentiate, stepped_names
 from ssa.errors import Notice
-from ssa.expression import symbols
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.derivatives import Slopes, differentiate, stepped_names
+from ssa.model.expression import symbols
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 _PROBES = 200
 

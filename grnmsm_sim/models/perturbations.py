@@ -10,9 +10,9 @@ from itertools import combinations, product
 import numpy as np
 
 from ssa.errors import InputError, did_you_mean
-from ssa.expression import Call, Expr, Symbol, call, symbols
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.expression import Call, Expr, Symbol, call, symbols
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 MAX_PERTURBATIONS = 10_000
 

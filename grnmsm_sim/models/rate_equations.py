@@ -14,8 +14,8 @@ from estimation.linear import Floats
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.mean_field import MeanField, distinct_points
 from ssa.errors import InputError
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 _MAX_POINTS = 256
 _MAX_CONFIGURATIONS = 64

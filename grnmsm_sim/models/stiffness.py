@@ -11,11 +11,11 @@ from scipy.sparse.csgraph import connected_components
 from estimation.linear import Floats, few
 from grnmsm_sim.models.mean_field import MeanField, distinct_points
 from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins
-from ssa.expression import symbols
-from ssa.network import Network
+from ssa.model.expression import symbols
+from ssa.model.network import Network
+from ssa.model.relaxation import relaxation_time
 from ssa.reduction.complexes import find_complexes
 from ssa.reduction.pairs import Pair, Reduction, probes, reversible_pairs
-from ssa.scouting import relaxation_time
 
 #: A pair's worth is the number of slow events that one of its own events adds or takes away before it is undone.
 #: The relative error that a reduction makes in the height of a barrier is about half of that.

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ssa.errors import InputError, Notice, did_you_mean
-from ssa.events import Event
-from ssa.expression import Expr, Symbol, call, evaluate, symbols, to_text
-from ssa.network import CLOCK, Network
-from ssa.parser import as_expression, parse
-from ssa.treatment import Treatment
+from ssa.model.events import Event
+from ssa.model.expression import Expr, Symbol, call, evaluate, symbols, to_text
+from ssa.model.network import CLOCK, Network
+from ssa.model.parser import as_expression, parse
+from ssa.model.treatment import Treatment
 
 #: One step: "4:I=0", or the same as (4, "I", 0).
 Step = str | tuple[float | str, str, float | str]

@@ -12,11 +12,11 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from grnmsm_sim.models.antimony_words import is_reserved
 from grnmsm_sim.models.drafts.draft import IMPLIED_COMPARTMENT, SECONDS, STOICHIOMETRY_SUFFIX, unique
 from ssa.errors import InputError
-from ssa.events import Event
-from ssa.expression import COMPARISONS, Call, Expr, Number, Symbol, call, evaluate, symbols
-from ssa.network import Network
-from ssa.reaction import Reaction
-from ssa.treatment import Treatment
+from ssa.model.events import Event
+from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, call, evaluate, symbols
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
+from ssa.model.treatment import Treatment
 
 _TIME = Symbol("the time")  # No identifier can be this.
 _LOGICAL = ("and", "or", "not")

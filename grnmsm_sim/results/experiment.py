@@ -11,7 +11,7 @@ from estimation.uncertainty import Estimate
 from grnmsm_sim.results.outcomes import Outcomes
 from ssa.course import Course
 from ssa.errors import Notice
-from ssa.treatment import Cells
+from ssa.model.treatment import Cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from estimation.uncertainty import Estimate
 from grnmsm_sim.results.result import Result, strict_json
 from ssa.errors import Notice
-from ssa.network import Network
+from ssa.model.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ from estimation.linear import Floats, Indices
 from estimation.uncertainty import Estimate, UncertainKinetics
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.results.microscopic import Microscopic
-from ssa.expression import Symbol, symbols
-from ssa.network import Network
+from ssa.model.expression import Symbol, symbols
+from ssa.model.network import Network
 
 
 @dataclass(frozen=True)

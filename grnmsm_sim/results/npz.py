@@ -21,7 +21,7 @@ from grnmsm_sim.results.checkpoint import Checkpoint
 from grnmsm_sim.results.macrostates import Macrostate
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from ssa.errors import InputError, Notice
-from ssa.network import Network
+from ssa.model.network import Network
 
 FORMAT_VERSION = 2
 

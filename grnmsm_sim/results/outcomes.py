@@ -15,8 +15,8 @@ from estimation.coarse import local_equilibria
 from estimation.linear import Floats, Indices
 from estimation.microstates import hash_rows
 from grnmsm_sim.results.result import Result
-from ssa.expression import COMPARISONS, Call, Expr, call, symbols
-from ssa.treatment import Cells, Treatment
+from ssa.model.expression import COMPARISONS, Call, Expr, call, symbols
+from ssa.model.treatment import Cells, Treatment
 
 #: The rows of a tally: the cells in each outcome, those that surely are, and those that may be.
 BEST, SURELY, POSSIBLY = range(3)

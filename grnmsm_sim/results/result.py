@@ -23,8 +23,8 @@ from grnmsm_sim.results.microscopic import Microscopic
 from grnmsm_sim.results.pathways import Pathway, rank_pathways
 from grnmsm_sim.results.source import places_to_look, source_store
 from ssa.errors import InputError, Notice, did_you_mean
-from ssa.network import Network
-from ssa.temporary import keeper
+from ssa.model.network import Network
+from ssa.storage.temporary import keeper
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ssa.errors import InputError
-from ssa.network import Network
+from ssa.model.network import Network
 
 if TYPE_CHECKING:
-    from ssa.store import Store
+    from ssa.storage.store import Store
 
 
 def source_store(location: str, method: str, network: Network | None, provenance: dict[str, Any]) -> Store | None:
     """The store at `location`, if there is one and it holds the run of a result with these fields."""
-    from ssa.store import Store
+    from ssa.storage.store import Store
 
     try:
         store = Store(location)

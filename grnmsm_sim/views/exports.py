@@ -12,7 +12,7 @@ from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
 
 if TYPE_CHECKING:
-    from ssa.store import Store
+    from ssa.storage.store import Store
 
 #: At most this many frames are read from a store: 200 MB as discrete trajectories.
 MAX_FRAMES = 50_000_000
@@ -80,7 +80,7 @@ def discrete_trajectories(result: Result, trajectories: Any = None) -> list[np.n
     from os import PathLike
 
     from grnmsm_sim.data.stores import find_store
-    from ssa.store import Store
+    from ssa.storage.store import Store
 
     if trajectories is None:
         if result.method != "ssa":

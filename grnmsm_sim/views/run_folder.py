@@ -15,9 +15,9 @@ from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
 from grnmsm_sim.views.tables import write_csv
 from ssa.errors import InputError
-from ssa.locations import Location, file_system, is_url, resolve
-from ssa.locks import LOCK_NAME, claim
-from ssa.store import is_store
+from ssa.storage.locations import Location, file_system, is_url, resolve
+from ssa.storage.locks import LOCK_NAME, claim
+from ssa.storage.store import is_store
 
 FILES = ("result.json", "result.npz", "report.html")
 _TABLE = "fates.csv"

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ssa.kernels.bounds import loosely_bounded
 from ssa.kernels.laws import Change, Laws, find_laws
 from ssa.kernels.tables import monotone
-from ssa.network import MAX_COUNT, Network
-from ssa.structure import find_structure
+from ssa.model.network import MAX_COUNT, Network
+from ssa.model.structure import find_structure
 
 
 @dataclass(frozen=True)

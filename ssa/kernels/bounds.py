@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.expression import Call, Expr, Number, Symbol, call, evaluate, symbols
 from ssa.kernels.laws import Laws, Term
 from ssa.kernels.tables import numbered_form
 from ssa.kernels.thinning_state import TAIL
-from ssa.network import MAX_COUNT
+from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, symbols
+from ssa.model.network import MAX_COUNT
 
 Floats = NDArray[np.float64]
 Product = Counter[Expr]  # Each base, and its whole exponent.

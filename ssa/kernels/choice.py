@@ -11,8 +11,8 @@ from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import Laws, calls, find_laws
 from ssa.kernels.table import Table
 from ssa.kernels.thinning import Thinning
-from ssa.network import Network
-from ssa.structure import find_structure
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 
 KERNELS = ("lanes", "table", "thinning")
 

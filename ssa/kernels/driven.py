@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.errors import SimulationError
-from ssa.expression import MAX_DEPTH, to_text
 from ssa.kernels import driven_loop as loop
 from ssa.kernels.batch import PAUSED, SLICE_SECONDS, Fault, Stopped
 from ssa.kernels.enclosures import next_switch
 from ssa.kernels.faults import explain
 from ssa.kernels.program import build_program
 from ssa.kernels.tables import CULPRIT
-from ssa.treatment import Cells, Treatment
+from ssa.model.expression import MAX_DEPTH, to_text
+from ssa.model.treatment import Cells, Treatment
 
 _FORMULA_SECONDS = 1.2e-8  # Nominal, to work out one formula or to take one step of its bounds.
 

@@ -13,7 +13,7 @@ from ssa.kernels.program import AMOUNT, COUNT, Program
 from ssa.kernels.table_loop import pick, set_leaf
 from ssa.kernels.tables import BEGUN, CULPRIT, FRAME, TRAJECTORY
 from ssa.kernels.variates import Generator, seed, uniform
-from ssa.network import MAX_COUNT
+from ssa.model.network import MAX_COUNT
 
 #: Why a cell cannot go on. The culprit is a reaction, an assignment or an event.
 BAD_RATE, BAD_COUNT, BAD_VALUE, ENDLESS, UNRESOLVED = range(2, 7)

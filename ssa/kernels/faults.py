@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.errors import SimulationError
-from ssa.expression import to_text
 from ssa.kernels.batch import Fault, Progress
 from ssa.kernels.laws import Laws
-from ssa.network import MAX_COUNT, Network
+from ssa.model.expression import to_text
+from ssa.model.network import MAX_COUNT, Network
 
 #: From this count on, noise is small enough for the rate equations to tell where a population is going.
 FORECAST_FROM = 1_000_000

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ssa.expression import Call, Expr, Number, Symbol, call
 from ssa.kernels.ir import F64, I32, Code, Value
+from ssa.model.expression import Call, Expr, Number, Symbol, call
 from ssa.streams import GOLDEN, MIX_LAST_SHIFT, MIX_ROUNDS
 
 Generator = tuple[Value, Value]

@@ -14,7 +14,7 @@ from ssa.kernels.ir import F64, I32, I64, Code, Value
 from ssa.kernels.lanes_shape import MOST_STATES, Shape, Slot
 from ssa.kernels.laws import Change, Term
 from ssa.kernels.native import host
-from ssa.network import MAX_COUNT
+from ssa.model.network import MAX_COUNT
 
 _AVX512 = "+avx512f" in host()[2]
 #: Whether promoters are merged, which takes AVX2's lookup in a vector. AVX-512 is quick enough without.

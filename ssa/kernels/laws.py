@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.expression import COMPARISONS, Call, Expr, Number, Symbol, Values, call, evaluate, symbols
-from ssa.network import Network
+from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, Values, call, evaluate, symbols
+from ssa.model.network import Network
 
 #: Whole powers up to this one are multiplied out.
 MAX_WHOLE_POWER = 64

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.expression import OPERATIONS, Call, Expr, Number, Symbol, symbols
 from ssa.kernels.laws import MAX_WHOLE_POWER
 from ssa.kernels.tables import CHANGE, Lists, as_lists, compiled_forms
-from ssa.treatment import Treatment
+from ssa.model.expression import OPERATIONS, Call, Expr, Number, Symbol, symbols
+from ssa.model.treatment import Treatment
 
 #: The codes of the steps that bound a formula over a span of time. An operation's code is its place here.
 STEPS = ("fixed", "time", *OPERATIONS)

@@ -13,7 +13,7 @@ from ssa.kernels.batch import DONE, FAULT, PAUSED, Batch
 from ssa.kernels.compiled import cached, inlined
 from ssa.kernels.tables import BEGUN, CULPRIT, FRAME, TRAJECTORY, Lists, Tables
 from ssa.kernels.variates import Generator, seed, uniform
-from ssa.network import MAX_COUNT
+from ssa.model.network import MAX_COUNT
 
 Floats = NDArray[np.float64]
 

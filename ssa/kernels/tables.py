@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.expression import Call, Expr, Number, Symbol, call, evaluate
 from ssa.kernels import native
 from ssa.kernels.formulas import Emitter, falling_factorials
 from ssa.kernels.ir import F64, I64, Code, Value
 from ssa.kernels.laws import Change, Laws
+from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate
 
 #: Unsigned, so that numba does not test for an index from the end.
 INDEX = np.uint32

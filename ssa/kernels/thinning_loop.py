@@ -13,7 +13,7 @@ from ssa.kernels.table_loop import begin_frame, end_frame, propensity
 from ssa.kernels.tables import BEGUN, CULPRIT, TRAJECTORY, Tables
 from ssa.kernels.thinning_state import Layout, Work
 from ssa.kernels.variates import poisson, uniform
-from ssa.network import MAX_COUNT
+from ssa.model.network import MAX_COUNT
 
 #: A band is made to last for about this many candidates.
 _BAND_LIFE = 16.0

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.errors import InputError, SimulationError
-from ssa.expression import Expr, Number, Symbol, Values, call, evaluate, substitute, symbols
 from ssa.kernels.choice import MAX_LANES_SIZE, lanes_size
 from ssa.kernels.laws import find_laws
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.expression import Expr, Number, Symbol, Values, call, evaluate, substitute, symbols
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
+from ssa.model.structure import find_structure
 from ssa.reduction import loops
 from ssa.reduction.complexes import Counts, find_complexes
 from ssa.reduction.means import Means, NotAveraged
 from ssa.reduction.pairs import Pair
 from ssa.reduction.partition import Moment, Partition
-from ssa.resampling import Floats, Integers
-from ssa.structure import find_structure
+from ssa.weighted.resampling import Floats, Integers
 
 _LEAST_LIMIT = 64
 _ROOM = 1.6  # Tables reach this many times the highest total that was seen.

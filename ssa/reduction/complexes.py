@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.special import poch
 
-from ssa.expression import Expr, Number, call, fold, substitute, symbols
-from ssa.network import Network
+from ssa.model.expression import Expr, Number, call, fold, substitute, symbols
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 from ssa.reduction.pairs import Pair, is_analytic, probes
-from ssa.structure import find_structure
 
 Counts = NDArray[np.int64]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ssa.errors import InputError
 from ssa.kernels.batch import Batch, Fault, Kernel, Progress
 from ssa.kernels.choice import build_kernel
-from ssa.network import Network
+from ssa.model.network import Network
 from ssa.reduction import loops
 from ssa.reduction.averaging import Tabulated, find_averaging
 from ssa.reduction.pairs import Pair

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.kernels.compiled import cached, inlined
-from ssa.resampling import Floats, Integers
 from ssa.streams import GOLDEN, mix
+from ssa.weighted.resampling import Floats, Integers
 
 _NEGLIGIBLE = 1e-14
 _GAP = 8  # Negligible terms in a row that end a sum. A dimer's parity leaves gaps between the others.

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import poch
 
-from ssa.expression import Call, Expr, Number, Symbol, call, evaluate, fold, substitute, symbols
-from ssa.network import Network
+from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, fold, substitute, symbols
+from ssa.model.network import Network
 from ssa.reduction.complexes import Complexes, Counts
 from ssa.reduction.pairs import is_analytic, is_polynomial, probes
 from ssa.reduction.partition import Moment

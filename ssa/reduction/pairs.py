@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.expression import Call, Expr, call, symbols
-from ssa.network import Network
+from ssa.model.expression import Call, Expr, call, symbols
+from ssa.model.network import Network
 
 _PROBES = 24
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from ssa.expression import Expr, evaluate, symbols
+from ssa.model.expression import Expr, evaluate, symbols
 from ssa.reduction import loops
 from ssa.reduction.complexes import Complexes, Counts
-from ssa.resampling import Floats, Integers
+from ssa.weighted.resampling import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from estimation.coarse import find_partition
 from estimation.connected import ConnectedCounts
 from estimation.counting import Counts
 from estimation.cuts import weakest_cut
-from estimation.ladder import Ladder
+from estimation.lag_scan import LagScan
 from estimation.slope import slope_modes, slope_rates
 from estimation.uncertainty import Estimate, interval
 
@@ -42,8 +42,8 @@ def counts_of(matrices_by_group, lags):
 
 
 def assessed(counts):
-    ladder = Ladder.of(ConnectedCounts.of(counts), 2)
-    return assess(ladder, find_partition(ladder.spectra[0], 2), 0, 0)
+    scan = LagScan.of(ConnectedCounts.of(counts), 2)
+    return assess(scan, find_partition(scan.spectra[0], 2), 0, 0)
 
 
 def test_parts_that_never_exchange_are_kept_and_bounded():
@@ -108,5 +108,5 @@ def test_slow_modes_that_fade_by_the_longest_lag_still_count():
     for rate in (0.010, 0.012, 0.014, 0.5):  # Three switches, and a fast process within each of their eight states.
         generator = np.kron(generator, np.eye(2)) + np.kron(np.eye(len(generator)), [[-rate, rate], [rate, -rate]])
     lags = (2, 8, 32, 128, 256)
-    ladder = Ladder.of(ConnectedCounts.of(counts_of([[1e5 * expm(lag * generator) for lag in lags]] * 4, lags)))
-    assert ladder.natural_count == 8
+    scan = LagScan.of(ConnectedCounts.of(counts_of([[1e5 * expm(lag * generator) for lag in lags]] * 4, lags)))
+    assert scan.natural_count == 8

@@ -34,7 +34,7 @@ def test_the_coarse_matrix_is_the_papers():
 @pytest.mark.parametrize("barriers", [(20, 22), (60, 63), (25, 60), (40, 120)])
 def test_lifetimes_and_passage_times_of_three_wells(barriers):
     up, down = chains.wells(*barriers)
-    kinetics, labels = kinetics_of(chains.ladder(up, down), 3)
+    kinetics, labels = kinetics_of(chains.scan(up, down), 3)
     first, middle, last = labels[[0, 80, 160]]
     assert kinetics.passage_times[first, middle] == pytest.approx(chains.ladder_time(up, down, 0, 80), rel=1e-3)
     assert kinetics.passage_times[first, last] == pytest.approx(chains.ladder_time(up, down, 0, 160), rel=1e-3)

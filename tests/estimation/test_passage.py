@@ -17,6 +17,6 @@ def test_matches_a_dense_solve_in_the_unit_of_the_lag():
 @pytest.mark.parametrize("barriers", [(5,), (20,), (200,), (60, 30, 90)])
 def test_stays_accurate_however_rare(barriers):
     up, down = chains.wells(*barriers)
-    times = chains.ladder(up, down).passage_times(np.arange(len(up) + 1) == len(up))
+    times = chains.scan(up, down).passage_times(np.arange(len(up) + 1) == len(up))
     expected = [chains.ladder_time(up, down, start, len(up)) for start in range(len(up) + 1)]
     np.testing.assert_allclose(times, expected, rtol=1e-6)

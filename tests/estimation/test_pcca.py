@@ -38,7 +38,7 @@ def test_a_complex_pair_is_not_split():
 
 def test_a_basin_of_tiny_probability_is_kept():
     slopes = np.repeat([2.0, -0.8], 40)
-    spectrum = chains.ladder(np.exp(-slopes / 2), np.exp(slopes / 2)).spectrum(3)
+    spectrum = chains.scan(np.exp(-slopes / 2), np.exp(slopes / 2)).spectrum(3)
     labels = find_partition(spectrum, 2).assignments
     assert spectrum.stationary[labels == labels[-1]].sum() < 1e-18
     assert np.flatnonzero(np.diff(labels)).tolist() in ([39], [40], [41])

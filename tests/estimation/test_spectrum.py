@@ -12,7 +12,7 @@ from support import chains
 @pytest.mark.parametrize("top", [60, 400, 6000])
 def test_a_birth_death_process_has_poisson_law_and_whole_rates(top):
     up, down = np.full(top, 10.0), np.arange(1.0, top + 1)
-    spectrum = chains.ladder(up, down).spectrum(5)
+    spectrum = chains.scan(up, down).spectrum(5)
     np.testing.assert_allclose(spectrum.timescales, 1 / np.arange(1, 5), rtol=1e-6)
     # Down to 1e-200, to nine digits.
     np.testing.assert_allclose(spectrum.stationary[:200], chains.ladder_law(up, down)[:200], rtol=1e-8)
@@ -22,14 +22,14 @@ def test_a_birth_death_process_has_poisson_law_and_whole_rates(top):
 @pytest.mark.parametrize("barrier", [15, 30, 80, 300])
 def test_a_switch_is_resolved_however_rare(barrier):
     up, down = chains.wells(barrier)
-    spectrum = chains.ladder(up, down).spectrum(4)
+    spectrum = chains.scan(up, down).spectrum(4)
     assert spectrum.timescales[0] == pytest.approx(chains.ladder_time(up, down, 0, 80) / 2, rel=1e-3)
     assert count_macrostates(spectrum.rates) == 2
 
 
 def test_rare_switches_of_very_different_rarity():
     up, down = chains.wells(40, 120)
-    slowest, second = chains.ladder(up, down).spectrum(5).timescales[:2]
+    slowest, second = chains.scan(up, down).spectrum(5).timescales[:2]
     assert slowest == pytest.approx(
         1 / (1 / chains.ladder_time(up, down, 0, 160) + 1 / chains.ladder_time(down[::-1], up[::-1], 0, 160)), rel=1e-5
     )
@@ -42,8 +42,8 @@ def test_rare_switches_of_very_different_rarity():
 @pytest.mark.parametrize("fast", [0, 1])
 def test_a_resample_has_the_modes_that_solving_afresh_gives(barriers, fast):
     up, down = chains.wells(*barriers)
-    whole, count = chains.ladder(up, down).spectrum(6), len(barriers) + 1 + fast
-    noisy = chains.ladder(up * np.random.default_rng(0).lognormal(0, 0.1, len(up)), down)
+    whole, count = chains.scan(up, down).spectrum(6), len(barriers) + 1 + fast
+    noisy = chains.scan(up * np.random.default_rng(0).lognormal(0, 0.1, len(up)), down)
     found, afresh = resampled_spectrum(noisy.jumps, count, whole), noisy.spectrum(count)
     np.testing.assert_allclose(found.timescales, afresh.timescales, rtol=1e-4)
     np.testing.assert_allclose(found.stationary, afresh.stationary, rtol=1e-6)
@@ -67,7 +67,7 @@ def test_complex_pairs_stay_together_and_match_the_dense_solver():
 
 
 def test_reach_adds_modes_until_one_is_that_fast():
-    spectrum = chains.ladder(np.full(300, 10.0), np.arange(1.0, 301)).spectrum(3, reach=8.5)
+    spectrum = chains.scan(np.full(300, 10.0), np.arange(1.0, 301)).spectrum(3, reach=8.5)
     assert abs(spectrum.eigenvalues[-1]) > 8.5
 
 

@@ -7,15 +7,15 @@ from scipy.integrate import quad
 
 from ssa.course import Course, frame_times
 from ssa.errors import InputError, SimulationError
-from ssa.events import Event
-from ssa.expression import OPERATIONS, evaluate
 from ssa.kernels.enclosures import enclose
 from ssa.kernels.program import build_program
-from ssa.network import Network
-from ssa.parser import parse
-from ssa.reaction import Reaction
+from ssa.model.events import Event
+from ssa.model.expression import OPERATIONS, evaluate
+from ssa.model.network import Network
+from ssa.model.parser import parse
+from ssa.model.reaction import Reaction
+from ssa.model.treatment import Treatment
 from ssa.streams import stream_keys
-from ssa.treatment import Treatment
 
 CELLS = 20_000
 

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from grnmsm_sim.models.builtin import BUILT_IN
-from ssa.expression import OPERATIONS, Symbol, call, evaluate
 from ssa.kernels import cache, formulas, lanes_code, native
 from ssa.kernels.choice import KERNELS, build_kernel
 from ssa.kernels.ir import F64, I64, Code
 from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import find_laws
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.expression import OPERATIONS, Symbol, call, evaluate
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from ssa.simulator import Simulator
 from ssa.streams import stream_keys
 
@@ -136,8 +136,8 @@ def test_numbers_and_names_stay_out_of_the_code():
 
 
 SCRIPT = """
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from ssa.simulator import Simulator
 import fixed
 network = Network([Reaction("-> x", rate=100), Reaction("x ->", rate=1)])

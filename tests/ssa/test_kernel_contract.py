@@ -9,11 +9,11 @@ import pytest
 
 from grnmsm_sim.models.builtin import BUILT_IN
 from ssa.errors import InputError, SimulationError
-from ssa.expression import to_text
 from ssa.kernels import lanes, table, thinning
 from ssa.kernels.choice import KERNELS
-from ssa.network import MAX_COUNT, Network
-from ssa.reaction import Reaction
+from ssa.model.expression import to_text
+from ssa.model.network import MAX_COUNT, Network
+from ssa.model.reaction import Reaction
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import stream_keys
 

@@ -9,8 +9,8 @@ from scipy import special, stats
 from grnmsm_sim.models.builtin import BUILT_IN
 from ssa.kernels.birth_death import find_pools
 from ssa.kernels.choice import KERNELS
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from ssa.simulator import Simulator
 from ssa.streams import stream_keys
 from support.direct_method import direct_method, fit, master_equation

@@ -7,8 +7,8 @@ import grnmsm_sim as gm
 from ssa.errors import SimulationError
 from ssa.kernels import lanes_code
 from ssa.kernels.lanes import Lanes
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from ssa.simulator import Simulator
 from ssa.streams import stream_keys
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from estimation.chain import Chain
 
 
-def ladder(up, down):
+def scan(up, down):
     """A birth-death chain: `up[i]` leads from state i to i+1, and `down[i]` back."""
     return Chain.from_generator(sparse.diags_array([np.asarray(up, float), np.asarray(down, float)], offsets=[1, -1]))
 

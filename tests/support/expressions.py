@@ -2,7 +2,7 @@
 
 from hypothesis import strategies as st
 
-from ssa.expression import OPERATIONS, Call, Number, Symbol
+from ssa.model.expression import OPERATIONS, Call, Number, Symbol
 
 VALUES = {"a": 3.0, "gamma": 0.0, "A(x~0,y~1)": 7.0, "and": -2.5, "é`": 0.5}
 

@@ -1,7 +1,7 @@
 """Small networks in one line."""
 
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 
 
 def network(*reactions, **counts):

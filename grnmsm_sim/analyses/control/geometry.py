@@ -8,11 +8,11 @@ from estimation.linear import Floats, Indices
 from estimation.microstates import Columns, States, distinct_rows, hash_rows, totals
 from estimation.smooth import Places
 from grnmsm_sim.models.stiffness import find_fast
-from ssa.influence import followers
-from ssa.network import Network
+from ssa.model.influence import followers
+from ssa.model.network import Network
+from ssa.model.structure import find_structure
 from ssa.reduction.complexes import find_complexes
 from ssa.reduction.pairs import reversible_pairs
-from ssa.structure import find_structure
 
 _MOST_CONFIGURATIONS = 20  # Up to this many promoter states each get a function of their own.
 _FLEETING = 3  # A promoter state is that, beside another, if it is left this many times sooner.

@@ -17,8 +17,8 @@ from grnmsm_sim.cme.enumeration import StateSpace, enumerate_box, estimate_size,
 from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError, SimulationError
-from ssa.influence import followers
-from ssa.structure import find_structure
+from ssa.model.influence import followers
+from ssa.model.structure import find_structure
 
 _FOLLOWED = 1000  # Relaxation times. The error is of the order of one over this.
 _REACH = 3.5  # Deviations, of the root of a count, that the box holds of each macrostate, however few its frames.

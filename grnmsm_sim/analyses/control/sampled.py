@@ -19,7 +19,7 @@ from grnmsm_sim.analyses.control.quantities import Derivatives, are_times, quant
 from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
 from ssa.errors import Notice
-from ssa.structure import find_structure
+from ssa.model.structure import find_structure
 
 _FIRST = Size(1000, 30, 100)  # It only leads the others to the right states.
 _USUAL = Size(3000, 70, 300), Size(4000, 120, 450)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grnmsm_sim.data.tables.table import Table
-from ssa.network import MAX_COUNT
+from ssa.model.network import MAX_COUNT
 
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ",."}
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[Ii]nf)")

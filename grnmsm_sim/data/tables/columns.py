@@ -16,7 +16,7 @@ from grnmsm_sim.data.tables.table import Choices, Table
 from grnmsm_sim.data.tables.time_grid import Track
 from grnmsm_sim.models.drafts.draft import listed
 from ssa.errors import InputError, Notice, did_you_mean
-from ssa.network import MAX_SPECIES
+from ssa.model.network import MAX_SPECIES
 
 _WHOLE = (
     "Give whole counts from a stochastic run, not concentrations or means. "

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Container
 
-from ssa.expression import Call, Expr, Number, Symbol, call, symbols
-from ssa.reaction import MAX_ORDER
+from ssa.model.expression import Call, Expr, Number, Symbol, call, symbols
+from ssa.model.reaction import MAX_ORDER
 
 ONE = Number(1.0)
 

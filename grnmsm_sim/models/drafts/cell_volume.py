@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from grnmsm_sim.models.drafts.draft import Draft
 from ssa.errors import InputError, Notice
-from ssa.expression import Number
+from ssa.model.expression import Number
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18}
 _VOLUME = re.compile(

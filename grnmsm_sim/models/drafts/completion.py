@@ -11,11 +11,11 @@ from grnmsm_sim.models.drafts.probes import explore, probe
 from grnmsm_sim.models.drafts.reversible import split_net_rates
 from grnmsm_sim.models.drafts.system_size import scaled, with_distinct_molecules
 from ssa.errors import InputError, Notice
-from ssa.expression import Expr, Number, Symbol, substitute, symbols
-from ssa.network import CLOCK, Network
-from ssa.network_checks import in_order
-from ssa.parser import as_expression
-from ssa.structure import find_structure
+from ssa.model.checks import in_order
+from ssa.model.expression import Expr, Number, Symbol, substitute, symbols
+from ssa.model.network import CLOCK, Network
+from ssa.model.parser import as_expression
+from ssa.model.structure import find_structure
 
 _UNITS = ("moles-as-counts", "scaled-units")
 #: Notices that may be the cause of an error, and whose remedy is then the one to try.

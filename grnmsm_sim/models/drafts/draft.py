@@ -6,11 +6,11 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ssa.errors import Notice
-from ssa.events import Event
-from ssa.expression import Expr, Symbol, substitute, symbols
-from ssa.network import Network
-from ssa.network_checks import in_order
-from ssa.reaction import Reaction
+from ssa.model.checks import in_order
+from ssa.model.events import Event
+from ssa.model.expression import Expr, Symbol, substitute, symbols
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 
 JUMPS_ONLY = "The model must be a jump process without memory."
 THE_TIME = "the time"  # Stands for it until it is known whether the dynamics reads it.

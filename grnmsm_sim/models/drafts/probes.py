@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.expression import Expr, evaluate, symbols
-from ssa.network import MAX_COUNT, Network
+from ssa.model.expression import Expr, evaluate, symbols
+from ssa.model.network import MAX_COUNT, Network
 
 _PROBES = 512
 _WALKERS = 64

@@ -8,11 +8,11 @@ import numpy as np
 from grnmsm_sim.models.drafts.algebra import ONE, distributed, factors, product, times
 from grnmsm_sim.models.drafts.draft import listed, unique
 from grnmsm_sim.models.drafts.probes import explore, probe
-from ssa.conservation import MAX_GENE_COPIES
 from ssa.errors import InputError, Notice
-from ssa.expression import Call, Expr, Number, Symbol, call, evaluate, symbols, to_text
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.conservation import MAX_GENE_COPIES
+from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, symbols, to_text
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 
 _ZERO = Number(0.0)
 

@@ -9,9 +9,9 @@ from numbers import Real
 from grnmsm_sim.models.drafts.algebra import cancel, factors, falling, product, times
 from grnmsm_sim.models.drafts.draft import Draft, unique
 from ssa.errors import InputError
-from ssa.events import Event
-from ssa.expression import Call, Expr, Number, Symbol, call, substitute, symbols
-from ssa.reaction import Reaction
+from ssa.model.events import Event
+from ssa.model.expression import Call, Expr, Number, Symbol, call, substitute, symbols
+from ssa.model.reaction import Reaction
 
 
 def scaled(draft: Draft, system_size: float) -> Draft:

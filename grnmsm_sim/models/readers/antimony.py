@@ -17,7 +17,7 @@ from grnmsm_sim.models.readers.sbml import read_sbml
 from grnmsm_sim.models.readers.sbml_document import check_packages
 from grnmsm_sim.models.readers.xml import checked_xml
 from ssa.errors import InputError, Notice
-from ssa.network_checks import check_size
+from ssa.model.checks import check_size
 
 TIME_LIMIT = 60
 MAX_IMPORTS = 50

@@ -15,8 +15,8 @@ from grnmsm_sim.files.text import naming, read_text
 from grnmsm_sim.models.drafts.draft import Draft, listed
 from grnmsm_sim.models.readers.net import Line, concentration_notices, read_blocks, read_net
 from ssa.errors import InputError, Notice
-from ssa.expression import evaluate
-from ssa.parser import parse
+from ssa.model.expression import evaluate
+from ssa.model.parser import parse
 
 TIME_LIMIT = 60
 

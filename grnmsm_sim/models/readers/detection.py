@@ -13,7 +13,7 @@ from grnmsm_sim.models.readers.antimony_signs import ARROWS, BOTH_WAYS
 from grnmsm_sim.models.readers.libraries import require_antimony, require_libsbml
 from grnmsm_sim.models.readers.xml import checked_xml
 from ssa.errors import InputError
-from ssa.network import Network
+from ssa.model.network import Network
 
 _BLOCK = re.compile(r"^[ \t]*begin[ \t]+(model|parameters|species|seed|molecule|reactions?)\b", re.M | re.I)
 _FORMATS = "The formats are SBML, Antimony, BioNetGen (.net, .bngl) and StochKit XML."

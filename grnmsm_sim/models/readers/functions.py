@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from ssa.errors import InputError
-from ssa.expression import Expr, substitute, symbols
-from ssa.parser import parse
+from ssa.model.expression import Expr, substitute, symbols
+from ssa.model.parser import parse
 
 _FORMULAS = {
     "sec": "1/cos(x)",

@@ -11,7 +11,7 @@ from grnmsm_sim.models.drafts.draft import JUMPS_ONLY, Draft
 from grnmsm_sim.models.readers.functions import FUNCTIONS
 from grnmsm_sim.models.readers.sbml_units import AVOGADRO
 from ssa.errors import InputError
-from ssa.expression import MAX_DEPTH, Call, Expr, Number, Symbol, call, substitute
+from ssa.model.expression import MAX_DEPTH, Call, Expr, Number, Symbol, call, substitute
 
 _CONSTANTS = {
     libsbml.AST_CONSTANT_E: math.e,

@@ -11,10 +11,10 @@ from grnmsm_sim.models.drafts.algebra import factors, falling, product, times
 from grnmsm_sim.models.drafts.draft import Draft, unique
 from grnmsm_sim.models.readers.functions import FUNCTIONS
 from ssa.errors import InputError, Notice
-from ssa.expression import IDENTIFIER, Expr, Number, Symbol, call, evaluate, substitute, symbols
-from ssa.network_checks import check_size, in_order
-from ssa.parser import parse
-from ssa.reaction import MAX_ORDER, Reaction
+from ssa.model.checks import check_size, in_order
+from ssa.model.expression import IDENTIFIER, Expr, Number, Symbol, call, evaluate, substitute, symbols
+from ssa.model.parser import parse
+from ssa.model.reaction import MAX_ORDER, Reaction
 
 Line = tuple[int, str, str]  # Number, text and comment.
 

@@ -14,9 +14,9 @@ from grnmsm_sim.models.readers.sbml_document import open_document
 from grnmsm_sim.models.readers.sbml_events import read_events
 from grnmsm_sim.models.readers.sbml_units import Units
 from ssa.errors import InputError, Notice
-from ssa.events import Event
-from ssa.expression import Expr, Number, Symbol, call, evaluate, substitute, symbols
-from ssa.reaction import Reaction
+from ssa.model.events import Event
+from ssa.model.expression import Expr, Number, Symbol, call, evaluate, substitute, symbols
+from ssa.model.reaction import Reaction
 
 _ANTIMONY_MODEL = "__main"
 

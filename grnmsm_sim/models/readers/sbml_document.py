@@ -9,7 +9,7 @@ import libsbml
 
 from grnmsm_sim.models.drafts.draft import JUMPS_ONLY, listed
 from ssa.errors import InputError
-from ssa.network_checks import check_size
+from ssa.model.checks import check_size
 
 # libsbml reads on after these, but with a formula or a number other than the file's.
 _BAD_MATH = (libsbml.InvalidMathElement, libsbml.DisallowedMathMLSymbol, libsbml.BadCsymbolDefinitionURLValue)

@@ -5,8 +5,8 @@ from typing import Any
 from grnmsm_sim.files.text import naming
 from grnmsm_sim.models.readers.mathml import Formulas
 from ssa.errors import InputError
-from ssa.events import Event
-from ssa.expression import Number
+from ssa.model.events import Event
+from ssa.model.expression import Number
 
 
 def read_events(model: Any, formulas: Formulas) -> list[Event]:

@@ -7,10 +7,10 @@ from grnmsm_sim.files.text import naming
 from grnmsm_sim.models.drafts.draft import Draft, listed, unique
 from grnmsm_sim.models.readers.functions import FUNCTIONS
 from ssa.errors import InputError, did_you_mean
-from ssa.expression import Expr, substitute
-from ssa.network_checks import check_size
-from ssa.parser import parse
-from ssa.reaction import Reaction
+from ssa.model.checks import check_size
+from ssa.model.expression import Expr, substitute
+from ssa.model.parser import parse
+from ssa.model.reaction import Reaction
 
 
 def read_stochkit(text: str) -> Draft:

@@ -8,7 +8,7 @@ from estimation.compiled import add_departures
 from estimation.linear import Floats, Indices
 from estimation.microstates import as_states
 from grnmsm_sim.results.result import Result
-from ssa.store import Store
+from ssa.storage.store import Store
 
 # However large the store, only so much of it is read.
 _REPLICAS = 4

@@ -204,7 +204,7 @@ def _trajectory(result: Result, index: int, duration: float | None, seed: int | 
     if store is None:
         return _simulated(result, wanted, duration is not None, seed)
     if store.method == "we":
-        from ssa.replicas import switching_trajectories
+        from ssa.parallel.replicas import switching_trajectories
 
         lineages = switching_trajectories(store, index + 1)
         if not 0 <= index < len(lineages):

@@ -12,8 +12,8 @@ from grnmsm_sim.views.report.figures import Panel, embedded
 from grnmsm_sim.views.report.markup import Html, table, tag
 from grnmsm_sim.views.report.page import opening, write_page
 from grnmsm_sim.views.text import METHODS
-from ssa.expression import symbols, to_text
-from ssa.treatment import Treatment
+from ssa.model.expression import symbols, to_text
+from ssa.model.treatment import Treatment
 
 _PANEL = Panel("Fates", "The share of cells in each phenotype. A band is a 95% interval.")
 

@@ -10,7 +10,7 @@ from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.style import number
 from ssa.errors import InputError
-from ssa.network import Network
+from ssa.model.network import Network
 
 _REFERENCES = {
     "chu": "Chu BK, Tse MJ, Sato RR, Read EL (2017). Markov State Models of gene regulatory networks. "

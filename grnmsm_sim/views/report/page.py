@@ -15,7 +15,7 @@ from estimation.uncertainty import Estimate
 from grnmsm_sim.analyses.comparison import far_pair
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.files.atomic import new_file
-from grnmsm_sim.inference.verdict import LEAST_CROSSINGS, MOST_DRIFT
+from grnmsm_sim.inference.checks import LEAST_CROSSINGS, MOST_DRIFT
 from grnmsm_sim.results.fates import Fates
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities

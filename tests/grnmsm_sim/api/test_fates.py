@@ -9,7 +9,8 @@ from scipy.linalg import expm
 from scipy.stats import binom, poisson
 
 import grnmsm_sim as gm
-from grnmsm_sim.samplers.treated import phenotypes, weighted
+from grnmsm_sim.problems.transient import phenotypes
+from grnmsm_sim.sampling.weighted import treated as weighted
 from support.commands import grnmsm
 from support.model_files import corpus
 

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import grnmsm_sim as gm
+from grnmsm_sim.problems.screen import schedule
+from grnmsm_sim.problems.screen.pilot import least_mean
+from grnmsm_sim.problems.screen.ranking import reported
 from grnmsm_sim.results.screen import Perturbation
-from grnmsm_sim.samplers.screening import schedule
-from grnmsm_sim.samplers.screening.looking import least_mean
-from grnmsm_sim.samplers.screening.ranking import reported
 from support.commands import grnmsm
 from support.switches import toggle, within
 
@@ -76,7 +76,9 @@ def test_the_folder_has_the_table_and_both_figures(solved):
 def test_resuming_repeats_only_what_is_missing(solved, tmp_path, monkeypatch):
     out, solve, calls = shutil.copytree(solved[1], tmp_path / "out"), schedule.solve, []
     (out / "tasks/solve-1.json").write_text('{"seconds": 1, "ans')
-    monkeypatch.setattr(schedule, "solve", lambda trial, *more: calls.append(trial.changes) or solve(trial, *more))
+    monkeypatch.setattr(
+        schedule, "solve", lambda variant, *more: calls.append(variant.changes) or solve(variant, *more)
+    )
     network, options = toggle(66, 65, 16), {"fold": 1.25, "pairs": True, "out": out, "workers": 1}
     assert gm.screen(network, *ENDS, resume=True, **options).to_dict() == solved[0].to_dict()
     assert calls == [{"a": 0.8}]

@@ -12,7 +12,7 @@ import pytest
 
 import grnmsm_sim as gm
 from grnmsm_sim.analyses.control.answer import find_sensitivities
-from grnmsm_sim.samplers.job import Job
+from grnmsm_sim.planning.job import Job
 from support import control, networks
 from support.commands import grnmsm
 from support.results import HOSTILE

@@ -6,8 +6,8 @@ import pytest
 
 from grnmsm_sim.api.sweep import sweep
 from ssa.errors import InputError
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 
 LAWS = {"off -> on": "up", "on -> off": "down", "on -> on + a": "g1", "off -> off + a": "g0", "a ->": 1}
 GENE = Network(

@@ -3,7 +3,7 @@
 import pytest
 
 from grnmsm_sim.models.loader import load
-from ssa.structure import find_structure
+from ssa.model.structure import find_structure
 
 
 def firing(name, **counts):

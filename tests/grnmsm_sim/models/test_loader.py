@@ -11,8 +11,8 @@ from grnmsm_sim.files.text import decode
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.readers.detection import read_model
 from ssa.errors import InputError
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from support.model_files import ANTIMONY, NET, STOCHKIT, assert_same_generator, codes, rates, sbml
 
 DIMER = Network(

@@ -4,7 +4,7 @@ import pytest
 
 import grnmsm_sim as gm
 from grnmsm_sim.models.stiffness import SLOWED_WORTH, find_fast
-from ssa.expression import call
+from ssa.model.expression import call
 from support.stiff import dimer_and_slow_gene, dimer_switch, exclusive_toggle, unsequestered
 from support.switches import slow_gene
 

@@ -10,9 +10,9 @@ from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.readers.detection import read_model_text
 from grnmsm_sim.models.writers import to_antimony, to_sbml, write_model
 from ssa.errors import InputError
-from ssa.expression import OPERATIONS, Symbol, call
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.expression import OPERATIONS, Symbol, call
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from support.model_files import assert_same_generator, rates
 
 WRITERS = pytest.mark.parametrize("write", [to_sbml, to_antimony])

@@ -9,8 +9,8 @@ import grnmsm_sim as gm
 from grnmsm_sim.cli.information import network_information
 from grnmsm_sim.models.readers.detection import read_model_text
 from ssa.errors import InputError
-from ssa.network import Network
-from ssa.reaction import Reaction
+from ssa.model.network import Network
+from ssa.model.reaction import Reaction
 from support.model_files import codes, corpus, rates, sbml
 
 INDUCED = "=> P; 4 + 16*I; P => ; P; P = 0; "

@@ -4,7 +4,7 @@ import pytest
 
 from grnmsm_sim.models.readers.detection import read_model_text
 from ssa.errors import InputError
-from ssa.structure import find_structure
+from ssa.model.structure import find_structure
 from support.model_files import codes, rates, sbml
 
 

@@ -9,7 +9,7 @@ import grnmsm_sim as gm
 from grnmsm_sim.models.readers.antimony import _Staging
 from grnmsm_sim.models.readers.detection import read_model_text
 from ssa.errors import InputError
-from ssa.network import Network
+from ssa.model.network import Network
 from support.model_files import codes, rates, sbml
 
 MODELS = Path(__file__).parents[3] / "fixtures" / "models"

@@ -9,7 +9,7 @@ from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.readers.detection import read_model_text
 from grnmsm_sim.models.writers import to_antimony, to_sbml
 from ssa.errors import InputError
-from ssa.structure import find_structure
+from ssa.model.structure import find_structure
 from support.model_files import assert_same_generator, codes, corpus, sbml
 
 NOTICES = {

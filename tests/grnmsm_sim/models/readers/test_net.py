@@ -13,8 +13,8 @@ from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.readers import bngl
 from grnmsm_sim.models.readers.detection import read_model_text
 from ssa.errors import InputError
-from ssa.expression import to_text
-from ssa.treatment import Treatment
+from ssa.model.expression import to_text
+from ssa.model.treatment import Treatment
 from support.model_files import BNGL, NET, assert_same_generator, codes, rates
 
 

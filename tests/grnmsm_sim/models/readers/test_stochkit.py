@@ -4,7 +4,7 @@ import pytest
 
 from grnmsm_sim.models.readers.detection import read_model_text
 from ssa.errors import InputError
-from ssa.expression import symbols
+from ssa.model.expression import symbols
 from support.model_files import STOCHKIT
 
 

@@ -1,0 +1,249 @@
+"""A short run from varied starts, which finds the basins and tells how to sample them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
+
+from estimation.coarse import Kinetics, SlowModes, coarse_kinetics
+from estimation.cuts import weakest_cut
+from estimation.linear import Floats, Indices
+from estimation.microstates import States
+from estimation.sources import PlainSource
+from grnmsm_sim.data.frames import Data
+from grnmsm_sim.discovery.basins import Scouts, scout, too_costly
+from grnmsm_sim.discovery.holding import held_points
+from grnmsm_sim.discovery.settling import Settling, relaxation_time, round_number
+from grnmsm_sim.inference.fit import Fit, fit
+from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING, Landmarks
+from grnmsm_sim.inference.options import Options
+from grnmsm_sim.models.layout import Layout
+from grnmsm_sim.models.stiffness import FastPairs
+from grnmsm_sim.planning.job import Job
+from grnmsm_sim.results.microscopic import Cloud
+from ssa.errors import InputError, Notice
+from ssa.model.influence import followers
+from ssa.model.network import Network
+from ssa.model.steering import Counts
+from ssa.parallel.cluster import Stop
+from ssa.parallel.trajectories import LANES
+from ssa.reduction.pairs import Reduction
+from ssa.simulator import Simulator, Stopped
+from ssa.streams import stream_keys
+
+_STREAM = 1 << 41
+_TRAJECTORIES = 32, 384  # At least and at most. Many short ones see a basin that is soon left for good.
+_LENGTHS = 64, 700  # In frames.
+_MOST_VALUES = 2**24
+_EFFORT = 1.0  # Nominal CPU seconds, or an eighth of the budget's capacity if that is less.
+_THOROUGH = 1 / 40  # Of the capacity, for a second look.
+_FEW_CROSSINGS = 30
+_BURN_IN = 4  # Frames, which are a relaxation time apart.
+_LEAST_STAY = 4  # Frames for which a part that is never re-entered must hold its visitors, to be kept as a basin.
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """`fit` models `frames` (trajectories, time, species). A unit of time takes `cost` nominal CPU seconds."""
+
+    simulator: Simulator
+    settling: Settling
+    frames: States
+    fit: Fit
+    fast_time: float  # The slowest relaxation within a basin.
+    cost: float
+    held: Landmarks  # The stable fixed points at which trajectories stayed.
+    fast: FastPairs | None = None  # Those that the simulator reduces.
+    solved: dict[str, Any] | None = None  # The error of that, if the averaged master equation gave it.
+
+    @property
+    def count(self) -> int:
+        return self.fit.partition.count
+
+    @property
+    def columns(self) -> list[int]:
+        """The species that decide the phenotypes."""
+        features, keys = self.fit.options.columns(self.fit.data.layout, self.simulator.network)
+        return sorted(features + keys)
+
+    @property
+    def simulated_time(self) -> float:
+        return self.fit.source.frames * self.fit.source.dt
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        return self.fit.cloud(self.fit.stationary)
+
+    @property
+    def slow_times(self) -> Floats:
+        return self.fit.scan.spectra[self.fit.lag_index].timescales[: self.count - 1]
+
+    @property
+    def height(self) -> float:
+        """Of the highest barrier, in e-folds, as far as the pilot can tell."""
+        longest = float(self.kinetics.lifetimes.max()) if self.count > 1 else 0
+        return math.log(float(np.clip(longest / self.fast_time, 3, 1e30)))
+
+    @cached_property
+    def kinetics(self) -> Kinetics:
+        """With no intervals, and with the lag bias left in."""
+        modes = SlowModes.of(self.fit.scan.spectra[self.fit.lag_index], self.count)
+        return coarse_kinetics(modes, self.fit.partition.assignments, self.slow_times, np.eye(self.count))
+
+    @property
+    def times(self) -> Floats:
+        """How long was spent in each macrostate."""
+        data = self.fit.scan.data
+        frames = np.bincount(self.fit.partition.assignments, data.counts.weights[data.cell_ids])
+        return np.asarray(frames * data.counts.dt, dtype=np.float64)
+
+    @cached_property
+    def crossings(self) -> float:
+        """About how often the rarest switch was seen; 0 if so seldom that it may be an artefact of the cells."""
+        assignments = self.fit.partition.assignments
+        if self.count == 1:
+            return math.inf
+        if any(assignments[link.start] != assignments[link.end] for link in self.fit.scan.data.links):
+            return 0.0
+        seen = weakest_cut(self.kinetics.generator, self.times).crossings
+        return seen if seen >= 3 else 0.0
+
+    def exchanges(self, basins: Indices) -> float:
+        """About how often the rarest switch between two of `basins` was seen, by any route."""
+        seen = csr_array((self.kinetics.generator * self.times[:, None]).clip(0, 1e6).astype(np.int32))
+        pairs = zip(basins, np.roll(basins, 1), strict=True)  # Any division of them cuts this ring in both directions.
+        return float(min(maximum_flow(seen, int(start), int(end)).flow_value for start, end in pairs))
+
+    @property
+    def landmarks(self) -> list[Landmarks]:
+        """What the run's result must account for: the long-lived macrostates, and the fixed points that held."""
+        cloud, random = self.cloud, np.random.default_rng(0)
+        basins, lasting = self.fit.partition.assignments[cloud.microstates], []
+        for basin in np.flatnonzero(self.kinetics.lifetimes > LASTING * self.fast_time) if self.count > 1 else ():
+            if (weights := cloud.weights * (basins == basin)).any():
+                lasting.append(cloud.states[random.choice(len(weights), EXAMPLES, p=weights / weights.sum())].tolist())
+        return [lasting, self.held]
+
+    @property
+    def notices(self) -> list[Notice]:
+        if self.settling.settled:
+            return []
+        message = (
+            "The counts were still changing when the first look ended, so the network may have no steady state, or "
+            "is too stiff to reach it. Check that every species is lost somehow, or start it nearer its steady state."
+        )
+        return [Notice("not-settled", message)]
+
+
+def run_pilot(
+    job: Job,
+    network: Network,
+    *,
+    thorough: bool | Callable[[Pilot], bool] = True,
+    hints: Counts | None = None,
+    keep: Iterable[str] = (),
+    reduction: Reduction | None = None,
+) -> Pilot:
+    """If `thorough`, or if that says so of the first look, looks for longer where switches were too rare to show.
+
+    `hints` are more states to start from. The species `keep` are resolved even if they feed nothing back.
+    """
+    layout = Layout.of(network)
+    if not layout.dynamic:
+        raise InputError("No rate law reads a species that changes, so the model has no state to analyze. Add a decay.")
+    job.progress.stage("Compiling and scouting")
+    simulator = Simulator(network, reduction=reduction)
+    scouts = scout(job, simulator)
+    settling, options = scouts.settling, Options()
+    if {network.index[name] for name in keep} & set(followers(network)):
+        options = Options(observe=[layout.species[column] for column in layout.dynamic])
+        settling = replace(settling, time=relaxation_time(network, settling.states, layout.proteins))
+    held, switching = held_points(job, simulator, scouts)
+    if switching and not options.observe:
+        options = Options(observe=[layout.species[column] for column in (*switching, *layout.promoters)])
+        settling = replace(settling, time=relaxation_time(network, scouts.points, switching))
+    job.progress.stage("Looking for phenotypes")
+    dt, cost = round_number(settling.time), float(simulator.cost(scouts.varied).mean())
+    affordable = min(_EFFORT, job.budget.capacity / 8) / (cost * dt + simulator.frame_cost)
+    starts = _starts(job, scouts, hints, affordable)
+    most = max(100, min(_LENGTHS[1], _MOST_VALUES // starts.size))
+    length = int(np.clip(affordable / len(starts), _LENGTHS[0], most))
+    try:
+        frames = _sample(job, simulator, starts, dt, length, 0, job.budget.last_call)
+    except Stopped:
+        raise too_costly(job, simulator, settling) from None
+    model = _fit(job, network, frames, dt, options)
+    # By modulus, so that the frames of an oscillator follow its cycle and not the far slower loss of its phase.
+    fast = 1 / np.abs(model.scan.rates[model.count :][:1]).max(initial=0).clip(1e-300) if model.scan.fast_time else 0
+    pilot = Pilot(simulator, settling, frames, model, max(float(fast), settling.time / 2), cost, held)
+    longer = _THOROUGH * job.budget.capacity / (len(starts) * max(cost, 1e-300))
+    if pilot.crossings >= _FEW_CROSSINGS or longer < 3 * length * dt:
+        return pilot
+    if not (thorough(pilot) if callable(thorough) else thorough):
+        return pilot
+    dt = max(dt, min(round_number(longer / most), round_number(pilot.slow_times[-1] / 8)))
+    try:
+        frames = _sample(job, simulator, starts, dt, min(most, int(longer / dt)), 1, job.budget.part(0.3))
+    except Stopped:
+        return pilot
+    model = _fit(job, network, frames, dt, options)
+    # Wider frames can hide a short-lived phenotype, and with it the gap that tells the others from noise.
+    return replace(pilot, frames=frames, fit=model) if model.partition.count == pilot.count else pilot
+
+
+def _starts(job: Job, scouts: Scouts, hints: Counts | None, frames: float) -> Counts:
+    """Half of them where scouts came to rest, and half at the fixed points and hints, in a random order."""
+    size = LANES * int(np.clip(frames / 4 / _LENGTHS[0], *_TRAJECTORIES) // LANES)
+    groups = [*scouts.planted, *([] if hints is None else [hints])]
+    parts = [np.resize(group, (max(size // 2 // len(groups), 1), group.shape[1])) for group in groups]
+    parts.append(np.resize(scouts.varied, (max(size - sum(map(len, parts)), 1), scouts.varied.shape[1])))
+    return np.random.default_rng([job.seed, _STREAM]).permutation(np.vstack(parts))
+
+
+def _sample(job: Job, simulator: Simulator, starts: Counts, dt: float, length: int, stage: int, stop: Stop) -> States:
+    keys, width = stream_keys(job.seed, _STREAM, stage, np.arange(len(starts))), min(LANES, len(starts) // 2)
+    calls = [
+        (simulator, starts[row : row + width], keys[row : row + width], dt, length, stop)
+        for row in range(0, len(starts), width)
+    ]
+    return np.concatenate(job.cluster.map(_advance, calls))
+
+
+def _advance(simulator: Simulator, states: np.ndarray, keys: np.ndarray, dt: float, length: int, stop: Stop) -> States:
+    return simulator.advance(states, keys, dt, frames=length, stop=stop)
+
+
+def _fit(job: Job, network: Network, frames: States, dt: float, options: Options) -> Fit:
+    source = PlainSource.of([frames], dt, groups=4)
+    return fit(
+        Data(source, Layout.of(network), network, _BURN_IN, least_stay=_LEAST_STAY), options, job.local, refine=False
+    )
+
+
+def unvisited_basins(pilot: Pilot, sampled: Fit) -> list[Notice]:
+    """A warning if the pilot found a long-lived state that the data hardly touch."""
+    layout = sampled.data.layout
+    labels = np.append(pilot.fit.partition.assignments, -1)[
+        pilot.fit.locate(sampled.sample[0][:, : len(layout.species)])
+    ]
+    visits = np.bincount(labels + 1, minlength=pilot.count + 1)[1:]
+    cloud = pilot.cloud
+    basins = pilot.fit.partition.assignments[cloud.microstates]
+    missed = [basin for basin in range(pilot.count) if not visits[basin] and (basins == basin).any()]
+    if not missed:
+        return []
+    inside = basins == missed[0]
+    mean = np.average(cloud.states[inside], axis=0, weights=cloud.weights[inside] + 1e-300)
+    where = layout.describe(mean)
+    message = (
+        f"The network has {len(missed)} more long-lived state(s) that these trajectories never reach, one near "
+        f"{where}. Use `grnmsm run`, which seeds every basin and moves to weighted ensemble where switches are rare."
+    )
+    return [Notice("unvisited-basin", message)]

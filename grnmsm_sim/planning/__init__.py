@@ -1,0 +1,1 @@
+"""The budget, the choice of a method, and the loop that refines an answer."""

@@ -1,0 +1,1 @@
+"""The mean first-passage time between two sets of states."""

@@ -1,0 +1,1 @@
+"""One passage time under many perturbations, with the budget spent on the fastest."""

@@ -1,0 +1,109 @@
+"""Cells of the unperturbed network in the source and in the target, and what they do once it is perturbed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.microstates import States
+from grnmsm_sim.models.conditions import Region, find_regions
+from grnmsm_sim.planning.job import Job
+from grnmsm_sim.problems.passage.arrival import watch
+from grnmsm_sim.problems.passage.start import Start, local_equilibrium
+from grnmsm_sim.problems.passage.transient_source import early_states, left_for_good
+from grnmsm_sim.problems.screen.side_basins import with_side_basins_bounded
+from grnmsm_sim.problems.screen.variant import Variant
+from grnmsm_sim.sampling.reduction import scout_reduced
+from ssa.errors import Notice
+from ssa.model.expression import symbols
+from ssa.model.network import Network
+from ssa.model.stopping import frozen_in
+from ssa.parallel.cluster import Stop
+from ssa.simulator import Simulator
+from ssa.streams import stream_keys
+
+PLANTED = 64  # Cells that tell whether a phenotype holds.
+FOLLOWED = 20  # Relaxation times for which they are followed. The second half is judged.
+_FRAMES = 5  # In a relaxation time.
+_STREAM = 1 << 51
+_POOL = 1000
+_ROUGH = 0.05  # An error from the starting cells that is worth a longer pilot.
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineCells:
+    """`pools` has states of the source, in equilibrium unless that is `transient`, and states of the target.
+
+    `held` is the share of each that stays where it is; None if exact simulation is too costly to tell.
+    `notices` and the relative `error` hold for any passage that starts from these cells.
+    """
+
+    ends: tuple[Region, Region]
+    pools: tuple[States, States]
+    relaxation: float
+    transient: bool
+    at_frames: bool
+    notices: tuple[Notice, ...]
+    error: float
+    held: tuple[float, float] | None = None
+    cost: float = 0.0  # Nominal CPU seconds for a unit of time in the source.
+
+    def follow(self, simulator: Simulator, end: int, count: int, seed: int, stop: Stop) -> tuple[States, np.ndarray]:
+        """The frames of cells planted in the source (`end` 0) or the target (1), and the mask of those still in it."""
+        starts = np.random.default_rng([seed, _STREAM, end]).choice(self.pools[end], count)
+        keys = stream_keys(seed, _STREAM, end, np.arange(count))
+        frames = simulator.advance(starts, keys, self.relaxation / _FRAMES, frames=FOLLOWED * _FRAMES, stop=stop)
+        return frames, simulator.network.evaluate(self.ends[end].expr, frames) > 0
+
+    def following_cost(self, simulator: Simulator) -> float:
+        """Nominal CPU seconds to follow cells from both ends."""
+        costs = (float(simulator.cost(pool[:PLANTED]).mean()) for pool in self.pools)
+        return PLANTED * FOLLOWED * self.relaxation * sum(costs)
+
+    def watcher(self, network: Network) -> Simulator:
+        """A simulator in whose frames an arrival is seen, as `rate` would see it in the unperturbed network."""
+        return Simulator(network if self.at_frames else frozen_in(network, self.ends[1].expr))
+
+
+def late(frames: np.ndarray) -> np.ndarray:
+    """The second half of each trajectory, by when the start is forgotten."""
+    return frames[:, frames.shape[1] // 2 :]
+
+
+def find_cells(job: Job, baseline: Variant, reduce: bool, effort: float) -> BaselineCells:
+    """Raises if the conditions are empty or overlap. `effort` is the nominal seconds of a look at one network."""
+    network, texts = baseline.watched, (baseline.source, baseline.target)
+    named = {name for text in texts for name in symbols(network.expression(text))}
+    for thorough in (False, True):
+        pilot = scout_reduced(job, network, reduce, thorough=thorough, keep=named & network.index.keys())
+        source, target = find_regions(network, *texts, pilot.fit.sample[0], job.seed, early_states(job, pilot, *texts))
+        if transient := left_for_good(pilot, source, target):
+            start = Start(network.initial_state[None].astype(np.int32), np.zeros(1, np.int64), 0.0, [])
+        else:
+            start = with_side_basins_bounded(local_equilibrium(job, pilot, source), pilot, source, math.inf)
+        if start.error <= _ROUGH and not start.notices:
+            break
+    starts, notices = start.pool[:_POOL], start.notices + ([] if transient else pilot.notices)
+    seen = late(pilot.frames).reshape(-1, len(network.species))
+    arrived = seen[network.evaluate(target.expr, seen) > 0]
+    ends = np.random.default_rng([job.seed, _STREAM]).choice(arrived if len(arrived) else target.examples, _POOL)
+    watched = None if pilot.fast else watch(pilot, source, target)
+    cells = BaselineCells(
+        (replace(source, examples=source.examples[:_POOL]), replace(target, examples=target.examples[:_POOL])),
+        (starts, ends),
+        pilot.fast_time,
+        transient,
+        bool(watched and watched.at_frames),
+        (*notices, *(watched.notices if watched else ())),
+        start.error,
+    )
+    simulator = Simulator(network)
+    if cells.following_cost(simulator) > effort or (transient and not network.evaluate(source.expr, starts).all()):
+        return cells
+    shares = [
+        float(late(cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1]).mean()) for end in (0, 1)
+    ]
+    cost = float(cells.watcher(network).cost(starts[:PLANTED]).mean())
+    return replace(cells, held=(0.0 if transient else shares[0], shares[1]), cost=cost)

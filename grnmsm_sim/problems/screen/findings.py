@@ -1,0 +1,54 @@
+"""Whether a perturbation has removed the phenotype in which a passage starts, or the one in which it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grnmsm_sim.discovery.basins import HINTED_SPECIES
+from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins
+from ssa.errors import Notice
+from ssa.model.network import Network
+
+_HELD = 0.25  # A condition holds a phenotype if this share of the cells that began in it are still there later,
+_LOST = 0.1  # and has lost it if the share falls to this part of what it was.
+
+
+def at_rest(network: Network, conditions: Sequence[str]) -> list[bool]:
+    """Whether each holds at a stable state of the rate equations, with the promoters free or in a lasting state."""
+    if len(network.species) > HINTED_SPECIES:
+        return [False] * len(conditions)
+    states = np.vstack([frozen_basins(network), *(point.state for point in fixed_points(network) if point.stable)])
+    return [bool((network.evaluate(text, np.vstack([states, states.round()])) > 0).any()) for text in conditions]
+
+
+def by_rate_equations(network: Network, conditions: Sequence[str], before: Sequence[bool]) -> tuple[Notice, ...]:
+    """`conditions` are the source and the target, and `before` is `at_rest` of the unperturbed network."""
+    after = at_rest(network, conditions) if any(before) else before
+    return tuple(
+        _finding(end, f"the rate equations no longer have a stable state in which {text!r} holds")
+        for end, text in enumerate(conditions)
+        if before[end] and not after[end]
+    )
+
+
+def by_simulation(
+    conditions: Sequence[str], before: Sequence[float], after: Sequence[float], when: str
+) -> tuple[Notice, ...]:
+    """From the shares of cells that stay in the source and in the target, without the perturbation and with it."""
+    return tuple(
+        _finding(
+            end,
+            f"of cells that begin in {text!r}, {after[end]:.0%} are in it {when}, "
+            f"against {before[end]:.0%} without the change",
+        )
+        for end, text in enumerate(conditions)
+        if before[end] >= _HELD and after[end] <= _LOST * before[end]
+    )
+
+
+def _finding(end: int, evidence: str) -> Notice:
+    if end == 0:
+        return Notice("start-removed", f"The starting phenotype is gone: {evidence}. Cells leave it by themselves.")
+    return Notice("target-removed", f"The target phenotype is gone: {evidence}. A cell that arrives does not stay.")

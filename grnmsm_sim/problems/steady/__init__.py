@@ -1,0 +1,1 @@
+"""The phenotypes of a network at steady state, and their kinetics."""

@@ -1,0 +1,1 @@
+"""The share of treated cells in each outcome, over time."""

@@ -1,1 +1,0 @@
-"""Scouting, the choice of a sampler, the samplers themselves, and the budget."""

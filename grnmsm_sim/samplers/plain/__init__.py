@@ -1,1 +1,0 @@
-"""Plain simulation: many trajectories that wait for the switches."""

@@ -1,1 +1,0 @@
-"""A screen: one passage time under many perturbations, with the budget spent on the fastest."""

@@ -1,1 +1,0 @@
-"""Following cells through a treatment: a first look, phenotypes, plain and weighted sampling, and the choice."""

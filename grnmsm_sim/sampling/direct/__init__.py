@@ -1,0 +1,1 @@
+"""Plain simulation: independent trajectories that wait for the switches."""

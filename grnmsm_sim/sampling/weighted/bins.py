@@ -1,0 +1,138 @@
+"""Bins with fixed shares of the walkers: a user's grid, and the cells of stores of format version 1."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.linear import Floats, Indices
+from estimation.microstates import Microstates, States
+from grnmsm_sim.data.stores import stored_cells
+from ssa.errors import InputError
+from ssa.model.network import Network
+from ssa.storage.store import Store
+from ssa.weighted.bin_mapper import BinMapper, Cores
+from ssa.weighted.ensemble import Bins, Sorter
+from ssa.weighted.resampling import Integers
+
+#: A progress coordinate such as "a-b", or a grid: each coordinate with its edges or its number of bins.
+BinChoice = str | Mapping[str, int | Sequence[float]]
+
+MAX_BINS = 5000
+
+_EVEN_SHARE = 0.2  # Of the walkers, spread evenly in case the guide is wrong about where they matter.
+_LEVELS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A user's bins: `edges` for each of the expressions `coordinates`."""
+
+    network: Network
+    coordinates: Sequence[str]
+    edges: Sequence[Sequence[float]]
+
+    @classmethod
+    def of(cls, choice: BinChoice, network: Network, sample: States) -> Grid:
+        """Where only a number of bins is given, they span `sample`, and are finest where it is densest."""
+        axes = {choice: _LEVELS} if isinstance(choice, str) else dict(choice)
+        size = math.prod(given if isinstance(given, int) else len(given) + 1 for given in axes.values())
+        if not axes or size > MAX_BINS:
+            raise InputError(
+                f"The grid has {size:,} bins. Give at least one coordinate, and at most {MAX_BINS:,} bins."
+            )
+        edges = []
+        for coordinate, given in axes.items():
+            values = network.evaluate(coordinate, sample)
+            if isinstance(given, int):
+                if not 2 <= given <= MAX_BINS or not np.isfinite(values).all():
+                    raise InputError(f"The coordinate {coordinate!r} needs finite values and 2 to {MAX_BINS} bins.")
+                given = _edges(values, given)
+            edges.append(sorted(map(float, given)))
+        return cls(network, list(axes), edges)
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(edges) + 1 for edges in self.edges)
+
+    def assign(self, states: States) -> Indices:
+        bins = np.zeros(len(states), np.int64)
+        for coordinate, edges in zip(self.coordinates, self.edges, strict=True):
+            bins = bins * (len(edges) + 1) + np.searchsorted(edges, self.network.evaluate(coordinate, states), "right")
+        return bins
+
+
+def _edges(values: Floats, bins: int) -> list[float]:
+    """Even bins would be too wide where a small count decides a switch. Fewer are made if `values` are few."""
+    levels, counts = np.unique(values, return_counts=True)
+    shares = 0.7 * counts / counts.sum() + 0.3 / len(levels)
+    firsts = np.searchsorted(np.cumsum(shares) - shares / 2, np.arange(1, bins) / bins)
+    return list(np.unique(levels[np.minimum(firsts, len(levels) - 1)]).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class _FixedShares:
+    shares: Floats  # (bins, origins)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.shares.shape
+
+    def demand(self, slots: Integers, weights: Floats, parts: Floats) -> Floats:
+        return self.shares.take(slots) * parts
+
+
+@dataclass(frozen=True, eq=False)
+class GridBins(_FixedShares):
+    grid: Grid
+    cores: Cores
+
+    @classmethod
+    def of(cls, grid: Grid, mapper: BinMapper, states: States, origins: Indices) -> GridBins:
+        """With the shares that walkers in `states` had under `mapper`."""
+        shares = np.zeros((grid.size, mapper.shape[1]))
+        np.add.at(shares, (grid.assign(states), origins), 1 / len(states))
+        return cls((1 - _EVEN_SHARE) * shares + _EVEN_SHARE / np.count_nonzero(shares), grid, mapper.cores)
+
+    def sorter(self) -> Sorter:
+        def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
+            return self.grid.assign(states), self.cores.origins(np.ascontiguousarray(self.cores.roots(states)), origins)
+
+        return sort
+
+
+@dataclass(frozen=True, eq=False)
+class CellBins(_FixedShares):
+    """A walker in one of the Voronoi `cells` whose entry of `cores` is not -1 takes that origin.
+
+    The cells are the bins too, unless there is a user's `grid`, or other cells, `rungs`.
+    """
+
+    cells: Microstates
+    cores: Indices
+    grid: Grid | None
+    rungs: Microstates | None
+
+    def sorter(self) -> Sorter:
+        assign, numbers = self.cells.assigner(), np.arange(len(self.cores))  # No cell, -1, becomes the last bin.
+        own = self.grid.assign if self.grid else self.rungs.assigner() if self.rungs else None
+
+        def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
+            cells = numbers.take(assign(states))
+            cores = self.cores.take(cells)
+            kept = (cores < 0) | (origins == self.shape[1] - 1)
+            return own(states) if own else cells, np.where(kept, origins, cores)
+
+        return sort
+
+
+def stored_bins(store: Store) -> Bins:
+    grid = store.settings["grid"] and Grid(store.network, *store.settings["grid"])
+    if store.attributes["format_version"] == 1:
+        rungs = stored_cells(store, "rungs") if store.settings.get("rungs") else None
+        return CellBins(store.plan("shares"), stored_cells(store), store.plan("cores"), grid, rungs)
+    mapper = BinMapper.from_arrays(store.plan)
+    return GridBins(store.plan("shares"), grid, mapper.cores) if grid else mapper

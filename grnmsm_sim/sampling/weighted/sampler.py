@@ -1,0 +1,161 @@
+"""Weighted ensemble for `run` and `rate`: replicas that continue from one prepared ensemble, in a store."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grnmsm_sim.data.stores import CELL_ARRAYS
+from grnmsm_sim.discovery.basins import out_of_time
+from grnmsm_sim.planning.job import Job
+from grnmsm_sim.results.result import Result
+from grnmsm_sim.sampling.weighted.bins import GridBins, stored_bins
+from grnmsm_sim.sampling.weighted.preparation import Preparation, usual_replicas
+from ssa.errors import InputError
+from ssa.model.expression import to_text
+from ssa.parallel.replicas import fill_replicas
+from ssa.parallel.trajectories import CHUNK_VALUES
+from ssa.simulator import Simulator
+from ssa.storage.store import Store
+from ssa.weighted.ensemble import Recycling, Scheme, Walkers
+
+_LEAST_LAGS = 3
+_TASK_SECONDS = 0.5, 5  # Nominal, at least and at most. All replicas wait for each other after each task.
+_WAVE, _AMPLE = 1 / 6, 2  # A wave takes at most this part of the time that is left, for tasks of up to these seconds.
+_TASK_RATE = 100  # Tasks a second, well below what a scheduler can hand out.
+_TWIN_REPLICAS, _TWIN_SMALLER = 6, 2  # A twin needs only be rough, and has this many times fewer walkers.
+_LEAST_ITERATIONS = 24  # For any analysis at all.
+
+
+def create(
+    job: Job,
+    simulator: Simulator,
+    prepared: Preparation,
+    location: str,
+    replicas: int | None,
+    settings: Mapping[str, Any],
+    effort: float = 2.0,
+) -> Store:
+    """The first round takes `effort` nominal seconds on each core, or more if the replicas need that to settle."""
+    scheme, walkers, replicas = prepared.scheme, prepared.walkers, replicas or usual_replicas(job)
+    plan = {
+        **prepared.mapper.arrays(),
+        "states": walkers.states,
+        "weights": walkers.weights,
+        "origins": walkers.origins,
+    }
+    plan |= {f"cells_{name}": getattr(prepared.space, name) for name in CELL_ARRAYS}
+    grid = None
+    if isinstance(scheme.bins, GridBins):
+        plan["shares"], grid = scheme.bins.shares, [scheme.bins.grid.coordinates, scheme.bins.grid.edges]
+    if scheme.recycling:
+        plan |= {"pool": scheme.recycling.pool, "pool_origins": scheme.recycling.origins}
+    lags = math.ceil(_LEAST_LAGS * (settings.get("lag") or 0) / scheme.dt)
+    if lags * replicas * prepared.cost > job.budget.pooled / 2:
+        raise InputError(
+            f"--lag {settings['lag']:g} is too long for this budget: the walkers take steps of {scheme.dt:g}, and "
+            f"following them for {_LEAST_LAGS} such lags would take about {lags * replicas * prepared.cost:.1g} s. "
+            "Leave out --lag, give a shorter one, or raise --budget."
+        )
+    fitting = 2 * CHUNK_VALUES // (scheme.capacity * len(simulator.network.species))
+    length = int(np.clip(min(fitting, 0.25 / prepared.cost), 8, 64))
+    settings = {
+        **settings,
+        "cells": prepared.space.kind,
+        "grid": grid,
+        "rungs": None,  # Only stores of format version 1 have any, but the key is part of the JSON.
+        "basins": prepared.mapper.cores.count,
+        "abandoned": prepared.abandoned,
+        "exits": prepared.exits.tolist(),
+        "relaxation": prepared.relaxation,
+        "cores": job.budget.cores,
+        "replicas": replicas,
+        "walkers": scheme.walkers,
+        "slow_reactions": scheme.slow,
+        "target": scheme.recycling and to_text(scheme.recycling.target),
+        "burn_in": prepared.burn_in,
+        "iteration_cost": prepared.cost,
+    }
+    store = Store.create(
+        location, simulator.network, "we", (1, length, scheme.capacity),
+        seed=job.seed, dt=scheme.dt, kernel=simulator.kernel, settings=settings, plan=plan,
+        reduction=simulator.reduction,
+    )  # fmt: skip
+    seconds = min(effort * job.budget.cores, job.budget.pooled / 4)
+    first = max(4 * prepared.burn_in + lags, seconds / (replicas * prepared.cost))
+    store.reserve(replicas, 0, goal=whole_chunks(store, first))
+    return store
+
+
+def create_twin(
+    job: Job, simulator: Simulator, prepared: Preparation, store: Store, settings: Mapping[str, Any], share: float
+) -> Store:
+    """A small ensemble in the bins of `store`, whose first round takes at most about `share` of the budget."""
+    replicas = max(_TWIN_REPLICAS, job.budget.cores)
+    smaller = prepared.run_by(simulator, job, replicas, 2 * share, prepared.scheme.walkers // _TWIN_SMALLER)
+    return create(job, simulator, smaller, store.twin_location, replicas, settings, effort=0)
+
+
+@dataclass(frozen=True)
+class EnsembleSampler:
+    """The `Sampler` of a store that `create` has made."""
+
+    store: Store
+    default_precision = 0.04
+
+    @property
+    def goal_reached(self) -> bool:
+        return bool(self.store.committed[1] >= self.store.attributes["progress"]["goal"])
+
+    @property
+    def cost(self) -> float:
+        return float(math.prod(self.store.committed) * self.store.settings["iteration_cost"])
+
+    def sample(self, job: Job, *, mend: bool) -> None:
+        store = self.store
+        settings, goal = store.settings, store.attributes["progress"]["goal"]
+        replicas, chunk = settings["replicas"], store.array().chunks[1]
+        recycling = settings["target"] and Recycling(
+            store.network.expression(settings["target"]), store.plan("pool"), store.plan("pool_origins")
+        )
+        scheme = Scheme(store.dt, settings["walkers"], stored_bins(store), tuple(settings["slow_reactions"]), recycling)
+        start = Walkers.start(store.plan("states"), store.plan("weights"), store.plan("origins"))
+        store.reserve(replicas, goal)
+        first = 0 if mend else store.committed[1]
+        stored, least = store.committed[1], chunk * math.ceil(_LEAST_ITERATIONS / chunk)
+        while first < goal and (first < max(stored, least) or job.budget.left > 0):
+            if first < stored:  # Stored work is checked whatever the budget.
+                span, stop = range(first, stored), job.cluster.stop
+            elif first >= least:
+                span, stop = range(first, min(goal, first + self._wave(job))), job.budget.stop
+            elif job.budget.overtime > 0:
+                span, stop = range(first, least), job.budget.last_call
+            else:
+                raise out_of_time(job)
+            first = fill_replicas(store, job.cluster, scheme, start, span, stop, mend=mend)
+            if first > store.committed[1]:
+                store.commit(replicas, first)
+            job.progress.share(first / goal)
+
+    def _wave(self, job: Job) -> int:
+        """The iterations of one task, which change no result.
+
+        A task begins by reading its last chunk, so long ones are cheaper. But a wave that is cut short is lost.
+        """
+        settings, chunk = self.store.settings, self.store.array().chunks[1]
+        spare = _WAVE * job.budget.left * min(job.cluster.workers / settings["replicas"], 1)
+        seconds = float(np.clip(max(settings["replicas"] / _TASK_RATE, min(spare, _AMPLE)), *_TASK_SECONDS))
+        return int(chunk * max(1, round(seconds / (chunk * settings["iteration_cost"]))))
+
+    def plan_round(self, result: Result | None, growth: float) -> None:
+        """Aims for `growth` times the counted iterations."""
+        store = self.store
+        burn_in = store.settings["burn_in"]
+        store.commit(*store.committed, goal=whole_chunks(store, burn_in + (store.committed[1] - burn_in) * growth))
+
+
+def whole_chunks(store: Store, iterations: float) -> int:
+    chunk = store.array().chunks[1]
+    return chunk * max(math.ceil(max(iterations, _LEAST_ITERATIONS) / chunk), store.committed[1] // chunk)

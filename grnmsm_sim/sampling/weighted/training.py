@@ -1,0 +1,83 @@
+"""A short weighted ensemble in memory, to learn from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.linear import Floats, Indices
+from estimation.microstates import States
+from ssa.parallel.cluster import Stop
+from ssa.weighted.ensemble import Ensemble, Walkers
+
+_MOST_VALUES = 2**25  # Counts held in memory.
+_MOST_ROWS = 1_200_000  # More would make learning slow, and teach no more.
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingRun:
+    """The walkers of all iterations, end to end. Iteration i has the rows edges[i]..edges[i+1]-1.
+
+    `parents` are row numbers; in the first iteration each walker is its own.
+    """
+
+    states: States
+    weights: Floats
+    parents: Indices
+    origins: Indices
+    edges: Indices
+    dt: float
+    count: int  # Of origins.
+
+    @cached_property
+    def starts(self) -> Indices:
+        """The origin that each walker's step began with."""
+        return self.origins[self.parents]
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each step's weight within its origin of departure, whose steps sum to 1. The first iteration has none.
+
+        All iterations count alike, though a short-lived basin may be losing its weight by orders of magnitude.
+        """
+        groups = np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges)) * self.count + self.starts
+        shares = self.weights / np.bincount(groups, self.weights)[groups]
+        shares[: self.edges[1]] = 0
+        return shares / np.maximum(np.bincount(self.starts, shares), 1)[self.starts]
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Shape (origins, origins): from the row to the column, per unit time."""
+        steps = np.bincount(self.starts * self.count + self.origins, self.shares, self.count**2)
+        return steps.reshape(self.count, self.count) * (1 - np.eye(self.count)) / self.dt
+
+    def ancestors(self, rows: Indices, steps: int) -> Indices:
+        for _ in range(steps):
+            rows = self.parents[rows]
+        return rows
+
+
+def train(
+    ensemble: Ensemble, walkers: Walkers, iterations: int, random: np.random.Generator, stop: Stop
+) -> tuple[TrainingRun | None, Walkers]:
+    """Runs one replica, and keeps the later two thirds. None if `stop` came first."""
+    scheme, kept = ensemble.scheme, []
+    wanted = max(
+        24, min(iterations * 2 // 3, min(_MOST_ROWS, _MOST_VALUES // walkers.states.shape[1]) // scheme.capacity)
+    )
+    for iteration in range(iterations):
+        if stop():
+            return None, walkers
+        walkers = ensemble.step(walkers, random)
+        if iteration >= iterations - wanted:
+            kept.append(walkers)
+    edges = np.cumsum([0, *(len(step.weights) for step in kept)])
+    parents = [np.arange(edges[1]), *(step.parents + edge for step, edge in zip(kept[1:], edges, strict=False))]
+    states, weights, origins = (
+        np.concatenate([getattr(step, name) for step in kept]) for name in ("states", "weights", "origins")
+    )
+    return TrainingRun(
+        states, weights, np.concatenate(parents), origins, edges, scheme.dt, scheme.bins.shape[1]
+    ), walkers

@@ -1,0 +1,165 @@
+"""Independent weighted-ensemble replicas, written by the workers straight into a store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssa.errors import InputError
+from ssa.parallel.cluster import Cluster, Stop
+from ssa.parallel.trajectories import StoredModel, with_derived
+from ssa.simulator import Simulator
+from ssa.storage.arrays import StoredArray
+from ssa.storage.store import Store
+from ssa.streams import stream_keys
+from ssa.weighted.compiled import CompiledEnsemble, can_compile
+from ssa.weighted.ensemble import Ensemble, Scheme, Walkers
+from ssa.weighted.resampling import Floats, Integers
+
+_ARRAYS = ("copy_number", "weight", "parent", "origin", "age")  # In the order of the fields of Walkers.
+_TYPES = (np.int32, np.float64, np.int32, np.int8, np.int8)
+_EMPTY = (0, 0, -1, 0, 0)
+
+#: Takes walkers through iterations, into rows of the arrays; None if it was stopped.
+#: An iteration's random numbers depend on the seed, the replica and its number alone.
+_Run = Callable[[Walkers, range, list[np.ndarray]], Walkers | None]
+
+
+def fill_replicas(
+    store: Store,
+    cluster: Cluster,
+    scheme: Scheme,
+    first: Walkers,
+    iterations: range,
+    stop: Stop,
+    *,
+    mend: bool = False,
+    done: Callable[[], None] | None = None,
+) -> int:
+    """Runs `iterations`, whole chunks of them, of every replica. Iteration 0 is `first`.
+
+    With `mend`, chunks that are already whole are kept. Returns the iteration that all reached before `stop`.
+    """
+    replicas, model = store.settings["replicas"], StoredModel.of(store)
+    arrays = [store.array(name, extent=(replicas, iterations.stop)) for name in _ARRAYS]
+    start = first if iterations.start == 0 else None
+    calls = [(model, arrays, scheme, start, store.seed, replica, iterations, stop, mend) for replica in range(replicas)]
+    return min(cluster.map(_fill_replica, calls, done))
+
+
+def _fill_replica(
+    model: StoredModel,
+    arrays: list[StoredArray],
+    scheme: Scheme,
+    walkers: Walkers | None,
+    seed: int,
+    replica: int,
+    iterations: range,
+    stop: Stop,
+    mend: bool,
+) -> int:
+    simulator = model.simulator()
+    run = (_guided if can_compile(scheme) else _stepwise)(simulator, scheme, seed, replica, stop)
+    network, length = simulator.network, arrays[0].chunks[1]
+    chunk = [np.empty((length, scheme.capacity), dtype) for dtype in _TYPES[1:]]
+    chunk.insert(0, np.empty((length, scheme.capacity, len(network.species)), np.int32))
+    for first in range(iterations.start, iterations.stop, length):
+        span = replica, slice(first, first + length)
+        if mend and all(array.read_if_whole(span) is not None for array in arrays):
+            walkers = None
+            continue
+        if walkers is None:
+            walkers = _read_walkers(arrays, replica, first - 1, len(network.species))
+        if not first:
+            _record(walkers, chunk, 0)
+        given = int(not first)
+        if not (walkers := run(walkers, range(first + given, first + length), [part[given:] for part in chunk])):
+            return first
+        for array, part in zip(arrays, [with_derived(network, chunk[0]), *chunk[1:]], strict=True):
+            array[span] = part
+    return iterations.stop
+
+
+def _guided(simulator: Simulator, scheme: Scheme, seed: int, replica: int, stop: Stop) -> _Run:
+    ensemble = CompiledEnsemble(simulator, scheme)
+    return lambda walkers, span, rows: ensemble.run(walkers, stream_keys(seed, replica, np.array(span)), rows, stop)
+
+
+def _stepwise(simulator: Simulator, scheme: Scheme, seed: int, replica: int, stop: Stop) -> _Run:
+    ensemble = Ensemble(simulator, scheme)
+
+    def run(walkers: Walkers, span: range, rows: list[np.ndarray]) -> Walkers | None:
+        for row, iteration in enumerate(span):
+            if stop():
+                return None
+            walkers = ensemble.step(walkers, np.random.default_rng([seed, replica, iteration]))
+            _record(walkers, rows, row)
+        return walkers
+
+    return run
+
+
+def _record(walkers: Walkers, rows: list[np.ndarray], row: int) -> None:
+    for part, values, empty in zip(rows, vars(walkers).values(), _EMPTY, strict=True):
+        part[row, : len(values)], part[row, len(values) :] = values, empty
+
+
+def _read_walkers(arrays: list[StoredArray], replica: int, iteration: int, species: int) -> Walkers:
+    states, weights, parents, origins, ages = (array[replica, iteration] for array in arrays)
+    used = weights > 0
+    return Walkers(states[used, :species], weights[used], parents[used], origins[used], ages[used])
+
+
+@dataclass(frozen=True, eq=False)
+class Lineage:
+    """One walker's whole past: a true trajectory, with `states` (time, species) and its `weights` along the way."""
+
+    times: Floats
+    states: Integers
+    weights: Floats
+    origins: Integers
+
+
+def trace(store: Store, replica: int, iteration: int, walker: int) -> Lineage:
+    """Follows a walker's ancestry back to iteration 0."""
+    _require_weighted(store)
+    shape = store.array("weight").shape
+    if not all(0 <= index < size for index, size in zip((replica, iteration, walker), shape, strict=True)):
+        raise InputError(
+            f"There is no walker {walker} in iteration {iteration} of replica {replica}; the shape is {shape}."
+        )
+    arrays, rows = [store.array(name) for name in _ARRAYS[:4]], []
+    length = arrays[0].chunks[1]
+    for first in range(iteration - iteration % length, -1, -length):
+        states, weights, parents, origins = (
+            array[replica, first : min(first + length, iteration + 1)] for array in arrays
+        )
+        for row in range(len(weights) - 1, -1, -1):
+            if weights[row, walker] == 0:
+                raise InputError(f"Place {walker} of iteration {iteration} holds no walker: its weight is 0.")
+            rows.append((states[row, walker].copy(), weights[row, walker], origins[row, walker]))
+            walker = parents[row, walker]
+    return Lineage(store.times[: iteration + 1], *(np.array(column[::-1]) for column in zip(*rows, strict=True)))
+
+
+def switching_trajectories(store: Store, count: int = 5) -> list[Lineage]:
+    """Up to `count` lineages that end just as they reach another basin: the heaviest for each pair of basins first."""
+    _require_weighted(store)
+    weights, origins, ages, parents = (store.array(name) for name in ("weight", "origin", "age", "parent"))
+    found = []
+    for replica in range(min(store.committed[0], count)):
+        first = max(0, store.committed[1] - 4 * weights.chunks[1])
+        weight, origin, age, parent = (array[replica, first:] for array in (weights, origins, ages, parents))
+        rows, places = np.nonzero((age[1:] == 0) & (weight[1:] > 0))
+        pairs = origin[rows, parent[rows + 1, places]].astype(int) * 128 + origin[rows + 1, places]
+        for pair in np.unique(pairs):
+            best = np.where(pairs == pair, weight[rows + 1, places], -1).argmax()
+            found.append((replica, first + 1 + int(rows[best]), int(places[best])))
+    return [trace(store, *place) for place in found[:count]]
+
+
+def _require_weighted(store: Store) -> None:
+    if store.method != "we":
+        raise InputError(f"{store.location} holds plain trajectories, which have no ancestry to trace.")

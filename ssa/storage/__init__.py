@@ -1,0 +1,1 @@
+"""The zarr store of a run, and the folder that holds it."""

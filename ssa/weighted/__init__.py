@@ -1,0 +1,1 @@
+"""Weighted ensemble in memory: walkers, their bins, and one iteration."""

@@ -1,0 +1,277 @@
+"""A weighted ensemble's bins: for each origin, Voronoi cells that are cut into levels of the chance to switch.
+
+All geometry is in square-rooted counts, in which Poisson noise is the same everywhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssa.kernels.compiled import cached, inlined
+from ssa.streams import GOLDEN
+from ssa.weighted.ensemble import Sorter
+from ssa.weighted.resampling import Floats, Integers
+
+LEVELS = 11  # In each cell.
+
+_EVEN_SHARE = 0.25  # Of the walkers, spread over all bins in case the guide is wrong about where they matter.
+_REMEMBERED = 2**16  # Pairs of states whose bins are kept. In few dimensions those are nearly all that walkers meet.
+_GOLDEN, _HALF = np.uint64(GOLDEN), np.uint64(32)
+_BIN_BITS, _ANSWER = 14, np.uint64(2**22 - 1)  # In a remembered word: a bin, and its origin too.
+_INDEX_BITS = 1023  # A cell's number hides in the last bits of its distance.
+
+
+@dataclass(frozen=True, eq=False)
+class Cores:
+    """Where a walker has forgotten which basin it came from.
+
+    With y = (sqrt(state[columns]) - centres[b]) @ axes[b].T, it is in core b if |y|² <= radii[b] and
+    walls[b] @ y <= limits[b]. The walls face the other basins: in many dimensions a ball alone reaches the barrier.
+    """
+
+    columns: Integers
+    centres: Floats
+    axes: Floats
+    radii: Floats
+    walls: Floats
+    limits: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.centres)
+
+    def roots(self, states: Integers) -> Floats:
+        return np.sqrt(states[:, self.columns], dtype=np.float64)
+
+    def origins(self, roots: Floats, origins: Integers) -> Integers:
+        """`origins`, changed for the walkers that are in another's core. The last origin, after the basins, stays."""
+        origins = np.array(origins, np.int64)
+        _relabel(roots, origins, self.packed())
+        return origins
+
+    def packed(self) -> tuple[Floats, ...]:
+        """For compiled code, with scratch space."""
+        arrays = self.centres, self.axes, self.radii, self.walls, self.limits, np.empty(self.centres.shape[1])
+        return tuple(np.ascontiguousarray(array, np.float64) for array in arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Tessellation:
+    """The bins of one origin. A point z is in the cell c whose centre is nearest to z @ projection.
+
+    Its level there is slopes[c] @ z + intercepts[c], rounded down into 0..LEVELS-1. `values` (cells, LEVELS) is how
+    many walkers a unit of weight deserves in each bin, in any unit; all zero asks for an even spread.
+    """
+
+    projection: Floats
+    centres: Floats
+    slopes: Floats
+    intercepts: Floats
+    values: Floats
+
+    def bins(self, roots: Floats) -> Integers:
+        bins = np.empty(len(roots), np.int64)
+        _locate(np.ascontiguousarray(roots), np.zeros(len(roots), np.int64), bins, _packed([self]))
+        return bins
+
+
+@dataclass(frozen=True, eq=False)
+class BinMapper:
+    """`Bins` with one of `tessellations` for each basin, whose walkers get its part of `shares`."""
+
+    cores: Cores
+    tessellations: tuple[Tessellation, ...]
+    shares: Floats
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return LEVELS * max(len(tessellation.centres) for tessellation in self.tessellations), len(
+            self.tessellations
+        ) + 1
+
+    @cached_property
+    def values(self) -> Floats:
+        values = np.zeros(self.shape)
+        for origin, tessellation in enumerate(self.tessellations):
+            values[: tessellation.values.size, origin] = tessellation.values.ravel()
+        return values
+
+    def demand(self, slots: Integers, weights: Floats, parts: Floats) -> Floats:
+        """By the weight that a bin holds now, so that a heavy walker that climbs is split at once."""
+        wanted = np.empty(len(slots))
+        share_demand(slots, weights, parts, *self.demanding(), wanted)
+        return wanted
+
+    def demanding(self) -> tuple[Floats, Floats, Floats]:
+        """For `share_demand`, with scratch space."""
+        return self.values.ravel(), np.append(self.shares, 0.0), np.empty((2, len(self.shares) + 1))
+
+    @cached_property
+    def _seen(self) -> NDArray[np.uint64]:
+        """All threads share it: a word is written whole, and is right whoever wrote it."""
+        return np.zeros((_REMEMBERED, 2), np.uint64)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BinMapper, (self.cores, self.tessellations, self.shares)
+
+    def sorting(self) -> tuple[Any, ...]:
+        """For `sort_walkers`, with scratch space."""
+        columns = np.asarray(self.cores.columns, np.int64)
+        return columns, np.empty((1, len(columns))), self._seen, self.cores.packed(), _packed(self.tessellations)
+
+    def sorter(self) -> Sorter:
+        sorting = self.sorting()
+
+        def sort(states: NDArray[np.int32], origins: Integers) -> tuple[Integers, Integers]:
+            origins, bins = np.array(origins, np.int64), np.empty(len(states), np.int64)
+            sort_walkers(np.ascontiguousarray(states, np.int32), origins, bins, sorting)
+            return bins, origins
+
+        return sort
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """For a store's plan. The charts are laid end to end."""
+        arrays = {f"cores_{field.name}": getattr(self.cores, field.name) for field in fields(Cores)}
+        for field in fields(Tessellation):
+            arrays[f"charts_{field.name}"] = np.concatenate(
+                [getattr(tessellation, field.name) for tessellation in self.tessellations]
+            )
+        return {
+            **arrays,
+            "charts_sizes": np.array([len(c.centres) for c in self.tessellations]),
+            "origin_shares": self.shares,
+        }
+
+    @classmethod
+    def from_arrays(cls, read: Callable[[str], NDArray[Any]]) -> BinMapper:
+        sizes = read("charts_sizes")
+        parts = [np.split(read("charts_projection"), len(sizes))]
+        parts += [np.split(read(f"charts_{field.name}"), np.cumsum(sizes)[:-1]) for field in fields(Tessellation)[1:]]
+        cores = Cores(*(read(f"cores_{field.name}") for field in fields(Cores)))
+        return cls(cores, tuple(Tessellation(*own) for own in zip(*parts, strict=True)), read("origin_shares"))
+
+
+def _packed(tessellations: Sequence[Tessellation]) -> tuple[NDArray[Any], ...]:
+    """For compiled code, with scratch space."""
+    sizes = np.array([len(tessellation.centres) for tessellation in tessellations], np.int64)
+    features, axes = tessellations[0].projection.shape
+    centres = np.zeros((len(tessellations), axes, sizes.max()), np.float32)
+    slopes = np.zeros((len(tessellations), sizes.max(), features + 1))
+    for origin, tessellation in enumerate(tessellations):
+        centres[origin, :, : sizes[origin]] = tessellation.centres.T
+        slopes[origin, : sizes[origin]] = np.column_stack([tessellation.slopes, tessellation.intercepts])
+    distances = np.empty(sizes.max(), np.float32)
+    projections = np.ascontiguousarray([tessellation.projection.T for tessellation in tessellations], np.float64)
+    return sizes, projections, centres, slopes, distances, distances.view(np.int32)
+
+
+@cached
+def share_demand(
+    slots: Integers, weights: Floats, parts: Floats, values: Floats, shares: Floats, sums: Floats, wanted: Floats
+) -> None:
+    """`BinMapper.demand`, into `wanted`."""
+    for origin in range(len(shares)):
+        sums[0, origin] = sums[1, origin] = 0
+    for own in range(len(slots)):
+        sums[0, slots[own] % len(shares)] += weights[own] * values[slots[own]]
+        sums[1, slots[own] % len(shares)] += parts[own]
+    for own in range(len(slots)):
+        origin = slots[own] % len(shares)
+        share = parts[own] / sums[1, origin]
+        if sums[0, origin] > 0:
+            need = weights[own] * values[slots[own]]
+            share = (1 - _EVEN_SHARE) * need / max(sums[0, origin], 1e-305) + _EVEN_SHARE * share
+        wanted[own] = shares[origin] * share
+
+
+@inlined
+def _origin(roots: Floats, row: int, origin: int, cores: tuple[Floats, ...]) -> int:
+    centres, axes, radii, walls, limits, point = cores
+    for basin in range(len(centres) if origin < len(centres) else 0):
+        if basin == origin:
+            continue
+        square = 0.0
+        for axis in range(len(point)):
+            along = 0.0
+            for feature in range(len(point)):
+                along += (roots[row, feature] - centres[basin, feature]) * axes[basin, axis, feature]
+            point[axis] = along
+            square += along * along
+            if square > radii[basin]:
+                break
+        inside = square <= radii[basin]
+        for wall in range(walls.shape[1] if inside else 0):
+            along = 0.0
+            for axis in range(len(point)):
+                along += point[axis] * walls[basin, wall, axis]
+            inside &= along <= limits[basin, wall]
+        if inside:
+            return basin
+    return origin
+
+
+@inlined
+def _bin(roots: Floats, row: int, origin: int, tessellations: tuple[NDArray[Any], ...]) -> int:
+    sizes, projections, centres, slopes, distances, bits = tessellations
+    if origin >= len(sizes):
+        return 0
+    features = roots.shape[1]
+    for cell in range(sizes[origin]):
+        distances[cell] = 0
+    for axis in range(projections.shape[1]):
+        along = 0.0
+        for feature in range(features):
+            along += roots[row, feature] * projections[origin, axis, feature]
+        position, others = np.float32(along), centres[origin, axis]
+        for cell in range(sizes[origin]):
+            distances[cell] += (others[cell] - position) * (others[cell] - position)
+    least = np.int32(0x7FFFFFFF)
+    for cell in range(sizes[origin]):  # A minimum of integers is vectorised, where an argmin is not.
+        least = min(least, np.int32((bits[cell] & ~_INDEX_BITS) | cell))
+    nearest = int(least & _INDEX_BITS)
+    level = slopes[origin, nearest, features]
+    for feature in range(features):
+        level += roots[row, feature] * slopes[origin, nearest, feature]
+    return nearest * LEVELS + int(min(max(level, 0.0), LEVELS - 1.0))
+
+
+@cached
+def _relabel(roots: Floats, origins: Integers, cores: tuple[Floats, ...]) -> None:
+    for row in range(len(roots)):
+        origins[row] = _origin(roots, row, origins[row], cores)
+
+
+@cached
+def _locate(roots: Floats, origins: Integers, bins: Integers, tessellations: tuple[NDArray[Any], ...]) -> None:
+    for row in range(len(roots)):
+        bins[row] = _bin(roots, row, origins[row], tessellations)
+
+
+@cached
+def sort_walkers(states: NDArray[np.int32], origins: Integers, bins: Integers, sorting: tuple[Any, ...]) -> None:
+    """Updates `origins`, and fills `bins`."""
+    # `seen` has two words for each slot, the later first: the high bits of a state's hash, its origin and its bin.
+    columns, roots, seen, cores, tessellations = sorting
+    words, mask = bins.view(np.uint64), np.uint64(len(seen) - 1)
+    for row in range(len(states)):
+        words[row] = _GOLDEN + np.uint64(origins[row])
+    for column in columns[::-1]:
+        for row in range(len(states)):
+            words[row] = (words[row] ^ (words[row] >> _HALF)) * _GOLDEN + np.uint64(states[row, column])
+    for row in range(len(states)):
+        # States that differ in the first count alone have neighbouring slots, and so share the CPU's cache lines.
+        slot, tag = words[row] & mask, ((words[row] ^ (words[row] >> _HALF)) * _GOLDEN) & ~_ANSWER
+        word = min(seen[slot, 0] ^ tag, seen[slot, 1] ^ tag)
+        if word > _ANSWER:
+            for feature in range(len(columns)):
+                roots[0, feature] = np.sqrt(np.float64(states[row, columns[feature]]))
+            origin = _origin(roots, 0, origins[row], cores)
+            word = np.uint64(origin << _BIN_BITS | _bin(roots, 0, origin, tessellations))
+            seen[slot, 0], seen[slot, 1] = tag | word, seen[slot, 0]
+        origins[row], bins[row] = np.int64(word) >> _BIN_BITS, np.int64(word) & ((1 << _BIN_BITS) - 1)
