@@ -5,6 +5,22 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 
+class Message(str):
+    """A cause and then its remedy. The cause is kept apart, so that another command can give its own remedy."""
+
+    cause: str
+
+    def __new__(cls, cause: str, remedy: str = "") -> "Message":
+        message = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
+        message.cause = cause
+        return message
+
+
+def with_remedy(message: str, remedy: str) -> Message:
+    """The cause of `message`, with another remedy. A plain string is all cause."""
+    return Message(getattr(message, "cause", message), remedy)
+
+
 class InputError(ValueError):
     """A model, file or setting that cannot be used. The message names the cause and the remedy."""
 
@@ -19,7 +35,7 @@ class StoreError(InputError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning. `code` is stable and listed in docs/results.md; `message` says what to do."""
+    """A warning. `code` is stable and listed in docs/warnings.md; `message` says what to do."""
 
     code: str
     message: str

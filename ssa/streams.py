@@ -1,5 +1,6 @@
 """Keys of random streams: one for each seed and tuple of indices, whoever computes it and in whatever order."""
 
+from enum import IntEnum
 from hashlib import blake2b
 from numbers import Integral
 
@@ -12,6 +13,32 @@ from ssa.errors import InputError
 GOLDEN = 0x9E3779B97F4A7C15
 MIX_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 MIX_LAST_SHIFT = 31
+
+
+class Stream(IntEnum):
+    """The first index of each stage's random streams. Stored trajectories use their own numbers, which are smaller.
+
+    A new stage takes a new value. The last five are aliases, so that a seed keeps giving the released numbers.
+    They do no harm, since no command draws two estimates from one value.
+    """
+
+    SETTLING = 1 << 40
+    SCATTERED_STARTS = (1 << 40) + 1
+    PILOT = 1 << 41
+    PLAIN_STARTS = 1 << 42
+    TRAINING = 1 << 43
+    REGIONS = 1 << 44
+    WAITS = 1 << 45
+    LOCAL_EQUILIBRIUM = 1 << 46
+    PLANTING = 1 << 47
+    HOLDING = 1 << 48
+    TWIN = 1 << 49
+    BASELINE_CELLS = 1 << 51
+    SURVEY = 1 << 52
+    TRANSIENT_SOURCE = TREATED_PILOT = PLANTING
+    TREATED_CELLS = HOLDING
+    TREATED_WALKERS = TWIN
+    VARIANT_PILOT = SURVEY
 
 
 def stream_keys(seed: int, *indices: ArrayLike) -> NDArray[np.uint64]:

@@ -18,11 +18,11 @@ from ssa.model.network import MAX_COUNT, Network
 from ssa.model.steering import Counts, steer
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator
+from ssa.streams import Stream
 
 #: Relaxation times of simulation without which nothing can be said of a network, and that a rare switch takes.
 LEAST_RUN, FULL_RUN = 8000, 200_000
 
-_STREAM = 1 << 47
 _EFFORT = 1 / 60, 0.4  # For each stage: this part of the budget's capacity, and at least these nominal seconds.
 _VARIED = 64
 HINTED_SPECIES = 30  # Larger networks have too many fixed points to be worth the search,
@@ -51,7 +51,7 @@ class Scouts:
 
 
 def scout(job: Job, simulator: Simulator) -> Scouts:
-    network, random = simulator.network, np.random.default_rng([job.seed, _STREAM])
+    network, random = simulator.network, np.random.default_rng([job.seed, Stream.PLANTING])
     simulator.advance(network.initial_state[None], [0], 0.0)  # Compiling must not run into a deadline.
     if len(crowded := abundant_points(network, HINTED_SPECIES)):  # The initial state's basin may be the only cheap one.
         _require_affordable(job, simulator, Settling(relaxation_time(network, crowded), crowded, True))

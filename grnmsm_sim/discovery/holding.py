@@ -13,9 +13,8 @@ from ssa.model.relaxation import relaxation_time
 from ssa.model.steering import Counts
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 48
 _CONTRAST = 1.0  # In square-rooted counts, which is twice the Poisson noise.
 _SLOWER = 4  # A species this much slower than those that switch is a background to them.
 _APART = 0.7  # Two groups of trajectories are apart if this much more of one than of the other is still at its point.
@@ -45,7 +44,7 @@ def held_points(job: Job, simulator: Simulator, scouts: Scouts) -> tuple[Landmar
 
 def _held(job: Job, simulator: Simulator, scouts: Scouts, columns: list[int], time: float) -> Landmarks:
     count, size, species = scouts.planted.shape
-    keys = stream_keys(job.seed, _STREAM, np.arange(count * size))
+    keys = stream_keys(job.seed, Stream.HOLDING, np.arange(count * size))
     try:
         ends = simulator.advance(scouts.planted.reshape(-1, species), keys, time, stop=job.budget.part(0.2))
     except (Stopped, InputError):

@@ -36,9 +36,8 @@ from ssa.parallel.cluster import Stop
 from ssa.parallel.trajectories import LANES
 from ssa.reduction.pairs import Reduction
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 41
 _TRAJECTORIES = 32, 384  # At least and at most. Many short ones see a basin that is soon left for good.
 _LENGTHS = 64, 700  # In frames.
 _MOST_VALUES = 2**24
@@ -204,11 +203,11 @@ def _starts(job: Job, scouts: Scouts, hints: Counts | None, frames: float) -> Co
     groups = [*scouts.planted, *([] if hints is None else [hints])]
     parts = [np.resize(group, (max(size // 2 // len(groups), 1), group.shape[1])) for group in groups]
     parts.append(np.resize(scouts.varied, (max(size - sum(map(len, parts)), 1), scouts.varied.shape[1])))
-    return np.random.default_rng([job.seed, _STREAM]).permutation(np.vstack(parts))
+    return np.random.default_rng([job.seed, Stream.PILOT]).permutation(np.vstack(parts))
 
 
 def _sample(job: Job, simulator: Simulator, starts: Counts, dt: float, length: int, stage: int, stop: Stop) -> States:
-    keys, width = stream_keys(job.seed, _STREAM, stage, np.arange(len(starts))), min(LANES, len(starts) // 2)
+    keys, width = stream_keys(job.seed, Stream.PILOT, stage, np.arange(len(starts))), min(LANES, len(starts) // 2)
     calls = [
         (simulator, starts[row : row + width], keys[row : row + width], dt, length, stop)
         for row in range(0, len(starts), width)

@@ -12,9 +12,8 @@ from ssa.model.steering import Counts, steer
 from ssa.model.structure import find_structure
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 40  # Keeps these random streams apart from those of stored trajectories.
 _EFFORT = 2.0  # Nominal CPU seconds for each stage, unless another figure is given.
 _SETTLING = 12  # Relaxation times for which a far start is followed.
 _PATIENCE = 4  # Far starts may take this many times the effort of usual ones. Those that need more have run away.
@@ -44,7 +43,7 @@ def settle(simulator: Simulator, seed: int, *, effort: float = _EFFORT, stop: St
     states = np.tile(network.initial_state, (8, 1))
     total = float(network.propensities(network.initial_state).clip(0).sum())
     if not 0 < total < math.inf:
-        simulator.advance(states, stream_keys(seed, _STREAM, np.arange(8)), 1.0)  # Raises on a bad propensity.
+        simulator.advance(states, stream_keys(seed, Stream.SETTLING, np.arange(8)), 1.0)  # Raises on a bad propensity.
         return Settling(1.0, states, True)
     step, elapsed, spent, time = 1 / total, 0.0, 0.0, math.inf
     history = [(0.0, network.initial_state)]
@@ -52,7 +51,7 @@ def settle(simulator: Simulator, seed: int, *, effort: float = _EFFORT, stop: St
         cost = float(simulator.cost(states).sum())
         step = min(step, effort / 4 / max(cost, 1e-300))
         try:
-            ends = simulator.advance(states, stream_keys(seed, _STREAM, stage, np.arange(8)), step, stop=stop)
+            ends = simulator.advance(states, stream_keys(seed, Stream.SETTLING, stage, np.arange(8)), step, stop=stop)
         except Stopped:
             break
         states = ends[:, 0].astype(np.int64)
@@ -88,7 +87,7 @@ def varied_states(
     network, found = simulator.network, [settling.states]
     structure = find_structure(network)
     proteins = list(structure.proteins)
-    random = np.random.default_rng([seed, _STREAM])
+    random = np.random.default_rng([seed, Stream.SETTLING])
     cost = _SETTLING * settling.time * float(simulator.cost(settling.states).mean())
     size = int(np.clip(effort / max(cost, 1e-300), 8, 256))
     for stage in range(2):  # The first stage finds how high each protein can go.
@@ -98,7 +97,7 @@ def varied_states(
             if stage == 0:
                 targets = np.vstack([hints[:, proteins], hints[:, proteins], targets])
             starts = steer(network, np.tile(network.initial_state, (len(targets), 1)), targets, random, shuffle=True)
-            keys = stream_keys(seed, _STREAM + 1, stage, np.arange(len(starts)))
+            keys = stream_keys(seed, Stream.SCATTERED_STARTS, stage, np.arange(len(starts)))
             try:
                 found.append(
                     _follow(simulator, starts, keys, settling.time, _PATIENCE * max(effort, size * cost), stop)

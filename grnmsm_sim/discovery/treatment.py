@@ -16,6 +16,7 @@ from ssa.model.expression import Number, Symbol, call, substitute, symbols
 from ssa.model.network import Network
 from ssa.model.treatment import Cells
 from ssa.simulator import Stopped
+from ssa.streams import Stream
 
 _CELLS = 32
 _STRETCHES = 16
@@ -34,7 +35,7 @@ class TreatedPilot:
 
 
 def pilot_treatment(job: Job, course: Course, states: Indices, weights: Floats) -> TreatedPilot:
-    random = np.random.default_rng([job.seed, 1 << 47])
+    random = np.random.default_rng([job.seed, Stream.TREATED_PILOT])
     cells = course.start(states[random.choice(len(weights), _CELLS, p=weights)], fresh_keys(_CELLS, random))
     steps = [stage.start for stage in (course.stages or [])[:_MOST_STEPS]]
     times = np.union1d(steps, np.linspace(0, course.end, _STRETCHES + 1))

@@ -11,6 +11,7 @@ from ssa.model.network import MAX_COUNT, Network
 from ssa.model.steering import steer
 from ssa.model.stopping import frozen_in
 from ssa.model.structure import find_structure
+from ssa.streams import Stream
 
 _CANDIDATES = 20_000
 _STEERED = 128
@@ -79,7 +80,7 @@ def find_regions(
     The search starts from the states of `sample`. Those of `known` are reachable too.
     """
     conditions = [read_condition(network, text) for text in (source, target)]
-    random = np.random.default_rng([seed, 1 << 44])
+    random = np.random.default_rng([seed, Stream.REGIONS])
     proteins = list(find_structure(network).proteins)
     drawn = random.integers(len(sample), size=_CANDIDATES // max(1, sample.shape[1] // 20))
     seen = sample[drawn].astype(np.int64)

@@ -23,9 +23,8 @@ from ssa.model.steering import Counts, steer
 from ssa.model.structure import find_structure
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 52
 _EFFORT = 1 / 4  # Of the budget's capacity. A bound only grows in proportion, so more would buy little.
 _PATIENCE = 0.7  # Of the time that is left. The rest is for the analysis and the report.
 _TRAJECTORIES = 32, 64, 128, 256
@@ -52,7 +51,7 @@ class Trajectories:
 
 def sample_basins(job: Job, simulator: Simulator, lag: float | None) -> Trajectories:
     """From the fixed points and from all over. The frames' spacing divides `lag`."""
-    network, random = simulator.network, np.random.default_rng([job.seed, _STREAM])
+    network, random = simulator.network, np.random.default_rng([job.seed, Stream.SURVEY])
     points, effort = abundant_points(network), _EFFORT * job.budget.capacity
     _require_countable(network, points)
     times = [relaxation_time(network, point[None]) for point in points]
@@ -116,7 +115,10 @@ def _exact_frames(
     simulator: Simulator, states: Floats, dt: float, random: np.random.Generator, stop: Stop
 ) -> Iterator[tuple[Floats, float]]:
     """The states at dt, 2 dt, ... without end, each with the nominal CPU seconds that it took."""
-    keys, counts = stream_keys(int(random.integers(2**62)), _STREAM, np.arange(len(states))), states.astype(np.int32)
+    keys, counts = (
+        stream_keys(int(random.integers(2**62)), Stream.SURVEY, np.arange(len(states))),
+        states.astype(np.int32),
+    )
     for frame in itertools.count():
         cost = float((simulator.cost(counts) * dt + simulator.frame_cost).sum())
         counts = simulator.advance(counts, keys, dt, first_frame=frame, stop=stop)[:, 0]

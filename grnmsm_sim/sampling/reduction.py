@@ -19,10 +19,10 @@ from ssa.model.network import Network
 from ssa.reduction.pairs import Reduction
 from ssa.simulator import Simulator
 from ssa.storage.store import Store
+from ssa.streams import Stream
 
 TWIN_SHARE = 1 / 8  # Of the budget's capacity, for the twin's first round.
 
-_STREAM = 1 << 49
 _STATES = 600  # Of the averaged master equation, for each nominal second of the capacity: a fortieth of it.
 _USABLE = 0.6  # The part of the capacity that is left for sampling itself.
 _ENSEMBLE_WORK = 20  # Relaxation times that a weighted ensemble simulates, over (e-folds of the barrier / precision)².
@@ -107,7 +107,7 @@ class Twin:
     @staticmethod
     def job(job: Job) -> Job:
         """With another seed, since the two runs' errors are taken to be independent."""
-        return replace(job, seed=job.seed ^ _STREAM)
+        return replace(job, seed=job.seed ^ Stream.TWIN)
 
     def precision(self, wanted: float) -> float:
         """What the twin must reach, so that its noise is lost in that of a run known to ±`wanted`."""

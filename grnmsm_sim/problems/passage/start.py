@@ -13,6 +13,7 @@ from grnmsm_sim.discovery.sample import BasinSample
 from grnmsm_sim.models.conditions import Region
 from grnmsm_sim.planning.job import Job
 from ssa.errors import Notice
+from ssa.streams import Stream
 
 _POOL = 4000
 
@@ -30,7 +31,7 @@ class Start:
 
 
 def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> Start:
-    network, random = pilot.simulator.network, np.random.default_rng([job.seed, 1 << 46])
+    network, random = pilot.simulator.network, np.random.default_rng([job.seed, Stream.LOCAL_EQUILIBRIUM])
     basins = BasinSample.of(pilot.fit)
     frames = int((network.evaluate(source.expr, pilot.fit.sample[0]) > 0).sum())
     inside = network.evaluate(source.expr, basins.states) > 0

@@ -17,9 +17,8 @@ from ssa.errors import Notice
 from ssa.model.expression import Expr
 from ssa.model.intervals import can_reach
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 47
 _SCOUTS = 64
 _TRIALS = 256
 _ENTRIES = 4096
@@ -87,7 +86,7 @@ def _until(job: Job, simulator: Simulator, states: States, goal: Expr) -> tuple[
         effort -= step * float(simulator.cost(states[waiting]).sum())
         if effort < 0:
             break
-        keys = stream_keys(job.seed, _STREAM, stage, waiting)
+        keys = stream_keys(job.seed, Stream.TRANSIENT_SOURCE, stage, waiting)
         try:
             states[waiting] = simulator.advance(states[waiting], keys, step, stop=job.budget.stop)[:, 0]
         except Stopped:

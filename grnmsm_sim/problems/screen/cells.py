@@ -22,12 +22,11 @@ from ssa.model.network import Network
 from ssa.model.stopping import frozen_in
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
 PLANTED = 64  # Cells that tell whether a phenotype holds.
 FOLLOWED = 20  # Relaxation times for which they are followed. The second half is judged.
 _FRAMES = 5  # In a relaxation time.
-_STREAM = 1 << 51
 _POOL = 1000
 _ROUGH = 0.05  # An error from the starting cells that is worth a longer pilot.
 
@@ -52,8 +51,8 @@ class BaselineCells:
 
     def follow(self, simulator: Simulator, end: int, count: int, seed: int, stop: Stop) -> tuple[States, np.ndarray]:
         """The frames of cells planted in the source (`end` 0) or the target (1), and the mask of those still in it."""
-        starts = np.random.default_rng([seed, _STREAM, end]).choice(self.pools[end], count)
-        keys = stream_keys(seed, _STREAM, end, np.arange(count))
+        starts = np.random.default_rng([seed, Stream.BASELINE_CELLS, end]).choice(self.pools[end], count)
+        keys = stream_keys(seed, Stream.BASELINE_CELLS, end, np.arange(count))
         frames = simulator.advance(starts, keys, self.relaxation / _FRAMES, frames=FOLLOWED * _FRAMES, stop=stop)
         return frames, simulator.network.evaluate(self.ends[end].expr, frames) > 0
 
@@ -88,7 +87,9 @@ def find_cells(job: Job, baseline: Variant, reduce: bool, effort: float) -> Base
     starts, notices = start.pool[:_POOL], start.notices + ([] if transient else pilot.notices)
     seen = late(pilot.frames).reshape(-1, len(network.species))
     arrived = seen[network.evaluate(target.expr, seen) > 0]
-    ends = np.random.default_rng([job.seed, _STREAM]).choice(arrived if len(arrived) else target.examples, _POOL)
+    ends = np.random.default_rng([job.seed, Stream.BASELINE_CELLS]).choice(
+        arrived if len(arrived) else target.examples, _POOL
+    )
     watched = None if pilot.fast else watch(pilot, source, target)
     cells = BaselineCells(
         (replace(source, examples=source.examples[:_POOL]), replace(target, examples=target.examples[:_POOL])),

@@ -19,9 +19,8 @@ from grnmsm_sim.results.screen import Perturbation
 from grnmsm_sim.sampling.direct.waits import Waits
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 52
 _WALKERS = 16  # Few and long, since no bound can be longer than one of them.
 _MOST_FRAMES = 2048  # In one call.
 _RISK = 0.025  # That a lower bound is too high, as for the lower end of a 95% interval.
@@ -53,7 +52,7 @@ def pilot_variant(
     span = FOLLOWED * cells.relaxation
     when = f"between {span / 2:.2g} and {span:.2g} {variant.original.time_unit} later"
     findings = by_simulation(texts, cells.held, shares, when) if variant.changes else ()
-    settled, random = late(frames)[late(inside)], np.random.default_rng([variant.seed, _STREAM])
+    settled, random = late(frames)[late(inside)], np.random.default_rng([variant.seed, Stream.VARIANT_PILOT])
     if len(settled) < PLANTED:  # A source that keeps no cells is only met at its edge.
         settled = edge(frames, inside)
     starts = cells.pools[0] if cells.transient else settled
@@ -88,7 +87,7 @@ def _wait(
     simulator: Simulator, states: States, cells: BaselineCells, seconds: float, cost: float, seed: int, stop: Stop
 ) -> Waits:
     """Follows all walkers for as long as nominal `seconds` allow, or until `stop`. Arrivals are timed to a frame."""
-    dt, keys = cells.relaxation, stream_keys(seed, _STREAM, np.arange(len(states)))
+    dt, keys = cells.relaxation, stream_keys(seed, Stream.VARIANT_PILOT, np.arange(len(states)))
     times, arrived = np.zeros(len(states)), np.zeros(len(states), bool)
     total, first = math.ceil(seconds / (len(states) * (cost * dt + simulator.frame_cost))), 0
     while first < total and len(waiting := np.flatnonzero(~arrived)):

@@ -9,9 +9,9 @@ from estimation.linear import Floats, Indices
 from grnmsm_sim.results.microscopic import Cloud
 from ssa.model.structure import find_structure
 from ssa.storage.store import Store
+from ssa.streams import Stream
 
 _POOL = 384
-_STREAM = 1 << 42
 _EVEN = 0.25  # Of the starts, spread over all macrostates in case the rates are wrong.
 _PORTIONS = 100  # In which the rest is given out.
 _SET = (
@@ -59,7 +59,7 @@ def _occupation(generator: Floats, exits: Floats) -> Floats:
 
 def draw_starts(store: Store, cloud: Cloud, assignments: Indices, shares: Floats) -> list[list[int]]:
     """States from each macrostate's own equilibrium, by its part of `shares`."""
-    random = np.random.default_rng([store.seed, _STREAM, store.committed[0]])
+    random = np.random.default_rng([store.seed, Stream.PLAIN_STARTS, store.committed[0]])
     basins = assignments[cloud.microstates]
     weights = cloud.weights / np.maximum(np.bincount(basins, cloud.weights), 1e-300)[basins] * shares[basins]
     order = np.argsort(basins, kind="stable")

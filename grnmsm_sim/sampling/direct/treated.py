@@ -12,6 +12,7 @@ from grnmsm_sim.results.experiment import Experiment, fresh_keys
 from grnmsm_sim.results.outcomes import BEST, POSSIBLY, SURELY
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Stopped
+from ssa.streams import Stream
 
 _TASK_SECONDS = 0.2  # Nominal, or longer if all cores together would end more than `_TASK_RATE` tasks a second.
 _TASK_RATE = 200
@@ -49,7 +50,11 @@ class PlainCells:
 def _count_batch(experiment: Experiment, size: int, seed: int, number: int, stop: Stop) -> Floats | None:
     if stop():
         return None
-    course, times, random = experiment.course, experiment.times, np.random.default_rng([seed, 1 << 48, number])
+    course, times, random = (
+        experiment.course,
+        experiment.times,
+        np.random.default_rng([seed, Stream.TREATED_CELLS, number]),
+    )
     cells, keys, ones = experiment.draw(size, random), fresh_keys(size, random), np.ones(size)
     tally = experiment.outcomes.tallier(course.treatment)
     counts = [tally(cells, ones)]

@@ -21,9 +21,8 @@ from ssa.model.network import Network
 from ssa.parallel.cluster import Stop
 from ssa.parallel.trajectories import LANES
 from ssa.simulator import Simulator, Stopped
-from ssa.streams import stream_keys
+from ssa.streams import Stream, stream_keys
 
-_STREAM = 1 << 45
 _MOST_VALUES = 2**22
 _MOST_SUSPECTS = 256
 
@@ -75,8 +74,8 @@ def wait_for_passages(
     waits, size = Waits(np.zeros(0), np.zeros(0, bool)), LANES * 2
     cost = float(simulator.cost(pool).mean())
     for batch in range(1000):
-        starts = pool[np.random.default_rng([job.seed, _STREAM, batch]).integers(len(pool), size=size)]
-        keys = stream_keys(job.seed, _STREAM, batch, np.arange(size))
+        starts = pool[np.random.default_rng([job.seed, Stream.WAITS, batch]).integers(len(pool), size=size)]
+        keys = stream_keys(job.seed, Stream.WAITS, batch, np.arange(size))
         new = _follow(job, simulator, starts, keys, source, target, dt, cost)
         if not new.arrived.all():  # The budget has ended. An unfinished batch is used only if it knows more.
             return waits + new if new.arrived.sum() >= len(waits.times) else waits

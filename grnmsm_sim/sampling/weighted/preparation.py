@@ -24,6 +24,7 @@ from grnmsm_sim.sampling.weighted.routes import Routes
 from grnmsm_sim.sampling.weighted.step import StepRule
 from grnmsm_sim.sampling.weighted.training import TrainingRun, train
 from ssa.simulator import Simulator
+from ssa.streams import Stream
 from ssa.weighted.bin_mapper import BinMapper, Tessellation
 from ssa.weighted.branching import find_slow_reactions
 from ssa.weighted.ensemble import Ensemble, Scheme, Walkers, iteration_cost, resample_walkers
@@ -32,7 +33,6 @@ RUNNING = 0.5  # The part of the budget's capacity in which every replica must r
 #: Relaxation times of simulation for the smallest ensemble that can be prepared and can settle.
 LEAST_WORK = 30_000
 
-_STREAM = 1 << 43
 _LEAST_REPLICAS = 10
 _EXPLORING, _TRAINING = 1 / 12, 1 / 8  # Parts of the budget's capacity, at most.
 _FIXED_COST = 2e-4  # Nominal seconds of an iteration, however few the walkers.
@@ -79,7 +79,7 @@ class Preparation:
         each = _walker_cost(simulator, self.walkers, self.scheme.dt)
         affordable = share * job.budget.pooled / (replicas * _LEAST_BURN_INS * self.burn_in * each)
         scheme = replace(self.scheme, walkers=max(int(min(most, affordable)), min(most, _LEAST_WALKERS)))
-        walkers = _thinned(scheme, self.walkers, np.random.default_rng([job.seed, _STREAM, 1]))
+        walkers = _thinned(scheme, self.walkers, np.random.default_rng([job.seed, Stream.TRAINING, 1]))
         return replace(self, scheme=scheme, walkers=walkers, cost=_FIXED_COST + scheme.walkers * each)
 
 
@@ -124,7 +124,7 @@ class _Training:
     ) -> None:
         self.job, self.options, self.rule, self.passage = job, options, rule, passage
         self.simulator, self.relaxation = passage.simulator if passage else pilot.simulator, rule.relaxation
-        self.random, self.stop = np.random.default_rng([job.seed, _STREAM]), job.budget.part(_PREPARING)
+        self.random, self.stop = np.random.default_rng([job.seed, Stream.TRAINING]), job.budget.part(_PREPARING)
         basins = BasinSample.of(pilot.fit)
         self.seen, self.basin_map = few(basins.states, _SEEN), map_basins(job, pilot, basins, passage, self.random)
         self.mapper, self.effort = self.basin_map.mapper(), _TRAINING * job.budget.capacity

@@ -23,6 +23,7 @@ from ssa.model.structure import find_structure
 from ssa.model.treatment import Cells
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Stopped
+from ssa.streams import Stream
 from ssa.weighted.resampling import allocate, resample
 
 LEAST_REPLICAS = 16
@@ -176,7 +177,7 @@ def _replica(experiment: Experiment, plan: Plan, seed: int, number: int, stop: S
     """
     if stop():
         return None
-    random, course = np.random.default_rng([seed, 1 << 49, plan.outcome, number]), experiment.course
+    random, course = np.random.default_rng([seed, Stream.TREATED_WALKERS, plan.outcome, number]), experiment.course
     muted, tally = _muted(course, plan.slow), experiment.outcomes.tallier(course.treatment)
     count, each = plan.walkers, plan.steps // (len(experiment.times) - 1)
     walkers = _TreatedWalkers(experiment.draw(count, random), np.full(count, 1 / count), np.zeros(count, np.int64))
