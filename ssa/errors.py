@@ -40,6 +40,10 @@ class Notice:
     code: str
     message: str
 
+    def with_remedy(self, remedy: str) -> "Notice":
+        """The same warning for a command that has another remedy for it."""
+        return Notice(self.code, with_remedy(self.message, remedy))
+
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence to append to "unknown name" errors: the nearest known name, or a few of them."""

@@ -4,24 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from estimation.microstates import Discretization, States
 from estimation.sources import PlainSource
 from grnmsm_sim.data.frames import Data
+from grnmsm_sim.data.settings import RunSettings
 from grnmsm_sim.data.stores import find_store
-from grnmsm_sim.discovery.basins import TooCostly
-from grnmsm_sim.discovery.pilot import unvisited_basins
-from grnmsm_sim.inference.analysis import analyze_store, estimate, with_notices
-from grnmsm_sim.inference.fit import Fit
+from grnmsm_sim.discovery.accounting import account_for_basins
+from grnmsm_sim.inference.analysis import analyze_store, estimate
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.layout import Layout
-from grnmsm_sim.planning.budget import DEFAULT_BUDGET, Budget
 from grnmsm_sim.planning.job import Job, start_job
+from grnmsm_sim.results.codes import warn
 from grnmsm_sim.results.result import Result
-from grnmsm_sim.sampling.reduction import scout_reduced
-from ssa.errors import InputError, Notice, SimulationError
+from grnmsm_sim.results.verdict import amended, checked
+from ssa.errors import InputError, Notice
 from ssa.storage.store import Store
 
 
@@ -58,16 +56,14 @@ def analyze(
             return _analyze_imported(job, data, options, reading)
         if given := [f"--{name.replace('_', '-')}" for name, value in reading.items() if value is not None]:
             raise InputError(f"A store has its own species, times and runs. Leave out {' and '.join(given)}.")
-        if data.settings["command"] == "rate":
+        if RunSettings.of(data.settings).command == "rate":
             raise InputError(
                 f"{data.location} was made by `grnmsm rate`, whose walkers are recycled. Use `grnmsm run`."
             )
         job.progress.stage("Analyzing")
         result, model = analyze_store(data, options, job.cluster.map)
-        notices = [] if data.complete else [_unfinished(data)]
-        if data.settings["command"] == "simulate":  # `run` has seeded every basin; `simulate` has not.
-            notices += _look_around(job, model)
-    return with_notices(result, notices)
+        result = amended(result, checked([] if data.complete else [_unfinished(data)]))
+        return account_for_basins(job, data, result, model)
 
 
 def _analyze_imported(job: Job, data: Any, options: Options, reading: dict[str, Any]) -> Result:
@@ -83,26 +79,11 @@ def _analyze_imported(job: Job, data: Any, options: Options, reading: dict[str, 
     result = estimate(Data(source, layout, None), options, job.cluster.map, {})[0]
     notices = list(imported.notices)
     if len(result.names) == 1:
-        message = "Without the model, phenotypes that these trajectories never reach cannot be ruled out."
-        notices.append(Notice("unexplored", message + " `grnmsm run MODEL` looks for them."))
-    return with_notices(result, notices)
-
-
-def _look_around(job: Job, model: Fit) -> list[Notice]:
-    network = model.data.network
-    if network is None or not model.data.layout.dynamic:
-        return []
-    try:
-        job = replace(job, budget=Budget(DEFAULT_BUDGET, job.cluster.stop))
-        pilot = scout_reduced(job, network, reduce=True, thorough=False)
-    except SimulationError as error:
-        return [Notice("not-settled", f"The network has no steady state to analyze. {error}")]
-    except TooCostly:
-        message = "The network is too costly to search for phenotypes that these trajectories never reach."
-        return [Notice("unvisited-basin", message + " `grnmsm run` with a large --budget looks for them.")]
-    return pilot.notices + unvisited_basins(pilot, model)
+        cause = "Without the model, phenotypes that these trajectories never reach cannot be ruled out."
+        notices.append(warn("unexplored", cause))
+    return amended(result, checked(notices))
 
 
 def _unfinished(store: Store) -> Notice:
-    message = f"The run that wrote {store.location} has not ended, so only what it has committed was analyzed."
-    return Notice("unfinished-store", message + " Continue it with --resume.")
+    cause = f"The run that wrote {store.location} has not ended, so only what it has committed was analyzed."
+    return warn("unfinished-store", cause)

@@ -4,31 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from grnmsm_sim.discovery.treatment import final_network, pilot_treatment, with_ways_ajar
-from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.conditions import read_condition
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, check_steps, with_treatment
 from grnmsm_sim.planning.job import Job, check_positive, start_job
+from grnmsm_sim.problems.transient.methods import find_shares
 from grnmsm_sim.problems.transient.phenotypes import (
     Dynamics,
     InitialLaw,
     find_phenotypes,
-    partition_doubts,
+    partition_verdict,
     start_in_phenotype,
     start_where,
 )
-from grnmsm_sim.problems.transient.problem import Method, find_shares
+from grnmsm_sim.problems.transient.problem import TransientOptions, TransientProblem
+from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.experiment import Experiment, Shares
 from grnmsm_sim.results.fates import Chance, Fate, Fates
 from grnmsm_sim.results.outcomes import BEST, Arrival, Phenotypes
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.verdict import Answer, Verdict, checked, model_verdict, needs
 from grnmsm_sim.views.run_folder import run_folder, save_answer
 from ssa.course import Course, frame_times
 from ssa.errors import Notice
@@ -69,7 +70,7 @@ def fates(
     Sampling ends when every final share is known to ±`precision` of itself (4%), or after `budget` seconds (60).
     `out` is a folder for result.json, fates.csv and report.html. `cores` is as for `run`.
     """
-    method = Method(sampler, precision, max_count, walkers, bins)
+    method = TransientOptions(sampler, precision, max_count, walkers, bins)
     course = checked_course(with_treatment(load(model), at), at, time, "time", bins=bins)
     Options(macrostates=macrostates)
     with run_folder(out), start_job(seed, budget, workers, scheduler, progress, cores) as job:
@@ -87,13 +88,13 @@ def fates(
         phenotypes = phenotypes_of(final, macrostates)
         if start is not None:
             untreated = with_ways_ajar(_untreated(course), course, pilot)
-            origin = start_in_phenotype(phenotypes_of(untreated, None), start)
+            origin = start_in_phenotype(job, phenotypes_of(untreated, None), start)
             pilot = pilot_treatment(job, course, origin.states, origin.weights)
         times = np.append(frame_times(range(_FRAMES), time / _FRAMES), time)
         experiment = Experiment(course, origin.states, origin.weights, times, Phenotypes(phenotypes))
-        shares = _from(origin, find_shares(job, experiment, pilot, method, list(phenotypes.names)))
-        doubts = (*shares.doubts, *partition_doubts(phenotypes))
-        remarks += [*shares.remarks, *_about_phenotypes(phenotypes, shares, time)]
+        shares = _from(origin, find_shares(TransientProblem(job, experiment, pilot, method, list(phenotypes.names))))
+        verdict = needs(Check.BASINS, Check.MACROSTATES) + shares.verdict + partition_verdict(job, phenotypes)
+        verdict = checked(remarks) + verdict + checked(_about_phenotypes(phenotypes, shares, time))
         answer = Fates(
             shares.method,
             course.network,
@@ -102,9 +103,11 @@ def fates(
             tuple(round(stage.start, 20) for stage in (course.stages or [])[1:]),
             tuple(Fate(state.name, state.mean, shares.estimates(i)) for i, state in enumerate(phenotypes.macrostates)),
             phenotypes,
-            *_verdict(course.network, doubts, remarks),
+            False,
+            (),
             _provenance(job, shares) | {"phenotypes": phenotypes.method, "command": command and list(command)},
         )
+        answer = _judged(answer, course.network, verdict)
         if out is not None:
             save_answer(answer, out)
     return answer
@@ -116,7 +119,7 @@ def chance_within(
     target: str,
     within: float,
     at: Steps,
-    method: Method,
+    method: TransientOptions,
     out: Location | None,
     **compute: Any,
 ) -> Chance:
@@ -133,21 +136,14 @@ def chance_within(
         pilot = pilot_treatment(job, course, origin.states, origin.weights)
         times = np.array([0.0, within])
         experiment = Experiment(course, origin.states, origin.weights, times, Arrival.of(course.treatment))
-        shares = _from(origin, find_shares(job, experiment, pilot, method, [target]))
-        remarks = list(shares.remarks)
+        shares = _from(origin, find_shares(TransientProblem(job, experiment, pilot, method, [target])))
+        verdict = shares.verdict
         if shares.bounds[0, BEST, 0] > 0:
-            message = f"{target!r} holds from the start in {shares.bounds[0, BEST, 0]:.3g} of the cells, which count."
-            remarks.append(Notice("met-at-start", message + " If they should not, change the start or --to."))
-        answer = Chance(
-            shares.method,
-            source,
-            target,
-            within,
-            shares.estimates(0)[-1],
-            *_verdict(course.network, shares.doubts, remarks),
-            course.network.time_unit,
-            _provenance(job, shares),
-        )
+            cause = f"{target!r} holds from the start in {shares.bounds[0, BEST, 0]:.3g} of the cells, which count."
+            verdict += checked([warn("met-at-start", cause)])
+        chance, unit = shares.estimates(0)[-1], course.network.time_unit
+        answer = Chance(shares.method, source, target, within, chance, False, (), unit, _provenance(job, shares))
+        answer = _judged(answer, course.network, verdict)
         if out is not None:
             save_answer(answer, out)
     return answer
@@ -177,8 +173,7 @@ def _from(origin: InitialLaw, shares: Shares) -> Shares:
     if error.any():
         low, high = value - np.hypot(value - low, error), value + np.hypot(high - value, error)
     bounds = np.stack([value, low, high], axis=1).clip(0, 1)
-    doubts, remarks = (*origin.doubts, *shares.doubts), (*origin.remarks, *shares.remarks)
-    return replace(shares, bounds=bounds, doubts=doubts, remarks=remarks)
+    return replace(shares, bounds=bounds, verdict=origin.verdict + shares.verdict)
 
 
 def _about_phenotypes(phenotypes: Result, shares: Shares, time: float) -> list[Notice]:
@@ -195,9 +190,7 @@ def _about_phenotypes(phenotypes: Result, shares: Shares, time: float) -> list[N
             "intervals allow for either. A longer --time lets them settle."
         )
         found.append(Notice("between-phenotypes", message))
-    if (rest := 1 - shares.bounds[-1, BEST].sum()) > _MISSING and not any(
-        w.code == "truncation" for w in shares.doubts
-    ):
+    if (rest := 1 - shares.bounds[-1, BEST].sum()) > _MISSING and Check.BOX not in shares.verdict.failed:
         message = (
             f"At time {time:g} a share {rest:.3g} of the cells is in no phenotype, so the shares sum to less than 1: "
             "none has their promoter states. For those, use `grnmsm rate --to COND --within T`."
@@ -206,9 +199,10 @@ def _about_phenotypes(phenotypes: Result, shares: Shares, time: float) -> list[N
     return found
 
 
-def _verdict(network: Network, doubts: Sequence[Notice], remarks: Sequence[Notice]) -> tuple[bool, tuple[Notice, ...]]:
-    return not doubts and is_reliable(network.notices), tuple(dict.fromkeys((*doubts, *network.notices, *remarks)))
+def _judged(answer: Answer, network: Network, verdict: Verdict) -> Answer:
+    """With the warnings that make it unreliable first, and then those of the model."""
+    return (needs(Check.SOURCE) + Verdict(tuple(verdict.doubts)) + model_verdict(network) + verdict).given_to(answer)
 
 
 def _provenance(job: Job, shares: Shares) -> dict[str, Any]:
-    return {"version": version("grnmsm-sim"), "seed": job.seed, "cores": job.budget.cores, **dict(shares.provenance)}
+    return job.provenance | dict(shares.provenance)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from importlib.metadata import version
 from typing import Any
 
-from estimation.uncertainty import Estimate
 from grnmsm_sim.api.fates import chance_within
 from grnmsm_sim.data.destination import destination
-from grnmsm_sim.inference.checks import is_reliable
+from grnmsm_sim.data.settings import EnsembleSettings
 from grnmsm_sim.models.conditions import read_condition, with_sinks_watched
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, after_treatment
 from grnmsm_sim.planning.job import check_precision, check_sampler, start_job
-from grnmsm_sim.problems.passage.problem import Question
-from grnmsm_sim.problems.transient.problem import Method
+from grnmsm_sim.problems.passage.methods import passage_time
+from grnmsm_sim.problems.passage.problem import PassageProblem
+from grnmsm_sim.problems.transient.problem import TransientOptions
 from grnmsm_sim.results.rate import Rate
+from grnmsm_sim.results.verdict import model_verdict
 from grnmsm_sim.sampling.weighted.bins import BinChoice
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from ssa.errors import InputError
@@ -64,7 +64,7 @@ def rate(
     if within is not None:
         if resume:
             raise InputError("--resume is for a mean time. With --within, give a larger --budget.")
-        asked = Method(sampler, precision, max_count, walkers, bins)  # type: ignore[arg-type]
+        asked = TransientOptions(sampler, precision, max_count, walkers, bins)  # type: ignore[arg-type]
         compute = {"seed": seed, "budget": budget, "workers": workers, "scheduler": scheduler, "progress": progress}
         return chance_within(model, source, target, within, at, asked, out, cores=cores, **compute)
     assert source is not None
@@ -73,7 +73,7 @@ def rate(
     check_precision(precision)
     for text in (source, target):
         read_condition(network, text)
-    watched = with_sinks_watched(network, source, target)
+    with_sinks_watched(network, source, target)
     options = EnsembleOptions(bins, walkers)
     options.check(network)
     weighted_only = any(option is not None for option in (out, bins, walkers))
@@ -81,34 +81,16 @@ def rate(
         raise InputError("--out, --bins and --walkers are for weighted ensemble. Leave them out, or use --sampler we.")
     if max_count is not None and sampler != "exact":
         raise InputError("--max-count is for the master equation. Leave it out, or use --sampler exact.")
-    provenance: dict[str, Any] = {"version": version("grnmsm-sim")}
-    if sampler == "exact":
-        from grnmsm_sim.cme import exact_passage_time
-
-        solved = exact_passage_time(network, source, target, max_count=max_count)
-        notices = tuple(dict.fromkeys((*network.notices, *solved.notices)))
-        return Rate(
-            "exact",
-            source,
-            target,
-            Estimate.exact(solved.value),
-            solved.reliable and is_reliable(notices),
-            notices,
-            network.time_unit,
-            provenance,
-        )
     sampler = "we" if weighted_only else sampler
     with destination(out, resume) as place, start_job(seed, budget, workers, scheduler, progress, cores) as job:
-        question = Question(job, watched, source, target, precision or DEFAULT_PRECISION, reduce)
-        if place.previous is None:
-            answer = question.answer(sampler, options, place.location)
-        else:
-            question.require_same(place.previous, seed)
-            answer = question.by_ensemble(place.previous, mend=True)
-        provenance |= {"seed": job.seed if place.previous is None else place.previous.seed}
-        provenance["cores"] = job.budget.cores if place.previous is None else place.previous.settings.get("cores")
-    provenance |= {"reduction": answer.reduction} if answer.reduction else {}
-    notices = (*network.notices, *answer.notices)
-    return Rate(
-        answer.method, source, target, answer.mfpt, is_reliable(notices), notices, network.time_unit, provenance
-    )
+        problem = PassageProblem(
+            job, network, source, target, place.location, precision or DEFAULT_PRECISION, sampler, reduce, options,
+            max_count, place.previous,
+        )  # fmt: skip
+        found = passage_time(problem, seed)
+    provenance = job.provenance if sampler != "exact" else {"version": job.provenance["version"]}
+    if place.previous is not None:
+        provenance |= {"seed": place.previous.seed, "cores": EnsembleSettings.of(place.previous.settings).cores}
+    provenance |= {"reduction": found.reduction} if found.reduction else {}
+    answer = Rate(found.method, source, target, found.mfpt, False, (), network.time_unit, provenance)
+    return (model_verdict(network) + found.verdict).given_to(answer)

@@ -13,18 +13,20 @@ from grnmsm_sim.data.stores import STORE_NAME
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import after_treatment
-from grnmsm_sim.planning.job import Job, check_positive, start_job
-from grnmsm_sim.problems.steady.precision import sample_and_analyze
-from grnmsm_sim.problems.steady.problem import Request
-from grnmsm_sim.problems.steady.sampled import Choice
-from grnmsm_sim.problems.steady.survey import sample_or_survey
+from grnmsm_sim.planning.estimator import refine
+from grnmsm_sim.planning.job import Job, check_positive, check_sampler, start_job
+from grnmsm_sim.problems.steady.methods import steady_state
+from grnmsm_sim.problems.steady.problem import SteadyProblem
+from grnmsm_sim.problems.steady.sampled import WeightedRun
+from grnmsm_sim.results.codes import internal_error, warn
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
-from grnmsm_sim.sampling.weighted import sampler as weighted
+from grnmsm_sim.results.verdict import amended, checked
 from grnmsm_sim.sampling.weighted.bins import BinChoice
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
+from grnmsm_sim.sampling.weighted.sampler import whole_chunks
 from grnmsm_sim.views.run_folder import prepare_report, run_folder, save_run
-from ssa.errors import InputError, Notice
+from ssa.errors import InputError
 from ssa.storage.store import Location, Store, resolve
 
 _CONTROL = 0.1  # The most of a run's time that the report's sensitivities may take.
@@ -68,6 +70,7 @@ def run(
     The other options are those of `analyze` and `weighted_ensemble`.
     """
     network = after_treatment(load(model))
+    check_sampler(sampler, exact=False)
     options = Options(lag, macrostates, observe, microstates, discretization)
     location = None if out is None else f"{resolve(out)}/{STORE_NAME}"
     with (
@@ -75,12 +78,13 @@ def run(
         destination(location, resume) as target,
         start_job(seed, budget, workers, scheduler, progress, cores) as job,
     ):
-        request = Request(network, sampler, precision, options, EnsembleOptions(bins, walkers, replicas), reduce=reduce)
-        if out is not None:
-            request = replace(request, meanwhile=prepare_report)
-        result = sample_or_survey(job, request, target.location, target.previous, seed)
+        problem = SteadyProblem(
+            job, network, target.location, options, EnsembleOptions(bins, walkers, replicas), sampler, precision,
+            reduce, previous=target.previous, seed=seed, meanwhile=prepare_report if out is not None else lambda: None,
+        )  # fmt: skip
+        result = steady_state(problem)
         if not result.reliable:
-            result = replace(result, warnings=(*result.warnings, *job.shortfall()))
+            result = amended(result, checked(job.shortfall()))
         if command is not None:
             result = replace(result, provenance={**result.provenance, "command": list(command)})
         if out is not None:
@@ -98,11 +102,9 @@ def _with_control(job: Job, result: Result) -> tuple[Result, Sensitivities | Non
     try:
         return result, find_sensitivities(result, job.cluster.map, seconds)
     except Exception as error:  # The run is over by now, and no section of the report is worth its result.
-        message = (
-            f"The report has no sensitivities, since they failed ({type(error).__name__}: {error}). "
-            "The rest is not affected. Try `grnmsm sensitivity` on the result."
-        )
-        return replace(result, warnings=(*result.warnings, Notice("no-sensitivities", message))), None
+        cause = f"The report has no sensitivities, since they failed ({type(error).__name__}: {error}). "
+        found = [warn("no-sensitivities", cause + "The rest is not affected."), internal_error(error)]
+        return amended(result, checked(found)), None
 
 
 def weighted_ensemble(
@@ -137,14 +139,18 @@ def weighted_ensemble(
         )
     check_positive(time=time)
     with destination(out, resume) as target, start_job(seed, budget, workers, scheduler, progress, cores) as job:
-        request = Request(network, "we", None, Options(), ensemble, time, reduce)
+        problem = SteadyProblem(
+            job, network, target.location, Options(), ensemble, "we", None, reduce,
+            one_round=time is not None, previous=target.previous, seed=seed,
+        )  # fmt: skip
+        run = WeightedRun(problem)
         if time is None:
-            store = sample_and_analyze(job, request, target.location, target.previous, seed)[0]
-        else:
-            store = Choice(job, request, target.location).open(target.previous, seed)
-            store.commit(*store.committed, goal=weighted.whole_chunks(store, time / store.dt + 1))
-            job.progress.stage("Sampling")
-            for each in filter(None, (store.twin, store)):
-                weighted.EnsembleSampler(each).sample(job, mend=target.previous is not None)
-                each.finish()
-    return store
+            refine(run)
+            return Store(target.location)
+        run.open()
+        run.store.commit(*run.store.committed, goal=whole_chunks(run.store, time / run.store.dt + 1))
+        job.progress.stage("Sampling")
+        for sampler in run.samplers:
+            sampler.sample(job, mend=target.previous is not None)
+            sampler.store.finish()
+        return run.store

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.inference.options import split_names
 from grnmsm_sim.models.conditions import read_condition, with_sinks_watched
 from grnmsm_sim.models.loader import load
@@ -18,10 +16,12 @@ from grnmsm_sim.models.perturbations import choose_genes, list_changes
 from grnmsm_sim.models.treatments import after_treatment
 from grnmsm_sim.planning.job import check_precision, check_sampler, start_job
 from grnmsm_sim.problems.screen.journal import OUTPUTS, open_journal
-from grnmsm_sim.problems.screen.ranking import gathered
-from grnmsm_sim.problems.screen.schedule import Schedule
+from grnmsm_sim.problems.screen.methods import screen_rows
+from grnmsm_sim.problems.screen.problem import ScreenProblem
+from grnmsm_sim.problems.screen.ranking import ranking_verdict
 from grnmsm_sim.problems.screen.variant import Variant
 from grnmsm_sim.results.screen import Screen
+from grnmsm_sim.results.verdict import model_verdict
 from ssa.model.expression import symbols
 from ssa.storage.store import Location
 
@@ -74,9 +74,13 @@ def screen(
         seeds = np.random.default_rng(job.seed).integers(2**52, size=len(changes)).tolist()
         variants = [Variant(network, source, target, *each) for each in zip(changes, seeds, strict=True)]
         begin = partial(journal.begin, network, settings, job.seed)
-        rows = Schedule(job, variants, sampler, precision, reduce, journal, begin).run()
-        baseline, *rows = (replace(row, reliable=row.reliable and is_reliable(network.notices)) for row in rows)
-        rows.sort(key=lambda row: (row.mfpt.value, any(found.code == "target-removed" for found in row.findings)))
+        rows = screen_rows(ScreenProblem(job, variants, sampler, precision, reduce, journal, begin))
+        rows[1:] = sorted(
+            rows[1:], key=lambda row: (row.mfpt.value, any(f.code == "target-removed" for f in row.findings))
+        )
+        read = model_verdict(network)
+        verdict = read + ranking_verdict(rows)
+        baseline, *rows = (replace(row, reliable=row.reliable and read.reliable) for row in rows)
         answer = Screen(
             network.name,
             source,
@@ -85,16 +89,12 @@ def screen(
             {name: tuple(network.reactions[row].name for row in made.reactions) for name, made in chosen.items()},
             baseline,
             tuple(rows),
-            all(row.reliable for row in (baseline, *rows)),
-            (*network.notices, *gathered([baseline, *rows])),
+            False,
+            (),
             network.time_unit,
-            {
-                "version": version("grnmsm-sim"),
-                "seed": job.seed,
-                "cores": job.budget.cores,
-                "command": command and list(command),
-            },
+            job.provenance | {"command": command and list(command)},
         )
+        answer = verdict.given_to(answer)
         if out is not None:
             from grnmsm_sim.views.report.screen import screen_files
 

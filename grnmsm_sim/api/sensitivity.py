@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,12 @@ from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import after_treatment
 from grnmsm_sim.planning.job import Job, check_sampler, start_job
-from grnmsm_sim.problems.steady.problem import Request
-from grnmsm_sim.problems.steady.survey import sample_or_survey
-from grnmsm_sim.problems.transient.phenotypes import is_small
+from grnmsm_sim.problems.steady.methods import quick_states, steady_state
+from grnmsm_sim.problems.steady.problem import MasterEquation, SteadyProblem
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
-from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.views.run_folder import run_folder, save_sensitivities
-from ssa.errors import InputError
+from ssa.errors import InputError, with_remedy
 from ssa.model.network import Network
 from ssa.storage.store import Location, Store, resolve
 
@@ -77,15 +76,14 @@ def sensitivity(
         if network is None:
             result = _finished(model, macrostates, workers, scheduler)
         else:
-            sampling = None if sampler == "exact" else sampler
-            request = Request(network, sampling, precision, options, EnsembleOptions(), reduce=reduce)
-            result = _solved(job, request, max_count, sampler == "exact" or max_count is not None) or _sampled(
-                job, request, seed
-            )
+            sampler = "exact" if max_count is not None else sampler
+            result = _steady_state(job, network, options, max_count, sampler, precision=precision, reduce=reduce)
             if command is not None:
                 result = replace(result, provenance={**result.provenance, "command": list(command)})
         job.progress.stage("Differentiating")
-        answer = find_sensitivities(result, job.cluster.map, max(job.budget.overtime, _LEAST_SECONDS), error)
+        answer = find_sensitivities(
+            result, job.cluster.map, max(job.budget.overtime, _LEAST_SECONDS), error, job.budget.seconds
+        )
         if out is not None:
             save_sensitivities(answer, out)
     return answer
@@ -116,21 +114,18 @@ def _finished(run: Any, macrostates: int | None, workers: int | None, scheduler:
     return coarse_grain(run, macrostates)
 
 
-def _solved(job: Job, request: Request, max_count: MaxCount | None, asked: bool) -> Result | None:
-    if not asked and (request.sampler or not is_small(job, request.network)):
-        return None
-    job.progress.stage("Solving the master equation")
+def _steady_state(
+    job: Job, network: Network, options: Options, max_count: MaxCount | None, sampler: str | None, **asked: Any
+) -> Result:
+    """`asked` has the `precision`, and whether to `reduce`. Unasked, only the whole master equation is solved."""
+    reduce = asked["reduce"] and sampler == "exact"
+    solver = partial(exact, network, max_count=max_count, macrostates=options.macrostates, reduce=reduce)
+    offer = MasterEquation(solver, quick_states(job.budget.capacity))
     try:
-        count = request.options.macrostates
-        return exact(request.network, max_count=max_count, macrostates=count, reduce=request.reduce and asked)
+        with destination(None, False) as place:
+            own = job.portion(_SAMPLING)
+            return steady_state(
+                SteadyProblem(own, network, place.location, options, sampler=sampler, exact=offer, **asked)
+            )
     except TooManyStates as error:
-        if asked:
-            cause = str(error).partition(". Use ")[0].partition(" Lower ")[0].rstrip(".")
-            raise TooManyStates(f"{cause}. Leave out --sampler exact and --max-count.") from None
-        return None
-
-
-def _sampled(job: Job, request: Request, seed: int | None) -> Result:
-    share = _SAMPLING if job.budget.left > _SAMPLING * job.budget.seconds else job.budget.left / job.budget.seconds
-    with destination(None, False) as place:
-        return sample_or_survey(replace(job, budget=job.budget.portion(share)), request, place.location, None, seed)
+        raise TooManyStates(with_remedy(error.args[0], "Leave out --sampler exact and --max-count.")) from None

@@ -7,7 +7,8 @@ import numpy as np
 
 from estimation.sources import GROUPS
 from grnmsm_sim.data.destination import destination
-from grnmsm_sim.discovery.basins import refuse_growth
+from grnmsm_sim.data.settings import ReductionSettings, SimulateSettings
+from grnmsm_sim.discovery.rest_points import RestPoints
 from grnmsm_sim.discovery.settling import round_number, settle
 from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.models.loader import load
@@ -85,8 +86,8 @@ def _create(
     states = network.initial_state[None]
     if time is None or dt is None:
         settling = settle(simulator, job.seed, stop=job.budget.part(0.5))
-        if time is None:
-            refuse_growth(steady, settling)
+        if time is None and settling.growing:
+            RestPoints.of(steady, job.budget.capacity).refuse_growth(settling)
         states = settling.states
         dt = dt or (round_number(settling.time) if time is None else time / max(100, round(time / settling.time)))
     per_frame = dt * float(simulator.cost(states).mean()) + simulator.frame_cost
@@ -104,12 +105,10 @@ def _create(
     width = 2 ** int(math.log2(width))
     affordable = _TASK_SECONDS / (min(rows, max(width, LANES)) * per_frame)
     length = int(np.clip(min(CHUNK_VALUES // (width * len(network.species)), affordable, 2**16), 16, None))
-    settings: dict[str, Any] = {"command": "simulate", "trajectories": rows, "time": time, "dt": dt, "frames": frames}
+    settings = SimulateSettings(trajectories=rows, time=time, dt=dt, frames=frames).to_dict()
     if fast and reduction:
-        settings |= {
-            "reduction": vars(Design.of(fast, reduction.slowing)),
-            "relaxation": relaxation_time(network, states),
-        }
+        design = vars(Design.of(fast, reduction.slowing))
+        settings |= ReductionSettings(reduction=design, relaxation=relaxation_time(network, states)).to_dict()
     chunks = (width, min(length, frames))
     kernel = _treated_kernel(network, time) if network.treated else simulator.kernel
     return Store.create(
@@ -141,7 +140,8 @@ def _treated_kernel(network: Network, time: float) -> str:
 
 def _complete(job: Job, store: Store, *, mend: bool) -> None:
     """All trajectories advance together, a stretch at a time, so that whatever is committed can be analyzed."""
-    rows, frames = store.settings["trajectories"], store.settings["frames"]
+    settings = SimulateSettings.of(store.settings)
+    rows, frames = settings.trajectories, settings.frames
     store.reserve(rows, frames)
     job.progress.stage("Simulating")
     chunk, starts = store.array().chunks[1], store.network.initial_state[None]
@@ -158,6 +158,4 @@ def _complete(job: Job, store: Store, *, mend: bool) -> None:
     store.finish()
     if store.committed[1] < frames:
         reached = max(store.committed[1] - 1, 0) * store.dt
-        job.progress.say(
-            f"The budget ran out at time {reached:g} of {store.settings['time']:g}. Continue with --resume."
-        )
+        job.progress.say(f"The budget ran out at time {reached:g} of {settings.time:g}. Continue with --resume.")

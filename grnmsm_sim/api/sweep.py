@@ -20,6 +20,7 @@ from grnmsm_sim.cme import TooManyStates, exact
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, with_treatment
 from grnmsm_sim.planning.budget import USUAL_CORES
+from grnmsm_sim.results.codes import internal_error
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError, Notice
 from ssa.model.network import Network
@@ -128,11 +129,10 @@ def load_to_vary(
     """As `load`, whose keywords `size` holds, but the file need not give a value to what is varied."""
     try:
         return load(model, settings, **size)
-    except InputError as error:
-        if any(name in str(error) for name in values):
-            largest = {name: float(np.max(axis)) for name, axis in values.items()}  # Not 0, at which nothing may fire.
-            with suppress(InputError):
-                return load(model, {**(settings or {}), **largest}, **size)
+    except InputError:
+        with suppress(InputError, TypeError, ValueError):  # The largest, since at 0 nothing may fire.
+            largest = {name: float(np.max(axis)) for name, axis in values.items()}
+            return load(model, {**(settings or {}), **largest}, **size)
         raise
 
 
@@ -175,7 +175,7 @@ def _analyze_point(
     except (InputError, EstimationError) as error:
         return None, str(error), notices
     except Exception as error:  # Whatever went wrong here, the other points are worth keeping.
-        return None, f"{type(error).__name__}: {error}", notices
+        return None, f"{type(error).__name__}: {error}", (*notices, internal_error(error))
     return result, None, result.warnings
 
 

@@ -39,8 +39,7 @@ def execute(options: Namespace) -> int:
     except MemoryError:
         message = "Out of memory. Use fewer --workers or --microstates, or a smaller --max-count."
     for notice in options.notices:
-        if notice.message not in message:
-            message += f" Also, of the model [{notice.code}]: {notice.message}"
+        message += f" Also, of the model [{notice.code}]: {notice.message}"
     print(f"grnmsm: error: {printable(message)}", file=sys.stderr)
     return 2
 

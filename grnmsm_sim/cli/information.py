@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from grnmsm_sim.data.settings import EnsembleSettings, ReductionSettings
 from grnmsm_sim.views.terminal import table
 from ssa.errors import Notice
 from ssa.model.expression import Symbol, symbols, to_text
@@ -92,7 +93,7 @@ def store_notices(store: Store) -> list[Notice]:
     """Of the model, and of what was done to it."""
     from grnmsm_sim.inference.reduced import Design, uncorrected
 
-    reduced = [uncorrected(Design(**store.settings["reduction"]))] if "reduction" in store.settings else []
+    reduced = [uncorrected(Design(**ReductionSettings.of(store.settings).reduction))] if store.reduction else []
     return [*store.network.notices, *reduced]
 
 
@@ -105,6 +106,7 @@ def store_information(store: Store) -> tuple[dict[str, Any], str]:
     if store.method == "ssa":
         what = f"{rows:,} trajectories of {length:,} frames"
     else:
-        what = f"{rows:,} weighted-ensemble replicas of {store.settings['walkers']:,} walkers and {length:,} iterations"
+        walkers = EnsembleSettings.of(store.settings).walkers
+        what = f"{rows:,} weighted-ensemble replicas of {walkers:,} walkers and {length:,} iterations"
     state = "complete" if store.complete else "unfinished; continue it with --resume"
     return data, f"{store.location}: {store.network.name}, {what}, every {store.dt:g}; seed {store.seed}; {state}"

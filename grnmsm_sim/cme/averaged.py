@@ -13,10 +13,9 @@ from estimation.errors import EstimationError
 from estimation.linear import Floats
 from estimation.microstates import Microstates
 from grnmsm_sim.cme.box import grown
-from grnmsm_sim.cme.enumeration import Counts, TooManyStates, estimate_size, fits, make_box
+from grnmsm_sim.cme.enumeration import SAMPLE_INSTEAD, Counts, TooManyStates, estimate_size, fits, make_box
 from grnmsm_sim.cme.lateness import Lateness, switching_rates
 from grnmsm_sim.cme.solution import MAX_GROWTHS, TOLERANCE, Solution, conclude, solve
-from grnmsm_sim.inference.analysis import with_notices
 from grnmsm_sim.inference.correction import Correction, Quantities, mean_counts, with_correction
 from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.models.layout import Layout
@@ -25,7 +24,8 @@ from grnmsm_sim.models.stiffness import FastPairs, find_fast
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
-from ssa.errors import InputError
+from grnmsm_sim.results.verdict import amended, model_verdict
+from ssa.errors import InputError, Message
 from ssa.model.expression import Symbol
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
@@ -52,7 +52,7 @@ def solve_averaged(network: Network, limits: Mapping[int, int], settings: dict[s
         correction = Correction.unmeasured(design, own.size, own.height(result, _relaxation(result)))
     else:
         correction = Correction.expanded(design, own, rates)
-    return with_notices(with_correction(result, correction), [*network.notices, *correction.notices])
+    return amended(with_correction(result, correction), model_verdict(network) + correction.verdict)
 
 
 def solve_lateness(fast: FastPairs, macrostates: int, most_states: float) -> dict[str, Any] | None:
@@ -118,10 +118,8 @@ def _converge(
         if ((box := grown(solution.space, solution.truncation, tolerance, limits)) == solution.space.box).all():
             break
     if solution is None:
-        raise TooManyStates(
-            f"Even with its fast reactions averaged, the master equation of {network.name!r} has about "
-            f"{estimate_size(network, box)[0]:.1e} states. Use `grnmsm run`, which needs no list of states."
-        )
+        cause = f"Even with its fast reactions averaged, the master equation of {network.name!r} has about "
+        raise TooManyStates(Message(f"{cause}{estimate_size(network, box)[0]:.1e} states.", SAMPLE_INSTEAD))
     return replace(solution, basins=basins)
 
 

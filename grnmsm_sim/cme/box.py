@@ -13,6 +13,7 @@ from grnmsm_sim.cme.classes import LongRun
 from grnmsm_sim.cme.enumeration import Counts, StateSpace, estimate_size, fits, make_box
 from grnmsm_sim.models.mean_field import MeanField
 from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins
+from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
@@ -55,11 +56,8 @@ def missed_basins(space: StateSpace, basins: Floats | None = None) -> list[Notic
         basins = np.array([point.state for point in fixed_points(network) if point.stable] if reached.any() else [])
     for basin in basins:
         for column in np.flatnonzero(reached & (basin > space.box)):
-            message = (
-                f"The rate equations have a stable state at {network.labels[column]} = {basin[column]:.4g}, "
-                f"beyond the box, which ends at {space.box[column]}. Raise --max-count, or leave it out."
-            )
-            return [Notice("basin-outside-box", message)]
+            cause = f"The rate equations have a stable state at {network.labels[column]} = {basin[column]:.4g}, "
+            return [warn("basin-outside-box", f"{cause}beyond the box, which ends at {space.box[column]}.")]
     return []
 
 

@@ -15,7 +15,8 @@ from scipy import sparse
 from estimation.chain import Chain
 from estimation.linear import Floats
 from grnmsm_sim.models.layout import Layout
-from ssa.errors import InputError, SimulationError
+from grnmsm_sim.planning.estimator import Declined
+from ssa.errors import InputError, Message, SimulationError
 from ssa.model.expression import evaluate, symbols
 from ssa.model.network import MAX_COUNT, Network
 from ssa.model.structure import find_structure
@@ -26,9 +27,10 @@ MaxCount = int | Mapping[str, int]
 MAX_STATES = 1_000_000
 #: Factorizing costs the cube of the number of states in a slice across the longest side of the box.
 MAX_SLICE = 5_000
+SAMPLE_INSTEAD = "Use `grnmsm run`, which needs no list of states."
 
 
-class TooManyStates(InputError):
+class TooManyStates(Declined):
     """The master equation is too large to solve."""
 
 
@@ -134,11 +136,11 @@ def enumerate_box(network: Network, box: Counts) -> StateSpace:
 
 
 def _too_many(network: Network, count: str) -> TooManyStates:
-    return TooManyStates(
+    cause = (
         f"The master equation of {network.name!r} has {count} states. The exact path takes at most {MAX_STATES:,}, "
-        f"and at most {MAX_SLICE:,} for each count of the most abundant protein. "
-        "Use `grnmsm run`, which needs no list of states."
+        f"and at most {MAX_SLICE:,} for each count of the most abundant protein."
     )
+    return TooManyStates(Message(cause, SAMPLE_INSTEAD))
 
 
 def _independent(network: Network, columns: list[int]) -> list[int]:
@@ -202,10 +204,9 @@ class _Walk:
                     if (new := tuple(ray[step].tolist())) not in seen:
                         seen.add(new)
                         heapq.heappush(heap, (int(beyond[step]), depth + 1, new))
-        raise InputError(
-            f"The initial state ({self.network.describe_state(initial)}) is outside the box, and no way into it "
-            "was found. Raise --max-count, or lower the initial counts with --set."
-        )
+        counts = self.network.describe_state(initial)
+        cause = f"The initial state ({counts}) is outside the box, and no way into it was found."
+        raise InputError(Message(cause, "Raise --max-count, or lower the initial counts with --set."))
 
     def reach(self, start: Counts, limit: int, estimate: float) -> Counts:
         frontier = start[None]

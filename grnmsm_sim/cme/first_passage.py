@@ -25,7 +25,10 @@ from grnmsm_sim.cme.enumeration import (
 )
 from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
 from grnmsm_sim.models.conditions import never_reached, start_notice, with_sinks_watched
-from ssa.errors import InputError, Notice
+from grnmsm_sim.planning.estimator import Declined
+from grnmsm_sim.results.codes import Check, warn
+from grnmsm_sim.results.verdict import Verdict, checked, graded
+from ssa.errors import InputError
 from ssa.model.expression import evaluate, symbols, to_text
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
@@ -39,8 +42,7 @@ class ExactPassage:
     """A mean first-passage time. `relative_error` is by how much it changed between the last two boxes."""
 
     value: float
-    reliable: bool
-    notices: tuple[Notice, ...]
+    verdict: Verdict
     max_count: dict[str, int]
     relative_error: float
 
@@ -79,17 +81,14 @@ def exact_passage_time(
             break
     if space.outflow.nnz and (limits or not compared):
         error = max(error, _wall_effect(space, source, target, value))
-    notices = missed_basins(space)
+    verdict = checked(missed_basins(space), Check.BASINS, Check.BOX)
     if error > NOTABLE:
-        message = (
-            f"The passage time changes by {error:.1%} with the size of the box, so it has not converged. "
-            "Raise --max-count or leave it out; if the box is then too large, use --sampler we."
-        )
-        notices.append(Notice("truncation", message))
-    reliable = error <= UNRELIABLE and all(notice.code != "basin-outside-box" for notice in notices)
+        cause = f"The passage time changes by {error:.1%} with the size of the box, so it has not converged."
+        remedy = "Raise --max-count or leave it out; if the box is then too large, use --sampler we."
+        verdict += graded(warn("truncation", cause, remedy), fails=error > UNRELIABLE)
     if transient:
-        notices.append(start_notice(source, at_once=bool(_holds(space, source)[0])))
-    return ExactPassage(value, reliable, (*network.notices, *notices), space.max_count, error)
+        verdict += checked([start_notice(source, at_once=bool(_holds(space, source)[0]))])
+    return ExactPassage(value, verdict, space.max_count, error)
 
 
 def _holds(space: StateSpace, condition: str) -> np.ndarray:
@@ -116,7 +115,7 @@ def _reaching(space: StateSpace, condition: str, limits: Mapping[int, int]) -> S
             if not wider.outflow.nnz and not wider.moved_start:
                 raise InputError(f"No state that the network can reach has {condition!r}. Check the condition.")
             remedy = "raise --max-count" if limits else "use --sampler we"
-            raise InputError(f"No reachable state with {within} has {condition!r}. Check the condition, or {remedy}.")
+            raise Declined(f"No reachable state with {within} has {condition!r}. Check the condition, or {remedy}.")
         wider = enumerate_box(network, box)
     if wider is space:
         return space

@@ -16,7 +16,7 @@ from grnmsm_sim.cme.solution import conclude, converge, solve
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import after_treatment
 from grnmsm_sim.results.result import Result
-from ssa.errors import InputError
+from ssa.errors import InputError, Message
 from ssa.model.network import Network
 
 
@@ -51,8 +51,8 @@ def exact(
     except EstimationError as error:
         raise InputError(str(error)) from error
     except MemoryError:
-        message = f"The master equation of {network.name!r} does not fit in memory. "
-        raise TooManyStates(message + "Lower --max-count, or use `grnmsm run`.") from None
+        message = f"The master equation of {network.name!r} does not fit in memory."
+        raise TooManyStates(Message(message, "Lower --max-count, or use `grnmsm run`.")) from None
 
 
 def regroup(result: Result, macrostates: int) -> Result:

@@ -27,14 +27,15 @@ from grnmsm_sim.cme.enumeration import (
     make_box,
 )
 from grnmsm_sim.cme.feedback import feedback_spectrum
-from grnmsm_sim.inference.checks import is_reliable
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import fixed_points
+from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.verdict import Verdict, checked, graded, model_verdict, needs, remarks
 from ssa.errors import Notice
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
@@ -169,12 +170,11 @@ def conclude(solution: Solution, settings: dict[str, Any], whole: tuple[Network,
     cells = Microstates.of_states(states, layout.dynamic)
     cloud = Cloud(states, stationary, ids)
     micro = Microscopic(chain, spectrum, stationary, amounts, partition.memberships, cloud, cells, ids)
-    doubts, remarks = box_notices(solution)
+    verdict = needs(Check.MACROSTATES) + box_verdict(solution)
     if not solution.unbounded:
-        remarks += run.notices
-        if chain.size > 1 or asked:
-            remarks += spectrum_notices(spectrum, partition, asked)
-        doubts += crispness_notices(names, partition, stationary)
+        spectral = spectrum_notices(spectrum, partition, asked) if chain.size > 1 or asked else []
+        verdict += remarks([*run.notices, *spectral])  # With no noise, even a close or a closed class is certain.
+        verdict += checked(crispness_notices(names, partition, stationary), Check.MACROSTATES)
     provenance = {
         "version": version("grnmsm-sim"),
         "settings": settings,
@@ -185,40 +185,35 @@ def conclude(solution: Solution, settings: dict[str, Any], whole: tuple[Network,
         "projection_error": min(solution.truncation.outflow * lag, 1.0),
     }
     described = describe_macrostates(names, kinetics, micro, layout, network)
-    warnings = (*doubts, *network.notices, *remarks)
-    reliable = not doubts and is_reliable(network.notices)
-    return Result("exact", network, layout, lag, described, kinetics, micro, reliable, warnings, None, provenance)
+    result = Result("exact", network, layout, lag, described, kinetics, micro, False, (), None, provenance)
+    return (Verdict(tuple(verdict.doubts)) + model_verdict(network) + verdict).given_to(result)
 
 
-def box_notices(solution: Solution) -> tuple[list[Notice], list[Notice]]:
-    """The warnings about the box that make a result unreliable, and those that do not."""
+def box_verdict(solution: Solution) -> Verdict:
     space, run, errors = solution.space, solution.run, solution.truncation.errors
     worst = int(errors.argmax())
     label, wall = space.network.labels[worst], space.box[worst]
     if solution.unbounded:
         message = (
             f"{label} seems to grow without bound: it presses on every limit tried, up to {wall:,} copies. There is "
-            "no stationary law, and these numbers describe only the box. Check that something removes it."
+            "no stationary law, and these numbers describe only the box."
         )
-        return [Notice("unbounded", message)], []
-    doubts, remarks = missed_basins(space, solution.basins), list[Notice]()
+        return checked([warn("unbounded", message)])
+    verdict = checked(missed_basins(space, solution.basins), Check.STEADY_STATE, Check.BASINS, Check.BOX)
     if errors.sum() > NOTABLE:
         size = f"about {errors.sum():.1%}" if errors.sum() < 0.3 else "any amount"
-        message = (
-            f"Holding {label} to {wall:,} copies may change timescales and probabilities by {size}. "
-            "Raise --max-count or leave it out; if the box is then too large, use `grnmsm run`."
-        )
-        (doubts if errors.sum() > UNRELIABLE else remarks).append(Notice("truncation", message))
+        cause = f"Holding {label} to {wall:,} copies may change timescales and probabilities by {size}."
+        remedy = "Raise --max-count or leave it out; if the box is then too large, use `grnmsm run`."
+        verdict += graded(warn("truncation", cause, remedy), fails=errors.sum() > UNRELIABLE)
     if space.moved_start:
         message = f"The initial state is outside the box, so {space.network.describe_state(space.states[0])} was used"
-        if run.parts > 1:
-            doubts.append(Notice("start-outside-box", message + ". The outcome depends on it: raise --max-count."))
-        else:
-            remarks.append(Notice("start-outside-box", message + ", to which it leads. The long run is the same."))
-    if run.lost > TOLERANCE:
-        message = (
-            f"Only the likeliest closed classes are shown; the others have chance {run.lost:.3g} in "
-            "all. Use `grnmsm simulate` for the whole distribution."
+        message += (
+            ". The outcome depends on it: raise --max-count."
+            if run.parts > 1
+            else ", to which it leads. The long run is the same."
         )
-        (doubts if run.lost > NOTABLE else remarks).append(Notice("many-classes", message))
-    return doubts, remarks
+        verdict += graded(Notice("start-outside-box", message), fails=run.parts > 1)
+    if run.lost > TOLERANCE:
+        cause = f"Only the likeliest closed classes are shown; the others have chance {run.lost:.3g} in all."
+        verdict += graded(warn("many-classes", cause), fails=run.lost > NOTABLE)
+    return verdict

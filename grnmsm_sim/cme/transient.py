@@ -13,8 +13,10 @@ from estimation.linear import Floats
 from grnmsm_sim.cme.cell_space import CellSpace, NoMasterEquation, require_enumerable, substeps
 from grnmsm_sim.cme.enumeration import TooManyStates
 from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
+from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.experiment import Experiment, Shares
 from grnmsm_sim.results.outcomes import BEST, POSSIBLY, SURELY
+from grnmsm_sim.results.verdict import checked, graded
 from ssa.errors import Notice
 from ssa.model.treatment import Cells
 
@@ -118,8 +120,7 @@ def _laws(space: CellSpace, law: Floats, moments: list[float], longest: float, a
 def _shares(experiment: Experiment, solution: _Solution) -> Shares:
     tallies, lost = solution.tallies.copy(), solution.leaks.sum(axis=1)
     error = lost[-1] / max(tallies[-1, POSSIBLY].min(), 1e-300)
-    doubts: list[Notice] = []
-    remarks: list[Notice] = []
+    verdict = checked([], Check.BOX)
     contested = tallies[-1, POSSIBLY] - tallies[-1, SURELY]
     if error > 10 * _TOLERANCE:
         tallies[:, POSSIBLY] += lost[:, None]
@@ -130,10 +131,10 @@ def _shares(experiment: Experiment, solution: _Solution) -> Shares:
             f"{experiment.course.network.labels[wall]} or another wall of the box, and may end anywhere; the intervals "
             "allow for it. Raise --max-count or --budget, or leave out --max-count and --sampler."
         )
-        (doubts if error > UNRELIABLE else remarks).append(Notice("truncation", message))
+        verdict += graded(Notice("truncation", message), fails=error > UNRELIABLE)
     # Without sampling error, a contest over less than the last digit is not worth an interval.
     best = tallies[:, [BEST]]
     tallies = np.where(abs(tallies - best) <= 10 * _TOLERANCE * best, best, tallies)
     tallies = np.where(tallies > 1 - _ROUNDING, 1, tallies)
     provenance = ("states", solution.states), ("truncation_error", float(lost[-1]))
-    return Shares("exact", tallies, contested, tuple(doubts), tuple(remarks), provenance)
+    return Shares("exact", tallies, contested, verdict, provenance)

@@ -22,7 +22,7 @@ class Data:
     burn_in: int | None = None  # Frames to drop from each trajectory.
     bins: Microstates | None = None  # The bins that weighted walkers were resampled in.
     basins: int | None = None  # How many basins those walkers were led between.
-    relaxation: float = 0.0  # The slowest within those basins, as scouting found it.
+    relaxation: float = 0.0  # The slowest within those basins, as the pilot run found it.
     least_stay: float = LEAST_STAY
     parts: Columns | None = None  # What each species is made of, if fast binding was reduced.
     exits: Floats | None = None  # The part of each origin's exits that walkers should take to each other one.

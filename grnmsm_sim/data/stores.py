@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from estimation.microstates import Microstates
 from estimation.sources import GROUPS, PlainSource, WeightedSource
 from grnmsm_sim.data.frames import Data
+from grnmsm_sim.data.settings import EnsembleSettings, PlainSettings
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.treatments import last_step
+from grnmsm_sim.results import npz
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.source import source_store
 from ssa.errors import InputError, StoreError
@@ -25,14 +27,8 @@ from ssa.storage.locations import file_system, is_url
 from ssa.storage.store import Location, Store, is_store, resolve
 
 STORE_NAME = "trajectories.zarr"
-CELL_ARRAYS = (
-    "key_columns",
-    "keys",
-    "offsets",
-    "feature_columns",
-    "projection",
-    "centres",
-)  # Of `Microstates`, in a plan.
+#: The arrays of `Microstates`, as a store's plan names them.
+CELL_ARRAYS = "key_columns", "keys", "offsets", "feature_columns", "projection", "centres"
 
 
 def find_store(location: Location) -> str | None:
@@ -49,10 +45,7 @@ def find_result(location: Location) -> Result | None:
         return None
     with tempfile.TemporaryDirectory() as folder:
         files.get_file(path, copy := f"{folder}/result.npz")
-        try:
-            return Result.load(copy)
-        except InputError as error:
-            raise InputError(str(error).replace(copy, location)) from error
+        return npz.load(Path(copy), Result, location)
 
 
 def stored_data(store: Store) -> Data:
@@ -68,15 +61,15 @@ def _frames(store: Store) -> Data:
     if store.network.treated:
         return _after_last_step(store)
     if store.method == "ssa":
-        states, cores = store.states(), store.settings.get("cores", 1)
+        states, cores = store.states(), PlainSettings.of(store.settings).cores
         groups = GROUPS * max(1, min(math.ceil(cores / GROUPS), rows // states.chunks[0] // GROUPS))  # One task each.
         return Data(PlainSource.of([states], store.dt, groups), layout, store.network, burn_in)
     weights, parents, origins = (store.array(name) for name in ("weight", "parent", "origin"))
     source = WeightedSource(store.states(), weights, parents, origins, store.dt, range(rows), range(length))
-    burn_in, basins = min(store.settings["burn_in"], length // 2), store.settings.get("basins")
-    relaxation, exits = store.settings.get("relaxation", 0), store.settings.get("exits")
-    exits = None if exits is None else np.array(exits)
-    return Data(source, layout, store.network, burn_in, stored_cells(store), basins, relaxation, exits=exits)
+    settings = EnsembleSettings.of(store.settings)
+    burn_in, exits = min(settings.burn_in, length // 2), None if settings.exits is None else np.array(settings.exits)
+    cells = stored_cells(store, settings.cells)
+    return Data(source, layout, store.network, burn_in, cells, settings.basins, settings.relaxation, exits=exits)
 
 
 def _after_last_step(store: Store) -> Data:
@@ -111,8 +104,8 @@ class _Later:
         return self.states[rows, self.first + frames.start : self.first + frames.stop]
 
 
-def stored_cells(store: Store, name: str = "cells") -> Microstates:
-    return Microstates(store.settings[name], *(store.plan(f"{name}_{array}") for array in CELL_ARRAYS))
+def stored_cells(store: Store, kind: str, name: str = "cells") -> Microstates:
+    return Microstates(kind, *(store.plan(f"{name}_{array}") for array in CELL_ARRAYS))
 
 
 def result_store(result: Result) -> Store | None:

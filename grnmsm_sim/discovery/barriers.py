@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from estimation.linear import Floats
-from grnmsm_sim.discovery.basins import FULL_RUN, HINTED_SPECIES, abundant_points, relaxation_cost
+from grnmsm_sim.discovery.cost import FULL_RUN, relaxation_cost
+from grnmsm_sim.discovery.rest_points import RestPoints, allowance
 from grnmsm_sim.discovery.settling import Settling, relaxation_time
 from grnmsm_sim.models.mean_field import MeanField
 from grnmsm_sim.models.rate_equations import fixed_points
@@ -24,10 +25,10 @@ _CUBIC = 1 / 3  # A cubic well has this part of the depth of the parabola that f
 
 def is_hopeless(network: Network, capacity: float, reduce: bool) -> bool:
     """Whether basins of many molecules are all far too deep; or one is, and the others would cost too much to try."""
-    points = abundant_points(network, HINTED_SPECIES)
+    points = RestPoints.of(network, capacity).abundant
     if len(points) < 2 or (depths := barriers(network)).max() < _HOPELESS:
         return False
-    fast = find_fast(network) if reduce else None
+    fast = find_fast(network, effort=allowance(capacity)) if reduce else None
     simulator = Simulator(network, reduction=fast.reduction if fast else None)
     cost = relaxation_cost(simulator, Settling(relaxation_time(network, points), points, True))
     return bool(depths.min() > _HOPELESS or FULL_RUN * cost > _WORTH_TRYING * capacity)

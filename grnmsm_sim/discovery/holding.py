@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
-from grnmsm_sim.discovery.basins import Scouts, relaxation_cost
-from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING, Landmarks
+from grnmsm_sim.data.settings import Landmarks
+from grnmsm_sim.discovery.rest_points import allowance, not_searched, unaffordable
+from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING
 from grnmsm_sim.planning.job import Job
-from ssa.errors import InputError
+from ssa.errors import InputError, Notice
 from ssa.model.influence import followers
+from ssa.model.network import Network
 from ssa.model.relaxation import relaxation_time
-from ssa.model.steering import Counts
+from ssa.model.steering import Counts, steer
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys
@@ -18,39 +22,60 @@ from ssa.streams import Stream, stream_keys
 _CONTRAST = 1.0  # In square-rooted counts, which is twice the Poisson noise.
 _SLOWER = 4  # A species this much slower than those that switch is a background to them.
 _APART = 0.7  # Two groups of trajectories are apart if this much more of one than of the other is still at its point.
-_EFFORT = 1 / 20  # Of the budget's capacity, at most.
+_AT_EACH_POINT = 32
+_STEERED = 47  # Proteins that one call of `steer` brings to their targets.
 
 
-def held_points(job: Job, simulator: Simulator, scouts: Scouts) -> tuple[Landmarks, list[int]]:
-    """The points that hold; and the proteins that tell them apart, if slower ones would hide the switch.
+@dataclass(frozen=True)
+class Holding:
+    """`landmarks` are the points that hold. `switching` are the proteins that tell them apart, if slower ones hide it.
 
     A slow species that is the same at all points only drifts. If the switch is not slower still, the spectrum has
     no gap, although a cell flips between distinct states.
     """
-    network, points = simulator.network, scouts.points
-    cost = LASTING * scouts.planted[..., 0].size * relaxation_cost(simulator, scouts.settling)
+
+    landmarks: Landmarks = field(default_factory=list)
+    switching: list[int] = field(default_factory=list)
+    skipped: tuple[Notice, ...] = ()
+
+
+def plant(job: Job, network: Network, points: Counts) -> Counts:
+    """Reachable states as near each of `points` as can be, shape (points, n, species)."""
+    proteins, random = list(find_structure(network).proteins), np.random.default_rng([job.seed, Stream.PLANTING])
+    states = np.tile(network.initial_state, (len(points) * _AT_EACH_POINT, 1))
+    for done in range(0, max(len(proteins), 1), _STEERED):
+        states = steer(network, states, points[:, proteins].repeat(_AT_EACH_POINT, axis=0), random, shuffle=not done)
+    return states.reshape(len(points), _AT_EACH_POINT, len(network.species))
+
+
+def try_points(job: Job, simulator: Simulator, points: Counts, planted: Counts) -> Holding:
+    """Follows the states `planted` at each of `points`, and sees which of them stay."""
+    network, part = simulator.network, f"Trying the rate equations' {len(points)} stable states"
     proteins = [column for column in find_structure(network).proteins if column not in followers(network)]
-    if len(points) < 2 or cost > _EFFORT * job.budget.capacity:
-        return [], []
-    switching = [column for column in proteins if np.ptp(np.sqrt(points[:, column])) > _CONTRAST]
+    switching = [c for c in proteins if len(points) > 1 and np.ptp(np.sqrt(points[:, c])) > _CONTRAST]
     if not switching:
-        return [], []
-    slow, quick = (relaxation_time(network, points, columns) for columns in (proteins, switching))
-    held = _held(job, simulator, scouts, switching, LASTING * slow)
-    if slow > _SLOWER * quick and len(briefly := _held(job, simulator, scouts, switching, LASTING * quick)) > len(held):
-        return briefly, switching
-    return held, []
-
-
-def _held(job: Job, simulator: Simulator, scouts: Scouts, columns: list[int], time: float) -> Landmarks:
-    count, size, species = scouts.planted.shape
-    keys = stream_keys(job.seed, Stream.HOLDING, np.arange(count * size))
+        return Holding()
+    slow, quick = (LASTING * relaxation_time(network, points, columns) for columns in (proteins, switching))
+    if (cost := slow * float(simulator.cost(np.vstack(list(planted))).sum())) > allowance(job.budget.capacity):
+        return Holding(skipped=(unaffordable(part, cost),))
     try:
-        ends = simulator.advance(scouts.planted.reshape(-1, species), keys, time, stop=job.budget.part(0.2))
-    except (Stopped, InputError):
-        return []
+        held = _held(job, simulator, points, planted, switching, slow)
+        briefly = _held(job, simulator, points, planted, switching, quick) if slow > _SLOWER * quick else []
+    except Stopped:
+        return Holding(skipped=(not_searched(f"{part} was cut short by the budget"),))
+    except InputError as error:
+        return Holding(skipped=(not_searched(f"{part} failed", str(error)),))
+    return Holding(briefly, switching) if len(briefly) > len(held) else Holding(held)
+
+
+def _held(
+    job: Job, simulator: Simulator, points: Counts, planted: Counts, columns: list[int], time: float
+) -> Landmarks:
+    count, size, species = planted.shape
+    keys = stream_keys(job.seed, Stream.HOLDING, np.arange(count * size))
+    ends = simulator.advance(planted.reshape(-1, species), keys, time, stop=job.budget.part(0.5))
     states: Counts = ends.reshape(count, size, species).astype(np.int64)
-    distances = np.square(np.sqrt(states[:, :, None, columns]) - np.sqrt(scouts.points[:, columns])).sum(axis=3)
+    distances = np.square(np.sqrt(states[:, :, None, columns]) - np.sqrt(points[:, columns])).sum(axis=3)
     shares = (distances.argmin(axis=2)[..., None] == np.arange(count)).mean(axis=1)  # From the row, at the column.
     kept: list[int] = []
     for point in np.argsort(-np.diag(shares), kind="stable").tolist():

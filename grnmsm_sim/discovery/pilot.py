@@ -1,4 +1,4 @@
-"""A short run from varied starts, which finds the basins and tells how to sample them."""
+"""The pilot run: short trajectories from what the search for basins found, which tell how to sample them."""
 
 from __future__ import annotations
 
@@ -18,17 +18,19 @@ from estimation.linear import Floats, Indices
 from estimation.microstates import States
 from estimation.sources import PlainSource
 from grnmsm_sim.data.frames import Data
-from grnmsm_sim.discovery.basins import Scouts, scout, too_costly
-from grnmsm_sim.discovery.holding import held_points
+from grnmsm_sim.data.settings import Landmarks
+from grnmsm_sim.discovery.basins import Basins, find_basins
+from grnmsm_sim.discovery.cost import too_costly
+from grnmsm_sim.discovery.rest_points import allowance
 from grnmsm_sim.discovery.settling import Settling, relaxation_time, round_number
 from grnmsm_sim.inference.fit import Fit, fit
-from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING, Landmarks
+from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.layout import Layout
-from grnmsm_sim.models.stiffness import FastPairs
+from grnmsm_sim.models.stiffness import MOST_WORTH, FastPairs, find_fast
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.microscopic import Cloud
-from ssa.errors import InputError, Notice
+from ssa.errors import InputError
 from ssa.model.influence import followers
 from ssa.model.network import Network
 from ssa.model.steering import Counts
@@ -42,7 +44,7 @@ _TRAJECTORIES = 32, 384  # At least and at most. Many short ones see a basin tha
 _LENGTHS = 64, 700  # In frames.
 _MOST_VALUES = 2**24
 _EFFORT = 1.0  # Nominal CPU seconds, or an eighth of the budget's capacity if that is less.
-_THOROUGH = 1 / 40  # Of the capacity, for a second look.
+_THOROUGH = 1 / 40  # Of the capacity, for a longer run.
 _FEW_CROSSINGS = 30
 _BURN_IN = 4  # Frames, which are a relaxation time apart.
 _LEAST_STAY = 4  # Frames for which a part that is never re-entered must hold its visitors, to be kept as a basin.
@@ -58,7 +60,7 @@ class Pilot:
     fit: Fit
     fast_time: float  # The slowest relaxation within a basin.
     cost: float
-    held: Landmarks  # The stable fixed points at which trajectories stayed.
+    basins: Basins  # From which the trajectories began.
     fast: FastPairs | None = None  # Those that the simulator reduces.
     solved: dict[str, Any] | None = None  # The error of that, if the averaged master equation gave it.
 
@@ -128,50 +130,62 @@ class Pilot:
         for basin in np.flatnonzero(self.kinetics.lifetimes > LASTING * self.fast_time) if self.count > 1 else ():
             if (weights := cloud.weights * (basins == basin)).any():
                 lasting.append(cloud.states[random.choice(len(weights), EXAMPLES, p=weights / weights.sum())].tolist())
-        return [lasting, self.held]
-
-    @property
-    def notices(self) -> list[Notice]:
-        if self.settling.settled:
-            return []
-        message = (
-            "The counts were still changing when the first look ended, so the network may have no steady state, or "
-            "is too stiff to reach it. Check that every species is lost somehow, or start it nearer its steady state."
-        )
-        return [Notice("not-settled", message)]
+        return [lasting, self.basins.holding.landmarks]
 
 
 def run_pilot(
     job: Job,
     network: Network,
     *,
-    thorough: bool | Callable[[Pilot], bool] = True,
+    reduce: bool = False,
+    thorough: Callable[[Pilot], bool] = lambda _: False,
     hints: Counts | None = None,
     keep: Iterable[str] = (),
-    reduction: Reduction | None = None,
 ) -> Pilot:
-    """If `thorough`, or if that says so of the first look, looks for longer where switches were too rare to show.
+    """With `reduce`, the fast reactions are reduced if they prove to be fast wherever the pilot has been.
 
+    Where switches were too rare to show, it runs for longer if `thorough` says so of the short run.
     `hints` are more states to start from. The species `keep` are resolved even if they feed nothing back.
     """
+    sample, effort = np.zeros((0, len(network.species))), allowance(job.budget.capacity)
+    fast = find_fast(network, effort=effort) if reduce else None
+    while True:
+        reduction = fast.reduction if fast else None
+        pilot = _run(job, network, reduction, thorough, hints, keep)
+        if not (fast and reduction):
+            return pilot
+        sample = np.vstack([sample, pilot.frames[:, -1]])
+        again = find_fast(network, sample, effort)
+        if again and again.pairs == fast.pairs and (again.worths * reduction.slowing).max() <= MOST_WORTH:
+            return replace(pilot, fast=again)
+        fast = again if again and (len(again.pairs) < len(fast.pairs) or again.reduction != reduction) else None
+
+
+def _run(
+    job: Job,
+    network: Network,
+    reduction: Reduction | None,
+    thorough: Callable[[Pilot], bool],
+    hints: Counts | None,
+    keep: Iterable[str],
+) -> Pilot:
     layout = Layout.of(network)
     if not layout.dynamic:
         raise InputError("No rate law reads a species that changes, so the model has no state to analyze. Add a decay.")
     job.progress.stage("Compiling and scouting")
     simulator = Simulator(network, reduction=reduction)
-    scouts = scout(job, simulator)
-    settling, options = scouts.settling, Options()
+    basins = find_basins(job, simulator)
+    settling, options = basins.settling, Options()
     if {network.index[name] for name in keep} & set(followers(network)):
         options = Options(observe=[layout.species[column] for column in layout.dynamic])
         settling = replace(settling, time=relaxation_time(network, settling.states, layout.proteins))
-    held, switching = held_points(job, simulator, scouts)
-    if switching and not options.observe:
+    if (switching := basins.holding.switching) and not options.observe:
         options = Options(observe=[layout.species[column] for column in (*switching, *layout.promoters)])
-        settling = replace(settling, time=relaxation_time(network, scouts.points, switching))
+        settling = replace(settling, time=relaxation_time(network, basins.points, switching))
     job.progress.stage("Looking for phenotypes")
-    dt, cost = round_number(settling.time), float(simulator.cost(scouts.varied).mean())
+    dt, cost = round_number(settling.time), float(simulator.cost(basins.varied).mean())
     affordable = min(_EFFORT, job.budget.capacity / 8) / (cost * dt + simulator.frame_cost)
-    starts = _starts(job, scouts, hints, affordable)
+    starts = _starts(job, basins, hints, affordable)
     most = max(100, min(_LENGTHS[1], _MOST_VALUES // starts.size))
     length = int(np.clip(affordable / len(starts), _LENGTHS[0], most))
     try:
@@ -181,11 +195,9 @@ def run_pilot(
     model = _fit(job, network, frames, dt, options)
     # By modulus, so that the frames of an oscillator follow its cycle and not the far slower loss of its phase.
     fast = 1 / np.abs(model.scan.rates[model.count :][:1]).max(initial=0).clip(1e-300) if model.scan.fast_time else 0
-    pilot = Pilot(simulator, settling, frames, model, max(float(fast), settling.time / 2), cost, held)
+    pilot = Pilot(simulator, settling, frames, model, max(float(fast), settling.time / 2), cost, basins)
     longer = _THOROUGH * job.budget.capacity / (len(starts) * max(cost, 1e-300))
-    if pilot.crossings >= _FEW_CROSSINGS or longer < 3 * length * dt:
-        return pilot
-    if not (thorough(pilot) if callable(thorough) else thorough):
+    if pilot.crossings >= _FEW_CROSSINGS or longer < 3 * length * dt or not thorough(pilot):
         return pilot
     dt = max(dt, min(round_number(longer / most), round_number(pilot.slow_times[-1] / 8)))
     try:
@@ -197,12 +209,12 @@ def run_pilot(
     return replace(pilot, frames=frames, fit=model) if model.partition.count == pilot.count else pilot
 
 
-def _starts(job: Job, scouts: Scouts, hints: Counts | None, frames: float) -> Counts:
-    """Half of them where scouts came to rest, and half at the fixed points and hints, in a random order."""
+def _starts(job: Job, basins: Basins, hints: Counts | None, frames: float) -> Counts:
+    """Half of them where scattered starts came to rest, and half at the fixed points and hints, in a random order."""
     size = LANES * int(np.clip(frames / 4 / _LENGTHS[0], *_TRAJECTORIES) // LANES)
-    groups = [*scouts.planted, *([] if hints is None else [hints])]
+    groups = [*basins.planted, *([] if hints is None else [hints])]
     parts = [np.resize(group, (max(size // 2 // len(groups), 1), group.shape[1])) for group in groups]
-    parts.append(np.resize(scouts.varied, (max(size - sum(map(len, parts)), 1), scouts.varied.shape[1])))
+    parts.append(np.resize(basins.varied, (max(size - sum(map(len, parts)), 1), basins.varied.shape[1])))
     return np.random.default_rng([job.seed, Stream.PILOT]).permutation(np.vstack(parts))
 
 
@@ -224,25 +236,3 @@ def _fit(job: Job, network: Network, frames: States, dt: float, options: Options
     return fit(
         Data(source, Layout.of(network), network, _BURN_IN, least_stay=_LEAST_STAY), options, job.local, refine=False
     )
-
-
-def unvisited_basins(pilot: Pilot, sampled: Fit) -> list[Notice]:
-    """A warning if the pilot found a long-lived state that the data hardly touch."""
-    layout = sampled.data.layout
-    labels = np.append(pilot.fit.partition.assignments, -1)[
-        pilot.fit.locate(sampled.sample[0][:, : len(layout.species)])
-    ]
-    visits = np.bincount(labels + 1, minlength=pilot.count + 1)[1:]
-    cloud = pilot.cloud
-    basins = pilot.fit.partition.assignments[cloud.microstates]
-    missed = [basin for basin in range(pilot.count) if not visits[basin] and (basins == basin).any()]
-    if not missed:
-        return []
-    inside = basins == missed[0]
-    mean = np.average(cloud.states[inside], axis=0, weights=cloud.weights[inside] + 1e-300)
-    where = layout.describe(mean)
-    message = (
-        f"The network has {len(missed)} more long-lived state(s) that these trajectories never reach, one near "
-        f"{where}. Use `grnmsm run`, which seeds every basin and moves to weighted ensemble where switches are rare."
-    )
-    return [Notice("unvisited-basin", message)]

@@ -1,12 +1,14 @@
-"""A first look at a network: how fast it relaxes, and where it settles from many different starts."""
+"""Where a network comes to rest, from its initial state and from many different starts."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from grnmsm_sim.models.mean_field import MeanField
 from ssa.errors import SimulationError
 from ssa.model.influence import followers
+from ssa.model.network import MAX_COUNT, Network
 from ssa.model.relaxation import relaxation_time
 from ssa.model.steering import Counts, steer
 from ssa.model.structure import find_structure
@@ -79,12 +81,13 @@ def varied_states(
     *,
     effort: float = _EFFORT,
     stop: Stop | None = None,
-) -> Counts:
+) -> tuple[Counts, float]:
     """Up to `count` states, as unlike each other as can be, where trajectories from all over the place came to rest.
 
     `hints` are further states to aim for, such as the fixed points of the rate equations.
+    Also returns the share of the starts that were followed to the end, in the stage where that is least.
     """
-    network, found = simulator.network, [settling.states]
+    network, found, followed = simulator.network, [settling.states], [0.0, 0.0]
     structure = find_structure(network)
     proteins = list(structure.proteins)
     random = np.random.default_rng([seed, Stream.SETTLING])
@@ -102,12 +105,14 @@ def varied_states(
                 found.append(
                     _follow(simulator, starts, keys, settling.time, _PATIENCE * max(effort, size * cost), stop)
                 )
+                followed[stage] = len(found[-1]) / len(starts)
                 break
             except (SimulationError, Stopped):  # Far from where it belongs, a rate law need not make sense.
                 continue
     states = np.vstack(found).astype(np.int64)
     states[:, list(structure.sinks)] = network.initial_state[list(structure.sinks)]
-    return states[_far_apart(np.sqrt(states[:, sorted(set(structure.dynamic) - set(followers(network)))]), count)]
+    roots = np.sqrt(states[:, sorted(set(structure.dynamic) - set(followers(network)))])
+    return states[_far_apart(roots, count)], min(followed)
 
 
 def _follow(
@@ -143,3 +148,14 @@ def _far_apart(points: np.ndarray, count: int) -> list[int]:
             break
         chosen.append(int(distances.argmax()))
     return chosen
+
+
+def caught_up(network: Network, states: np.ndarray, *, most: float = MAX_COUNT / 20) -> np.ndarray:
+    """With each follower where the rest would take it. A slow one has not had the time to get there."""
+    passive, states = list(followers(network)), states.copy()
+    if passive:
+        field = MeanField(network, held=sorted(set(find_structure(network).dynamic) - set(passive)))
+        ends = field.settle(states.astype(float), states.astype(float))[:, passive]
+        usable = np.isfinite(ends) & (ends < most) & np.isinf(find_structure(network).bounds)[passive]
+        states[:, passive] = np.where(usable, np.round(ends), states[:, passive])
+    return states

@@ -1,4 +1,4 @@
-"""A first look at a treatment, with a few cells: where they go, and what they cost."""
+"""The pilot run of a treatment, with a few cells: where they go, and what they cost."""
 
 from __future__ import annotations
 

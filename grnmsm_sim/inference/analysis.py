@@ -1,7 +1,6 @@
 """From a fitted model to a result: intervals, names and warnings."""
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
@@ -14,21 +13,23 @@ from estimation.lag_scan import LagScan
 from estimation.microstates import Microstates
 from estimation.uncertainty import Estimate
 from grnmsm_sim.data.frames import Data
+from grnmsm_sim.data.settings import ReductionSettings, RunSettings
 from grnmsm_sim.data.stores import stored_data
-from grnmsm_sim.inference.checks import MOST_DRIFT, evidence_notices, is_reliable
+from grnmsm_sim.inference.checks import MOST_DRIFT, judge
 from grnmsm_sim.inference.correction import measured_by, solved_by, with_correction
 from grnmsm_sim.inference.fit import Fit, fit, fits_lags
 from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.inference.reduced import Design
-from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
-from grnmsm_sim.inference.steadiness import uneven_flux, unsettled, unsteadiness
+from grnmsm_sim.inference.steadiness import unsettled
 from grnmsm_sim.models.drafts.draft import listed
 from grnmsm_sim.results.checkpoint import Checkpoint
+from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Microscopic
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.verdict import Verdict, amended, checked, model_verdict
 from ssa.errors import Notice
 from ssa.model.influence import followers
 from ssa.storage.store import Store
@@ -90,19 +91,8 @@ def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
         discretization=discretization,
         cell_ids=cell_ids,
     )
-    notices = evidence_notices(fit, assessment, names)
-    if weighted and is_reliable(notices):
-        notices += uneven_flux(fit, run) or unsteadiness(assessment)
-    elif weighted and any(notice.code == "wide-interval" for notice in notices):
-        notices += uneven_flux(fit, run)  # Bursts may be the cause, and have another remedy.
-    if not any(notice.code in ("absorbing", "not-connected", "too-little-data") for notice in notices):
-        notices += spectrum_notices(
-            scan.spectra[0 if len(names) == 1 else fit.lag_index], partition, fit.options.macrostates
-        )
-        notices += crispness_notices(names, partition, assessment.stationary)
-    notices += _left_out(fit)
-    notices = [*(data.network.notices if data.network else ()), *notices]
-    return Result(
+    verdict = model_verdict(data.network) + judge(fit, assessment, names, partition, run) + checked(_left_out(fit))
+    result = Result(
         method="we" if weighted else "ssa",
         network=data.network,
         layout=data.layout,
@@ -110,8 +100,8 @@ def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
         macrostates=describe_macrostates(names, assessment.kinetics, micro, data.layout, data.network),
         kinetics=assessment.kinetics,
         micro=micro,
-        reliable=is_reliable(notices),
-        warnings=tuple(notices),
+        reliable=False,
+        warnings=(),
         evidence=assessment.evidence,
         provenance={
             "version": version("grnmsm-sim"),
@@ -122,6 +112,7 @@ def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
             "simulated_time": assessment.evidence.frames * fit.source.dt,
         },
     )
+    return verdict.given_to(result)
 
 
 def _left_out(fit: Fit) -> list[Notice]:
@@ -135,32 +126,34 @@ def _left_out(fit: Fit) -> list[Notice]:
     return [Notice("no-feedback", message)]
 
 
-def with_notices(result: Result, notices: Sequence[Notice]) -> Result:
-    warnings = tuple(dict.fromkeys((*result.warnings, *notices)))
-    if any(notice.code in ("unvisited-basin", "lost-basin") for notice in notices):
-        warnings = tuple(notice for notice in warnings if notice.code != "one-phenotype")
-    return replace(result, warnings=warnings, reliable=result.reliable and is_reliable(notices))
+def with_basin_check(result: Result, verdict: Verdict) -> Result:
+    """`result` with a `verdict` on its basins. If that is in doubt, "one phenotype" is no longer claimed."""
+    if verdict.about(Check.BASINS).warnings:
+        result = replace(result, warnings=tuple(n for n in result.warnings if n.code != "one-phenotype"))
+    return amended(result, verdict)
 
 
 def _unreduced(result: Result, model: Fit, store: Store, run: Runner) -> Result:
     """Corrected for the reduction of the store's fast reactions."""
-    settings, twin, other = store.settings, store.twin, None
-    design, relaxation = Design(**settings["reduction"]), settings["relaxation"]
+    settings, twin, other = ReductionSettings.of(store.settings), store.twin, None
+    design, relaxation = Design(**settings.reduction), settings.relaxation
     if twin and all(twin.committed):
         options = replace(model.options, lag=None, macrostates=len(result.names))
         with suppress(EstimationError):
             other = estimate(stored_data(twin), options, run, {})[0]
-    if solved := settings.get("solved"):
-        correction = solved_by(design, result, solved, relaxation)
+    if settings.solved:
+        correction = solved_by(design, result, settings.solved, relaxation)
     else:
         correction = measured_by(design, result, other, relaxation)
-    return with_notices(with_correction(result, correction), correction.notices)
+    return amended(with_correction(result, correction), correction.verdict)
 
 
 def analyze_store(store: Store, options: Options, run: Runner) -> tuple[Result, Fit]:
+    """The check of the basins is still to be made, unless the store's own run made it."""
+    settings = RunSettings.of(store.settings)
     provenance = {"seed": store.seed, "store": store.location, "kernel": store.attributes["kernel"]}
-    if options.observe is None and store.settings.get("switching"):
-        options = replace(options, observe=store.settings["switching"])
+    if options.observe is None and settings.switching:
+        options = replace(options, observe=settings.switching)
     result, model = estimate(stored_data(store), options, run, {**provenance, "settings": store.settings})
     if store.reduction:
         result = _unreduced(result, model, store, run)
@@ -170,8 +163,5 @@ def analyze_store(store: Store, options: Options, run: Runner) -> tuple[Result, 
     ]
     now = Checkpoint(result.provenance["simulated_time"], tuple(result.timescales[: max(len(result.names) - 1, 1)]))
     history = [point for point in history if point.simulated_time < now.simulated_time] + [now]
-    notices = [Notice(*pair) for pair in store.settings.get("notices", [])]
-    if options.observe is None or options.observe == store.settings.get("switching"):
-        notices += lost_basins(model, store.settings.get("landmarks", []))
-    notices += unsettled(store)
-    return with_notices(replace(result, history=tuple(history)), notices), model
+    verdict = settings.verdict + checked([*lost_basins(model, settings.landmarks), *unsettled(store)])
+    return with_basin_check(replace(result, history=tuple(history)), verdict), model

@@ -17,9 +17,10 @@ from estimation.coarse import Kinetics, small_kinetics
 from estimation.linear import Floats, Indices
 from estimation.uncertainty import Estimate, UncertainKinetics, interval, margin
 from grnmsm_sim.inference.reduced import Design, outcome
+from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.result import Result
-from ssa.errors import Notice
+from grnmsm_sim.results.verdict import Verdict, checked
 
 _SAFETY = 5  # No error is taken to be more than this many times the usual one.
 _NEGLIGIBLE = 0.02  # An error that is under this even so needs no measuring.
@@ -74,16 +75,17 @@ class Correction:
         return {**vars(self.design), **sizes, "measured": self.measured}
 
     @property
-    def notices(self) -> list[Notice]:
-        if not self.measured:
-            message = (
-                "A second run with them slowed could not measure the error that this brings. Continue with --resume "
-                "and a larger --budget, or sample exactly with --no-reduce."
-                if self.design.twin
-                else "The error of that is not known for these macrostates. `grnmsm run` measures it for its own."
-            )
-            return [Notice("unmeasured-reduction", f"{self.design.description} {message}")]
-        return [Notice("reduced", f"{self.design.description} {outcome(self.record)} --no-reduce forbids this.")]
+    def verdict(self) -> Verdict:
+        done = self.design.description
+        if self.measured:
+            notice = warn("reduced", f"{done} {outcome(self.record)}")
+        elif self.design.twin:
+            cause = f"{done} A second run with them slowed could not measure the error that this brings."
+            notice = warn("unmeasured-reduction", cause)
+        else:
+            cause = f"{done} The error of that is not known for these macrostates."
+            notice = warn("unmeasured-reduction", cause, "`grnmsm run` measures it for its own.")
+        return checked([notice], Check.APPROXIMATION)
 
 
 def corrected_time(
@@ -111,7 +113,9 @@ def measured_by(design: Design, result: Result, twin: Result | None, relaxation:
     logs, other = own.logs(result.kinetics.best), own.logs(twin.kinetics.best, order)
     low, high = interval(other, spread, biases, scale="linear")
     noise = margin([own.logs(resample) for resample in result.kinetics.resamples or ()])
-    widths = _trusted((high - low) / 2, twin.reliable)
+    widths = _trusted(
+        (high - low) / 2, not Verdict.of(twin).failed
+    )  # It has the same basins, so those are not checked.
     return Correction.of(design, logs, noise, other, widths, own.height(result, relaxation))
 
 

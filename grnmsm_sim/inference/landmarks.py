@@ -1,36 +1,41 @@
-"""Accounting for the basins that scouting found: each must be a phenotype of its own in the result."""
+"""Accounting for the basins that the search found: each must be a phenotype of its own in the result."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from grnmsm_sim.data.settings import Landmarks
 from grnmsm_sim.inference.fit import Fit
+from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
-
-#: For each of some basins that are known to be distinct, a few states within it.
-Landmarks = list[list[list[int]]]
 
 LASTING = 10  # Relaxation times for which a basin must hold, for its loss to be a fault and not a close call.
 EXAMPLES = 9  # States of each basin.
 
 
-def lost_basins(model: Fit, lists: Sequence[Landmarks]) -> list[Notice]:
-    if model.options.macrostates:
-        return []
+def lost_basins(model: Fit, lists: Sequence[Landmarks], remedy: str | None = None) -> list[Notice]:
+    """A warning if a basin is in no macrostate, or shares one with a basin from which the user wants it told apart."""
+    layout, options = model.data.layout, model.options
+    observed = [column for columns in options.columns(layout, model.data.network) for column in columns]
     for landmarks in lists:
-        found: set[int] = set()
+        may_share = (options.macrostates or len(landmarks)) < len(landmarks)
+        found: list[tuple[int, np.ndarray]] = []
         for states in map(np.array, landmarks):
-            label = _macrostate(model, states)
-            if label < 0 or label in found:
-                where = model.data.layout.describe(states.mean(axis=0))
-                remedy = "Use --sampler we" if not model.source.weighted else "Try another --seed"
-                message = (
-                    f"Trajectories stay for long near {where}, but the model has no phenotype of its own there. "
-                    f"{remedy}, or name the species that switch with --observe."
-                )
-                return [Notice("lost-basin", message)]
-            found.add(label)
+            label, roots = _macrostate(model, states), np.sqrt(states[:, observed])
+            sharing = [other for own, other in found if own == label and not may_share]
+            if label < 0 or any(not options.observe or _apart(roots, other) for other in sharing):
+                where = layout.describe(states.mean(axis=0))
+                cause = f"Trajectories stay for long near {where}, but the model has no phenotype of its own there."
+                again = "Try another --seed, or name the species that switch with --observe."
+                return [warn("lost-basin", cause, remedy or (again if model.source.weighted else None))]
+            found.append((label, roots))
     return []
+
+
+def _apart(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether some column has a gap between two samples of square-rooted counts: twice the Poisson noise, or more."""
+    gaps = np.maximum(first.min(axis=0) - second.max(axis=0), second.min(axis=0) - first.max(axis=0))
+    return bool((gaps >= 1).any())
 
 
 def _macrostate(model: Fit, states: np.ndarray) -> int:

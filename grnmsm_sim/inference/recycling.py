@@ -14,7 +14,8 @@ from grnmsm_sim.data.stores import stored_data
 from grnmsm_sim.inference.fit import Fit, fit
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.inference.steadiness import uneven_flux, unsettled
-from ssa.errors import Notice
+from grnmsm_sim.results.codes import Check, warn
+from grnmsm_sim.results.verdict import Verdict, checked, needs
 from ssa.storage.store import Store
 
 
@@ -37,32 +38,33 @@ def cycle_time(chain: Chain, arrived: np.ndarray) -> float:
     return float((chain.lag or 0) * (1 / chain.stationary[arrived].sum() - 0.5))
 
 
-def recycled_flux(store: Store, run: Runner) -> tuple[Estimate, list[Notice]]:
-    """The passage time of a store's recycled walkers, and any doubts about it."""
-    mfpt, notices = _passage_time(store, run)
-    return mfpt, notices + unsettled(store)
+def recycled_flux(store: Store, run: Runner) -> tuple[Estimate, Verdict]:
+    """The passage time of a store's recycled walkers, and the checks of it."""
+    mfpt, verdict = _passage_time(store, run)
+    return mfpt, needs(Check.INTERVALS, Check.FLUX) + verdict + checked(unsettled(store))
 
 
-def _passage_time(store: Store, run: Runner) -> tuple[Estimate, list[Notice]]:
+def _passage_time(store: Store, run: Runner) -> tuple[Estimate, Verdict]:
     model = fit(stored_data(store), Options(), run)
-    last_origin = store.settings.get("basins") or store.plan("shares").shape[1] - 1
+    last_origin = model.data.basins or store.plan("shares").shape[1] - 1
     data, arrived = model.scan.data, arrival_microstates(model, last_origin)
     if not arrived.any() or data.links:
         waited = model.source.groups * model.source.length * store.dt
-        message = "No walker got all the way: the target is unreachable, or too far for this budget. Raise --budget, "
-        message += "or give a progress coordinate with --bins."
-        return Estimate(2 * waited, waited / 3.7, math.inf), [Notice("not-connected", message)]
-
+        cause = "No walker got all the way: the target is unreachable, or too far for this budget."
+        notice = warn("not-connected", cause, "Raise --budget, or give a progress coordinate with --bins.")
+        return Estimate(2 * waited, waited / 3.7, math.inf), checked([notice])
     value, late = cycle_time(data.chain(0), arrived), cycle_time(data.late(range(data.groups)), arrived)
     resamples = [cycle_time(data.chain(0, without=[group]), arrived) for group in range(data.groups)]
     halves = [cycle_time(data.late([group]), arrived) for group in range(data.groups)]
     doubt = max(abs(math.log(late / value)), float(margin_shortfall(np.log(value), np.log(resamples), np.log(halves))))
     mfpt = estimates(value, *interval(value, resamples, [value * math.exp(doubt), value / math.exp(doubt)]))[0]
-    if mfpt.precision > 0.5:
-        message = "The replicas disagree by more than a factor 1.6, and so wide an interval cannot be trusted."
-        return mfpt, [Notice("wide-interval", message + " Raise --budget.")]
+    if not mfpt.precision <= 0.5:
+        cause = "The replicas disagree by more than a factor 1.6, and so wide an interval cannot be trusted."
+        return mfpt, checked([warn("wide-interval", cause, "Raise --budget.")], Check.CROSSINGS)
     if abs(math.log(late / value)) > 2 * margin(np.log(resamples)) + 0.01:
-        return mfpt, [
-            Notice("not-steady", "The flux is still changing: the second half of the run differs. Raise --budget.")
+        found = [
+            warn("not-steady", "The flux is still changing: the second half of the run differs.", "Raise --budget.")
         ]
-    return mfpt, uneven_flux(model, run, last_origin)
+    else:
+        found = uneven_flux(model, run, last_origin)
+    return mfpt, checked(found, Check.CROSSINGS, Check.INTERVALS, Check.FLUX)

@@ -5,14 +5,20 @@ import numpy as np
 from estimation.coarse import Partition
 from estimation.linear import Floats
 from estimation.spectrum import GAP, Spectrum, gaps
+from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
 
 LEAST_CRISPNESS = 0.7
 _LEAST_SHARE = 0.2  # Of a phenotype's cells that must take part in an oscillation. See `_share`.
 
 
-def spectrum_notices(spectrum: Spectrum, partition: Partition, asked: int | None) -> list[Notice]:
-    """`asked` is the number of macrostates that the user gave, if any."""
+def spectrum_notices(
+    spectrum: Spectrum, partition: Partition, asked: int | None, *, blurred: bool = False
+) -> list[Notice]:
+    """`asked` is the number of macrostates that the user gave, if any.
+
+    `blurred` says that the microstates lose an oscillator's phase sooner than the network does.
+    """
     notices = []
     count, rates = partition.count, spectrum.rates
     # Sampling noise gives small eigenvalues of any phase.
@@ -47,11 +53,8 @@ def spectrum_notices(spectrum: Spectrum, partition: Partition, asked: int | None
     turning = [i for i in turning if _share(spectrum, partition, i) >= _LEAST_SHARE]
     if turning:
         rate = rates[turning[0]]
-        message = (
-            f"The network oscillates, with period {2 * np.pi / rate.imag:.4g}; its phase is forgotten in "
-            f"{-1 / rate.real:.4g}. The phases of a cycle are not phenotypes; --macrostates 3 shows them."
-        )
-        notices.append(Notice("oscillator", message))
+        phase = f"its phase {'is kept for at least' if blurred else 'is forgotten in'} {-1 / rate.real:.4g}"
+        notices.append(warn("oscillator", f"The network oscillates, with period {2 * np.pi / rate.imag:.4g}; {phase}."))
     elif flipping:
         message = "T(lag) has a large negative eigenvalue: something alternates every lag. Use a shorter --lag or --dt."
         notices.append(Notice("negative-eigenvalue", message))
@@ -81,6 +84,6 @@ def crispness_notices(names: tuple[str, ...], partition: Partition, stationary: 
         return []
     message = (
         f"{names[int(crispness.argmin())]} overlaps its neighbours (mean membership {crispness.min():.2f}), so its "
-        "probability and lifetime depend on where the border is drawn. Try fewer --macrostates."
+        "probability and lifetime depend on where the border is drawn."
     )
-    return [Notice("fuzzy", message)]
+    return [warn("fuzzy", message)]

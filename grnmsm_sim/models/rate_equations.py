@@ -17,6 +17,9 @@ from ssa.errors import InputError
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
+_STARTS = 128
+_ROUNDS = 3, 8  # Of further starts: while they find any new point, and while they find new stable ones.
+_SEARCH_SECONDS = 5e-3, 4e-4  # Nominal: for each reaction, and for each entry of the Jacobian.
 _MAX_POINTS = 256
 _MAX_CONFIGURATIONS = 64
 _BRIEF = 10  # A promoter state that ends this many times faster than the proteins follow it makes no basin.
@@ -61,21 +64,28 @@ def fixed_points(network: Network) -> list[FixedPoint]:
 
     They are searched for from a few hundred starts, always the same, so one with a tiny basin can be missed.
     """
-    return list(_fixed_points(network))
+    return list(search_fixed_points(network)[0])
+
+
+def search_cost(network: Network) -> float:
+    """Nominal CPU seconds of the search for fixed points, which solves dense systems."""
+    size = len(find_structure(network).dynamic)
+    return _SEARCH_SECONDS[0] * len(network.reactions) + _SEARCH_SECONDS[1] * size**2 * (1 + size / 300)
 
 
 @lru_cache(maxsize=16)
-def _fixed_points(network: Network) -> tuple[FixedPoint, ...]:
-    field, rng = MeanField(network), np.random.default_rng(0)
+def search_fixed_points(network: Network) -> tuple[tuple[FixedPoint, ...], bool]:
+    """The points, and whether the search is complete: whether its last round found no new stable one."""
+    field, rng, count = MeanField(network), np.random.default_rng(0), _STARTS
     initial = network.initial_state.astype(float)
-    count = 128 if len(field.free) <= 30 else 32
     starts = scattered_starts(network, count, rng)
     points = distinct_points(field.settle(starts, initial, newton=np.arange(count) % 4 == 3))
     far = scattered_starts(network, count // 4, np.random.default_rng(1), tops=_MOST_COPIES[1])
     points = distinct_points(np.vstack([points, field.settle(far, initial)]))
     known = 0
-    for _ in range(3 if len(field.free) <= 30 else 1):
-        if not known < len(points) < _MAX_POINTS:
+    for done in range(_ROUNDS[1] + 1):
+        complete = not any(_kind(values).startswith("stable") for values in field.eigenvalues(points[known:]))
+        if not known < len(points) < _MAX_POINTS or done >= _ROUNDS[not complete]:
             break
         # Saddles lie between the points in hand, and further stable points tend to mix their levels.
         known = len(points)
@@ -91,7 +101,7 @@ def _fixed_points(network: Network) -> tuple[FixedPoint, ...]:
         FixedPoint(state, dict(zip(network.labels, state.tolist(), strict=True)), values, _kind(values))
         for state, values in zip(points, field.eigenvalues(points), strict=True)
     ]
-    return tuple(sorted(found, key=lambda point: (not point.stable, *point.state.round(6))))
+    return tuple(sorted(found, key=lambda point: (not point.stable, *point.state.round(6)))), complete
 
 
 def scattered_starts(network: Network, count: int, rng: np.random.Generator, tops: ArrayLike | None = None) -> Floats:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from estimation.linear import Floats, few
 from grnmsm_sim.models.mean_field import MeanField, distinct_points
-from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins
+from grnmsm_sim.models.rate_equations import FixedPoint, fixed_points, frozen_basins, search_cost
 from ssa.model.expression import symbols
 from ssa.model.network import Network
 from ssa.model.relaxation import relaxation_time
@@ -27,7 +27,7 @@ _LEAST_SLOWING = 2.5  # Or the error would be lost in the noise.
 _TILT = 7  # A barrier goes with the cube of the way to its saddle, so stretching that is worth this many times more.
 _NEARER = 4  # Pairs that cannot be averaged are sampled this many times faster than that.
 _LEAST_GAIN = 3  # All events over the slow ones. Less does not pay for a second run.
-_SEARCHED_SPECIES = 30  # Larger networks are judged where the rate equations lead from the initial state.
+_EFFORT = 4.0  # Nominal seconds for the search for fixed points, unless the caller has more.
 _MOST_SPECIES = 300  # Judging takes dense solves of that size.
 _MOST_POINTS, _MOST_SAMPLE = 8, 64
 _MOST_VALUES = 4_000_000  # Slopes of propensities that are held at once.
@@ -44,7 +44,8 @@ class FastPairs:
     speeds: Floats  # How many times faster than the proteins each pair relaxes, at least.
     gain: float  # All events over the slow ones.
     states: Floats  # In which they were judged,
-    brisk: tuple[Pair, ...]  # and together with which pairs.
+    brisk: tuple[Pair, ...]  # together with which pairs,
+    points: list[FixedPoint]  # and between which fixed points.
 
     @property
     def reduction(self) -> Reduction:
@@ -66,7 +67,7 @@ class FastPairs:
 
     def judged_in(self, sample: np.ndarray) -> FastPairs:
         """The same pairs, with the worths that they have in `sample` too."""
-        worths = _judge(self.network, self.brisk, self.states, sample)[0]
+        worths = _judge(self.network, self.brisk, self.points, self.states, sample)[0]
         return replace(self, worths=np.maximum(self.worths, worths[[*map(self.brisk.index, self.pairs)]]))
 
     def _slowing(self, least: float) -> Floats:
@@ -76,37 +77,45 @@ class FastPairs:
         return np.maximum(SLOWED_WORTH * np.maximum(1 / worths.max(), least / worths), _LEAST_SLOWING)
 
 
-def find_fast(network: Network, sample: np.ndarray | None = None) -> FastPairs | None:
-    """The pairs that are fast at every fixed point, on the ways between those, and in `sample`; None if too few are."""
+def find_fast(network: Network, sample: np.ndarray | None = None, effort: float = _EFFORT) -> FastPairs | None:
+    """The pairs that are fast at every fixed point, on the ways between those, and in `sample`; None if too few are.
+
+    If the fixed points cost over `effort` nominal seconds to find, the one that the initial state leads to serves.
+    """
     pairs = reversible_pairs(network) if len(network.species) <= _MOST_SPECIES else ()
     if not pairs:
         return None
-    states, sample = _key_states(network), np.zeros((0, len(network.species))) if sample is None else sample
+    searched = search_cost(network) <= effort
+    points = fixed_points(network) if searched else []
+    states, sample = (
+        _key_states(network, points, searched),
+        np.zeros((0, len(network.species))) if sample is None else sample,
+    )
     with np.errstate(all="ignore"):
         fires = np.count_nonzero(network.propensities(probes(network)) > 0, axis=0)
         rates = np.nan_to_num(network.propensities(states)).clip(0)
     pairs = tuple(pair for pair in pairs if fires[list(pair.forward)].any() and fires[list(pair.backward)].any())
-    if pairs and _gain(rates, pairs) >= _LEAST_GAIN and len(network.species) <= _SEARCHED_SPECIES:
+    if pairs and _gain(rates, pairs) >= _LEAST_GAIN and searched:
         states = np.vstack([states, distinct_points(frozen_basins(network))])  # Where a promoter is slow, if anywhere.
     while pairs and _gain(rates, pairs) >= _LEAST_GAIN:
-        worths, speeds = _judge(network, pairs, states, sample)
+        worths, speeds = _judge(network, pairs, points, states, sample)
         if worths.max() <= _BRISK:
             kept = worths <= MOST_WORTH
             fast = tuple(compress(pairs, kept))
             if (gain := _gain(rates, fast)) < _LEAST_GAIN:
                 return None
-            return FastPairs(network, fast, worths[kept], speeds[kept], gain, states, pairs)
+            return FastPairs(network, fast, worths[kept], speeds[kept], gain, states, pairs, points)
         # A slow pair that is taken for fast adds to the worth of others, so the worst go first.
         pairs = tuple(compress(pairs, worths < max(_BRISK, worths.max() / 3)))
     return None
 
 
-def _key_states(network: Network) -> Floats:
+def _key_states(network: Network, points: list[FixedPoint], searched: bool) -> Floats:
     initial = network.initial_state[None].astype(np.float64)
-    if len(network.species) > _SEARCHED_SPECIES:
+    if not searched:
         rest = MeanField(network).settle(initial, initial)
         return rest if np.isfinite(rest).all() else initial
-    points = fixed_points(network)[: 3 * _MOST_POINTS]
+    points = points[: 3 * _MOST_POINTS]
     stable = [point.state for point in points if point.stable][:_MOST_POINTS]
     ways = [share * a + (1 - share) * b for a, b in combinations(stable, 2) for share in (0.25, 0.5, 0.75)]
     return np.array([*(point.state for point in points), *ways]) if points else initial
@@ -118,7 +127,9 @@ def _gain(rates: Floats, pairs: tuple[Pair, ...]) -> float:
     return float((rates.sum(axis=1) / np.maximum(rates.sum(axis=1) - undone, 1e-300)).max())
 
 
-def _judge(network: Network, pairs: tuple[Pair, ...], states: Floats, sample: Floats) -> tuple[Floats, Floats]:
+def _judge(
+    network: Network, pairs: tuple[Pair, ...], points: list[FixedPoint], states: Floats, sample: Floats
+) -> tuple[Floats, Floats]:
     """Each pair's greatest worth and least speed."""
     both = np.vstack([states, few(sample, _MOST_SAMPLE)])
     relaxation = relaxation_time(network, np.round(states).astype(np.int64))
@@ -130,7 +141,7 @@ def _judge(network: Network, pairs: tuple[Pair, ...], states: Floats, sample: Fl
     worths, times = (np.vstack(parts) for parts in zip(*found, strict=True))
     worths = np.nan_to_num(np.maximum(worths, times / relaxation), nan=1e9, posinf=1e9).clip(1e-300)
     usual = np.quantile(worths[len(states) :], _USUAL, axis=0) if len(sample) else 0
-    most = np.maximum(worths[: len(states)].max(axis=0), _TILT * _displacements(network, pairs))
+    most = np.maximum(worths[: len(states)].max(axis=0), _TILT * _displacements(network, pairs, points))
     return np.maximum(most, usual), relaxation / times[: len(states)].max(axis=0)
 
 
@@ -157,12 +168,11 @@ def _respond(network: Network, pairs: tuple[Pair, ...], states: Floats, relaxati
     return np.abs(lasting @ slopes @ gather).max(axis=2), times
 
 
-def _displacements(network: Network, pairs: tuple[Pair, ...]) -> Floats:
+def _displacements(network: Network, pairs: tuple[Pair, ...], points: list[FixedPoint]) -> Floats:
     """By what part the way from a stable point to its saddle changes if a pair takes twice as long, at most.
 
     A complex that is used up lags behind its equilibrium. With many molecules that matters far more than its noise.
     """
-    points = fixed_points(network) if len(network.species) <= _SEARCHED_SPECIES else []
     stable = np.array([point.stable for point in points], bool)
     if stable.sum() < 2 or stable.all():
         return np.zeros(len(pairs))

@@ -8,15 +8,25 @@ from contextlib import contextmanager
 
 from numba.core import event
 
+from ssa.errors import InputError
 from ssa.parallel.cluster import Stop
 
 DEFAULT_BUDGET = 60.0
 USUAL_CORES = 2
+GRACE = 4.0  # Nominal seconds that a stage which every answer needs may take, however small the budget.
 
 # A command promises to end within 1.25 budgets and 10 s. The rest of that goes on starting up and on the report.
 _OVERRUN = 0.2, 3.0  # What the last analysis may take beyond the budget: this part of it, and seconds.
 _REPORT = 1.0  # Seconds of those that are kept for the report too.
 _FIRST_RATIO, _MOST_RATIO = 0.6, 1.0  # Of analysis to sampling. More is a fixed cost, and does not grow.
+
+
+class OutOfTime(InputError):
+    """The budget ended before there was anything to answer with."""
+
+    @classmethod
+    def of(cls, budget: Budget) -> OutOfTime:
+        return cls(f"The budget of {budget.seconds:g} s ended before there was anything to analyze. Raise it.")
 
 
 class _Compiling(event.Listener):
@@ -45,8 +55,9 @@ event.register("numba:compile", _compiling)
 class Budget:
     """Wall time from the start of a job. Sampling ends with it, and all else soon after."""
 
-    def __init__(self, seconds: float, stop: Stop, cores: int = USUAL_CORES) -> None:
-        self.seconds, self._stop, self.cores = seconds, stop, cores
+    def __init__(self, seconds: float, stop: Stop, cores: int = USUAL_CORES, whole: Budget | None = None) -> None:
+        """A portion of a `whole` budget ends no later than that."""
+        self.seconds, self._stop, self.cores, self._whole = seconds, stop, cores, whole
         self._began, self._reserved = time.monotonic() - _compiling.seconds, 0.0
         self._sampled = self._analyzed = 0.0  # Wall seconds of all rounds of sampling, and of the last analysis.
 
@@ -62,7 +73,8 @@ class Budget:
     @property
     def overtime(self) -> float:
         """Seconds until the command should have ended."""
-        return (1 + _OVERRUN[0]) * self.seconds + _OVERRUN[1] - self.spent
+        own = (1 + _OVERRUN[0]) * self.seconds + _OVERRUN[1] - self.spent
+        return min(own, self._whole.overtime) if self._whole else own
 
     @property
     def nearly_spent(self) -> bool:
@@ -109,9 +121,9 @@ class Budget:
         """The signal that ends even the work without which there is no answer."""
         return self._stop.after(max(self.overtime, 0.0))
 
-    def portion(self, share: float) -> Budget:
+    def portion(self, share: float, cores: int | None = None) -> Budget:
         """A budget of its own, from now, for a stage that plans for `share` of this one."""
-        return Budget(share * self.seconds, self._stop, self.cores)
+        return Budget(share * self.seconds, self._stop, cores or self.cores, self)
 
     def part(self, share: float) -> Stop:
         """The signal that a stage has had its `share` of the time that is left."""

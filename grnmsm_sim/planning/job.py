@@ -7,7 +7,8 @@ import os
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib.metadata import version
 from typing import Any
 
 from grnmsm_sim.planning.budget import DEFAULT_BUDGET, USUAL_CORES, Budget
@@ -29,6 +30,14 @@ class Job:
     def local(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
         """A runner for data that is in this process's memory."""
         return [function(*arguments) for arguments in calls]
+
+    def portion(self, share: float, cores: int | None = None) -> Job:
+        """The same job, for a stage that has `share` of the budget."""
+        return replace(self, budget=self.budget.portion(share, cores))
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return {"version": version("grnmsm-sim"), "seed": self.seed, "cores": self.budget.cores}
 
     def shortfall(self) -> list[Notice]:
         """Says so if the budget ran out on far fewer workers than it was planned for."""

@@ -9,8 +9,8 @@ import numpy as np
 from estimation.linear import Floats, Indices
 from estimation.uncertainty import Estimate
 from grnmsm_sim.results.outcomes import Outcomes
+from grnmsm_sim.results.verdict import Verdict
 from ssa.course import Course
-from ssa.errors import Notice
 from ssa.model.treatment import Cells
 
 
@@ -35,14 +35,12 @@ class Shares:
     """`bounds` has the shape (times, 3, outcomes): each share, and the two ends of its interval.
 
     `contested` is the share of cells, at the last time, that may or may not be in each outcome.
-    Any of `doubts` makes the answer unreliable.
     """
 
     method: str
     bounds: Floats
     contested: Floats
-    doubts: tuple[Notice, ...] = ()
-    remarks: tuple[Notice, ...] = ()
+    verdict: Verdict
     provenance: tuple[tuple[str, object], ...] = ()
 
     def estimates(self, outcome: int) -> tuple[Estimate, ...]:

@@ -46,20 +46,22 @@ def save(value: Any, path: Path, *, overwrite: bool = False) -> Path:
     return path
 
 
-def load(path: Path, kind: type[T]) -> T:
+def load(path: Path, kind: type[T], name: str | None = None) -> T:
+    """`name` is what messages call the file, if it is a copy."""
+    name = name or str(path)
     try:
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
             newer = header["format_version"] > FORMAT_VERSION
             value = None if newer else _decode(header["content"], arrays, {**_CLASSES, kind.__name__: kind})
     except FileNotFoundError:
-        raise InputError(f"There is no file {path}.") from None
+        raise InputError(f"There is no file {name}.") from None
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is damaged or is not a saved {kind.__name__}. Save it again.") from error
+        raise InputError(f"{name} is damaged or is not a saved {kind.__name__}. Save it again.") from error
     if newer:
-        raise InputError(f"{path} was saved by a newer version of grnmsm-sim. Upgrade to open it.")
+        raise InputError(f"{name} was saved by a newer version of grnmsm-sim. Upgrade to open it.")
     if not isinstance(value, kind):
-        raise InputError(f"{path} holds a {type(value).__name__}, not a {kind.__name__}.")
+        raise InputError(f"{name} holds a {type(value).__name__}, not a {kind.__name__}.")
     return value
 
 

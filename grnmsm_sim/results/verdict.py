@@ -6,8 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from grnmsm_sim.results.codes import CODES, Check, Severity, check_of, warn
 from ssa.errors import Notice
+from ssa.model.network import Network
 
 PASSED, FAILED, NOT_RUN = "passed", "failed", "not run"
 Answer = TypeVar("Answer", bound=Any)
@@ -49,6 +52,10 @@ class Verdict:
             for check in Check
             if check in self.needed | self.ran | self.failed | skipped
         }
+
+    @property
+    def codes(self) -> set[str]:
+        return {notice.code for notice in self.warnings}
 
     @property
     def reliable(self) -> bool:
@@ -93,6 +100,16 @@ def remarks(found: Iterable[Notice]) -> Verdict:
     """As `checked`, where a warning that may fail its check is known to be harmless."""
     found = tuple(found)
     return replace(checked(n for n in found if _severity(n) is not Severity.MAY_FAIL), warnings=found)
+
+
+def graded(found: Notice, *, fails: bool | np.bool_) -> Verdict:
+    """For a warning that fails its check only from some size on."""
+    return (checked if fails else remarks)([found])
+
+
+def model_verdict(network: Network | None) -> Verdict:
+    """Of how the model was read. Every answer begins with it."""
+    return checked(network.notices if network else (), Check.MODEL)
 
 
 def amended(answer: Answer, verdict: Verdict) -> Answer:

@@ -12,8 +12,9 @@ import numpy as np
 
 from estimation.linear import Floats
 from estimation.microstates import States
-from grnmsm_sim.discovery.basins import LEAST_RUN, abundant_points, caught_up, relaxation_cost, too_costly
-from grnmsm_sim.discovery.settling import Settling, relaxation_time, round_number
+from grnmsm_sim.discovery.cost import LEAST_RUN, relaxation_cost, too_costly
+from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.settling import Settling, caught_up, relaxation_time, round_number
 from grnmsm_sim.models.rate_equations import fixed_points, scattered_starts
 from grnmsm_sim.planning.job import Job
 from ssa.errors import SimulationError
@@ -49,10 +50,10 @@ class Trajectories:
     leaper: Leaper | None
 
 
-def sample_basins(job: Job, simulator: Simulator, lag: float | None) -> Trajectories:
+def sample_basins(job: Job, simulator: Simulator, rest: RestPoints, lag: float | None) -> Trajectories:
     """From the fixed points and from all over. The frames' spacing divides `lag`."""
     network, random = simulator.network, np.random.default_rng([job.seed, Stream.SURVEY])
-    points, effort = abundant_points(network), _EFFORT * job.budget.capacity
+    points, effort = rest.abundant, _EFFORT * job.budget.capacity
     _require_countable(network, points)
     times = [relaxation_time(network, point[None]) for point in points]
     settling = Settling(max(filter(math.isfinite, times), default=1.0), points, True)
@@ -60,7 +61,7 @@ def sample_basins(job: Job, simulator: Simulator, lag: float | None) -> Trajecto
     dt = lag / math.ceil(lag / spacing) if lag else spacing
     leaper, size = None, _TRAJECTORIES[0]
     if LEAST_RUN * relaxation_cost(simulator, settling) > effort:
-        leaper = Leaper(network, settling.time, np.array([point.state for point in fixed_points(network)]))
+        leaper = Leaper(network, settling.time, np.array([point.state for point in rest.points]))
         size = max(n for n in _TRAJECTORIES if n == size or leaper.step_cost(n) < _DEAREST_STEP)
     stop = job.budget.part(_PATIENCE)
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from grnmsm_sim.cme.averaged import solve_lateness
 from grnmsm_sim.cme.enumeration import MAX_STATES
-from grnmsm_sim.discovery.pilot import Pilot, run_pilot
+from grnmsm_sim.data.settings import ReductionSettings
+from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.inference.reduced import Design
-from grnmsm_sim.models.stiffness import MOST_WORTH, SLOWED_WORTH, find_fast
+from grnmsm_sim.models.stiffness import SLOWED_WORTH
 from grnmsm_sim.planning.job import Job
 from ssa.errors import InputError
-from ssa.model.network import Network
 from ssa.reduction.pairs import Reduction
 from ssa.simulator import Simulator
 from ssa.storage.store import Store
@@ -32,21 +32,6 @@ _NO_ERROR = 2e-4  # A usual error that would hardly show in any interval, even i
 _SMALL_ERROR = 0.02  # An error that is usually below this is measured with all pairs slowed to the same worth.
 _LEAST_PART = 0.15  # Otherwise they keep their ratios, but for those that would have under this part of it.
 _TWIN_NOISE = 0.2  # The half-width that a twin reaches at little cost.
-
-
-def scout_reduced(job: Job, network: Network, reduce: bool, **options: Any) -> Pilot:
-    """A pilot, with the fast reactions reduced if that may be done. They are judged again where it has been."""
-    fast = find_fast(network) if reduce else None
-    sample = np.zeros((0, len(network.species)))
-    while fast is not None:
-        reduction = fast.reduction
-        pilot = run_pilot(job, network, reduction=reduction, **options)
-        sample = np.vstack([sample, pilot.frames[:, -1]])
-        again = find_fast(network, sample)
-        if again and again.pairs == fast.pairs and (again.worths * reduction.slowing).max() <= MOST_WORTH:
-            return replace(pilot, fast=again)
-        fast = again if again and (len(again.pairs) < len(fast.pairs) or again.reduction != reduction) else None
-    return run_pilot(job, network, **options)
 
 
 def run_by(pilot: Pilot, reduction: Reduction | None) -> Pilot:
@@ -96,7 +81,9 @@ class Twin:
     @property
     def settings(self) -> dict[str, Any]:
         """For the store of the run."""
-        return {"reduction": vars(self.design), "relaxation": self.pilot.fast_time, "solved": self.pilot.solved}
+        return ReductionSettings(
+            reduction=vars(self.design), relaxation=self.pilot.fast_time, solved=self.pilot.solved
+        ).to_dict()
 
     @property
     def doubt(self) -> float:

@@ -1,14 +1,21 @@
-"""What the rounds of a run need of a sampler."""
+"""Estimators that fill a store round by round, together with its twin if it has one."""
 
-from typing import Protocol
+from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol
+
+from grnmsm_sim.planning.estimator import Answer, Estimator, Problem
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.results.result import Result
+from grnmsm_sim.sampling.direct.sampler import PlainSampler
+from grnmsm_sim.sampling.weighted.sampler import EnsembleSampler
 from ssa.storage.store import Store
 
 
 class Sampler(Protocol):
-    """Fills `store` round by round. All that it knows is in the store, so that a run can be resumed."""
+    """Fills `store`. All that it knows is in the store, so that a run can be resumed."""
 
     @property
     def store(self) -> Store: ...
@@ -20,12 +27,69 @@ class Sampler(Protocol):
     def goal_reached(self) -> bool:
         """Whether the present round is finished."""
 
-    @property
-    def cost(self) -> float:
-        """Nominal CPU seconds of what is committed."""
-
     def sample(self, job: Job, *, mend: bool) -> None:
         """Works towards the round's goal until the budget ends. With `mend`, first replaces any damaged chunk."""
 
-    def plan_round(self, result: Result, growth: float) -> None:
-        """Sets the goal of the next round: `growth` times the data that gave `result`."""
+    def plan_round(self, answer: Any, growth: float) -> None:
+        """Sets the goal of the next round: `growth` times the data that gave `answer`."""
+
+
+#: By the method that a store records.
+SAMPLERS: dict[str, Callable[[Store], Sampler]] = {"ssa": PlainSampler, "we": EnsembleSampler}
+
+
+class StoredEstimator(Estimator[Problem, Answer]):
+    """Its problem has a `previous` store if a run is resumed. It must set `growths`, one for each sampler."""
+
+    samplers: list[Sampler]  # The twin's, if there is one, and then the run's own.
+    growths: list[float]
+
+    @abstractmethod
+    def create(self) -> Store:
+        """A new store, with the goal of its first round."""
+
+    @abstractmethod
+    def analyze(self) -> Answer: ...
+
+    def meanwhile(self) -> None:
+        """Work for Python, which is idle while the kernels sample."""
+
+    @property
+    def store(self) -> Store:
+        return self.samplers[-1].store
+
+    def open(self) -> None:
+        store = self.problem.previous or self.create()
+        self.samplers = [SAMPLERS[each.method](each) for each in (store.twin, store) if each]
+
+    def start(self) -> None:
+        self.open()
+        self._sample(mend=self.problem.previous is not None)
+
+    def estimate(self) -> Answer:
+        self.problem.job.progress.stage("Analyzing")
+        with self.problem.job.budget.analyzing():
+            self.latest = self.analyze()
+        return self.latest
+
+    def extend(self, growth: float) -> None:
+        for sampler, factor in zip(self.samplers, self.growths, strict=True):
+            if factor > 1:
+                sampler.plan_round(self.latest, factor)
+        self._sample(mend=False)
+
+    def out_of_time(self) -> bool:
+        return super().out_of_time() or not self.samplers[-1].goal_reached
+
+    def finish(self, answer: Answer) -> Answer:
+        for sampler in self.samplers:
+            sampler.store.finish()
+        return answer
+
+    def _sample(self, *, mend: bool) -> None:
+        job = self.problem.job
+        job.progress.stage("Sampling")
+        with job.budget.sampling(), ThreadPoolExecutor(1) as beside:
+            beside.submit(self.meanwhile)
+            for sampler in self.samplers:
+                sampler.sample(job, mend=mend)

@@ -1,8 +1,7 @@
-"""From a result to its sensitivities: the choice of method, the sum rule and the verdict."""
+"""From a result to its sensitivities: the sum rule and the verdict."""
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,36 +10,43 @@ import numpy as np
 
 from estimation.counting import Runner
 from estimation.uncertainty import Estimate, estimates
-from grnmsm_sim.analyses.control.enumerated import enumerated_derivatives
+from grnmsm_sim.analyses.control.methods import ESTIMATORS, DerivativeProblem
 from grnmsm_sim.analyses.control.quantities import Derivatives, are_times, quantities, quantity_names
 from grnmsm_sim.analyses.control.rate_error import with_ranges
-from grnmsm_sim.analyses.control.sampled import sampled_derivatives
 from grnmsm_sim.models.drafts.draft import listed
 from grnmsm_sim.models.parameters import Parameters
+from grnmsm_sim.planning.estimator import solve
+from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities, SumRule
+from grnmsm_sim.results.verdict import Verdict, checked, graded, needs
 from ssa.errors import InputError, Notice
 
-_EXACT_SHARE = 0.7  # Of the time, for solving again and again. The rest is enough for a fit instead.
 _SUM = 0.01  # Of the largest sensitivity, or of 1: by how much rounding may move a sum.
 _WIDEST = 0.3  # An interval whose half-width is over this part of the largest sensitivity cannot be trusted.
 
 
-def find_sensitivities(result: Result, run: Runner, seconds: float, rate_error: float | None = None) -> Sensitivities:
-    """Of every slow timescale, lifetime, probability and passage time, within about `seconds`."""
+def find_sensitivities(
+    result: Result, run: Runner, seconds: float, rate_error: float | None = None, planned: float | None = None
+) -> Sensitivities:
+    """Of every slow timescale, lifetime, probability and passage time, within about `seconds`.
+
+    The method is chosen for the `planned` seconds, if those are given, so that it does not depend on the clock.
+    """
     if result.network is None:
         raise InputError("These trajectories came without a model, so they have no parameters. Give the model.")
     deadline, count = time.monotonic() + seconds, len(result.names)
-    answer = Sensitivities(result, {}, {}, {}, result.reliable, result.warnings, rate_error, {}, result.provenance)
+    answer, before = Sensitivities(result, {}, {}, {}, False, (), rate_error, {}, result.provenance), Verdict.of(result)
     if count == 1:
-        message = "With one phenotype there is no switch to control. `grnmsm sweep` shows how its relaxation changes."
-        return replace(answer, warnings=(*result.warnings, Notice("nothing-to-control", message)))
+        nothing = warn("nothing-to-control", "With one phenotype there is no switch to control.")
+        return (before + checked([nothing])).given_to(answer)
     names, parameters = quantity_names(result.names), Parameters(result.network, result.micro.cloud.states)
-    found = _derivatives(result, parameters, run, deadline)
+    with np.errstate(all="ignore"):
+        found = solve(DerivativeProblem(result, parameters, run, planned or seconds, deadline), ESTIMATORS)
     how = None if isinstance(found, Notice) else found.method
     answer = replace(answer, quantities=_estimates(result, names), provenance={**result.provenance, "derivatives": how})
     if isinstance(found, Notice):
-        return replace(answer, reliable=False, warnings=(found, *result.warnings))
+        return (needs(Check.DERIVATIVES) + checked([found]) + before).given_to(answer)
     found, remarks = _with_ties(result, found)
     known = [np.isfinite(row).all() for row in found.values]
     shown = slice(len(parameters.names))
@@ -52,28 +58,13 @@ def find_sensitivities(result: Result, run: Runner, seconds: float, rate_error: 
     rules = {
         name: rule for name, rule in zip(names, _sum_rules(found, parameters, count), strict=True) if name in table
     }
-    doubts = list(_doubts(result, table, rules, remarks))
+    own = checked(_doubts(result, table, rules, remarks), Check.DERIVATIVES) + checked(remarks)
     if missing := [name for name in names if name not in table]:
         message = f"No sensitivity is given for {listed(missing)}: not every phenotype leads to every other."
-        (remarks if how == "solved" else doubts).append(Notice("not-differentiable", message))
-    answer = replace(
-        answer,
-        sensitivities=table,
-        sum_rule=rules,
-        reliable=result.reliable and not doubts,
-        warnings=(*doubts, *result.warnings, *remarks, *parameters.notices),
-    )
+        own += graded(Notice("not-differentiable", message), fails=how != "solved")
+    verdict = Verdict(tuple(own.doubts)) + before + own + checked(parameters.notices)
+    answer = verdict.given_to(replace(answer, sensitivities=table, sum_rule=rules))
     return answer if rate_error is None else with_ranges(answer, parameters.derived)
-
-
-def _derivatives(result: Result, parameters: Parameters, run: Runner, end: float) -> Derivatives | Notice:
-    plain = result.method == "exact" and "reduction" not in result.provenance
-    if plain and (found := enumerated_derivatives(result, parameters, _EXACT_SHARE * (end - time.monotonic()))):
-        return found
-    if not all(math.isfinite(state.lifetime.high) for state in result.macrostates):
-        message = "Some lifetimes are only bounded, so they have no sensitivities. The other warnings say why."
-        return Notice("not-differentiable", message)
-    return sampled_derivatives(result, parameters, run, end)
 
 
 def _estimates(result: Result, names: list[str]) -> dict[str, Estimate]:

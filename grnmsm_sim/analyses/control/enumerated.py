@@ -19,19 +19,27 @@ _STEP = 1e-3  # In a logarithm. The rarest eigenvalues have five digits, which a
 _MOST_SHORTENING = 5  # Of the step, for a parameter that the rates follow steeply.
 _RESPONSE = 0.05  # In a logarithm. A step that moves a quantity twice as far is shortened, since that is not linear.
 _SAME = 1e-3
+_A_STATE = 5e-6, 1e-8  # Nominal seconds of one solve: for each state, and that again for each state of a slice.
+
+
+def enumerated_cost(result: Result, parameters: Parameters) -> float:
+    """Nominal CPU seconds: two solves for each direction."""
+    states = result.micro.cloud.states
+    width = len(states) / (1 + np.ptp(states, axis=0).max())
+    return float(2 * parameters.size * len(states) * (_A_STATE[0] + _A_STATE[1] * width))
 
 
 def enumerated_derivatives(result: Result, parameters: Parameters, seconds: float) -> Derivatives | None:
     """The box and the macrostates' borders stay where they are.
 
-    None if that would take over `seconds`, or if the result's timescales are not simply those of its chain.
+    None if that takes over `seconds`, or if the result's timescales are not simply those of its chain.
     """
     micro, began = result.micro, time.monotonic()
     centre, own = _solve(micro, micro.chain.jumps), logarithms(result.kinetics.best)
     with np.errstate(invalid="ignore"):
         same = np.abs(centre - own) < _SAME
     modes = slice(len(result.names) - 1)
-    if (~same & np.isfinite(own))[modes].any() or 2 * parameters.size * (time.monotonic() - began) > seconds:
+    if (~same & np.isfinite(own))[modes].any():
         return None
     slopes = np.zeros((len(own), parameters.size))
     for direction, change in enumerate(_changes(result, parameters)):

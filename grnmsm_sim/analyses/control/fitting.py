@@ -25,7 +25,7 @@ _MOST_CORRECTION = 4.0  # Of the first guess of a logit by a fit, which may be w
 _MOST_VALUES = 3e7  # Of the splines at all neighbours: 240 MB.
 
 
-class OutOfTime(Exception):
+class PastDeadline(Exception):
     """The fit was given up at its deadline."""
 
 
@@ -85,7 +85,7 @@ class _Pool:
 class Fitter:
     """Fits a result again and again. Each fit draws new states, and starts from the one before.
 
-    Raises `OutOfTime` after `deadline`, which is on the clock of `time.monotonic`.
+    Raises `PastDeadline` after `deadline`, which is on the clock of `time.monotonic`.
     """
 
     def __init__(self, result: Result, parameters: Parameters, run: Runner, deadline: float) -> None:
@@ -109,7 +109,7 @@ class Fitter:
 
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
-            raise OutOfTime
+            raise PastDeadline
 
     def _solve(self, pool: _Pool, size: Size) -> tuple[Escape, Floats]:
         """The escape, and the derivatives of its outputs, shape (directions, 2 C)."""

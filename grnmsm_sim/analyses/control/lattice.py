@@ -6,6 +6,8 @@ between the macrostates, and one factorization serves for that and for every par
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from estimation.coarse import local_equilibria
@@ -13,11 +15,12 @@ from estimation.linear import Floats, Indices, Solver
 from estimation.microstates import Microstates
 from grnmsm_sim.analyses.control.fitting import Fitted
 from grnmsm_sim.analyses.control.points import relaxation_time
-from grnmsm_sim.cme.enumeration import StateSpace, enumerate_box, estimate_size, fits, make_box
+from grnmsm_sim.cme.enumeration import Counts, StateSpace, enumerate_box, estimate_size, fits, make_box
 from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
-from ssa.errors import InputError, SimulationError
+from ssa.errors import InputError
 from ssa.model.influence import followers
+from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
 _FOLLOWED = 1000  # Relaxation times. The error is of the order of one over this.
@@ -26,9 +29,20 @@ _CLEARLY = 0.9  # A membership.
 _SECONDS = 4e-5, 1e-7  # Nominal, for each state: to list it, and for each state of a slice to factorize.
 
 
-def lattice_fit(result: Result, parameters: Parameters, seconds: float) -> Fitted | None:
-    """None if the box is too large for `seconds`."""
-    if result.micro.discretization is None or (space := _space(result, parameters, seconds)) is None:
+def lattice_cost(result: Result, parameters: Parameters) -> float:
+    """Nominal CPU seconds; inf if the box is too large to list."""
+    network, box = _box(result, parameters)
+    size, width = estimate_size(network, box)
+    return (
+        size * (_SECONDS[0] + _SECONDS[1] * width) if result.micro.discretization and fits(network, box) else math.inf
+    )
+
+
+def lattice_fit(result: Result, parameters: Parameters) -> Fitted | None:
+    """None if the box cannot be listed."""
+    try:
+        space = enumerate_box(*_box(result, parameters))
+    except InputError:
         return None
     chain, states, count, cloud = space.chain, space.states, len(result.names), result.micro.cloud
     rate = 1 / (_FOLLOWED * relaxation_time(result))
@@ -60,21 +74,15 @@ def lattice_fit(result: Result, parameters: Parameters, seconds: float) -> Fitte
     return Fitted(rate * (np.eye(count) - inverse), rate * inverse @ changes @ inverse, settled=True)
 
 
-def _space(result: Result, parameters: Parameters, seconds: float) -> StateSpace | None:
+def _box(result: Result, parameters: Parameters) -> tuple[Network, Counts]:
+    """The network without its followers, and the box of that."""
     network = parameters.network
     if left_out := followers(network):
         others = [column for column in find_structure(network).dynamic if column not in left_out]
         acting = np.flatnonzero(network.stoichiometry[:, others].any(axis=1))
         network = network.replace(reactions=[network.reactions[number] for number in acting])
     tops = _tops(result)
-    box = make_box(network, {column: tops[column] for column in find_structure(network).proteins})
-    size, width = estimate_size(network, box)
-    if not fits(network, box) or size * (_SECONDS[0] + _SECONDS[1] * width) > seconds:
-        return None
-    try:
-        return enumerate_box(network, box)
-    except (InputError, SimulationError):
-        return None
+    return network, make_box(network, {column: tops[column] for column in find_structure(network).proteins})
 
 
 def _tops(result: Result) -> Floats:

@@ -10,8 +10,11 @@ import numpy as np
 from estimation.microstates import States
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.sample import BasinSample
+from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.models.conditions import Region
 from grnmsm_sim.planning.job import Job
+from grnmsm_sim.results.codes import Check
+from grnmsm_sim.results.verdict import Verdict, checked
 from ssa.errors import Notice
 from ssa.streams import Stream
 
@@ -21,7 +24,7 @@ _LEAST_SOURCE_FRAMES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class PassageStart:
     """Equilibrium states within the source, the basin of each, and the relative error that they may bring."""
 
     pool: States
@@ -29,8 +32,12 @@ class Start:
     error: float
     notices: list[Notice]
 
+    @property
+    def verdict(self) -> Verdict:
+        return checked(self.notices, Check.SOURCE)
 
-def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> Start:
+
+def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
     network, random = pilot.simulator.network, np.random.default_rng([job.seed, Stream.LOCAL_EQUILIBRIUM])
     basins = BasinSample.of(pilot.fit)
     frames = int((network.evaluate(source.expr, pilot.fit.sample[0]) > 0).sum())
@@ -42,12 +49,15 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> Start:
             "--sampler exact."
         )
         examples = basins.states[inside] if inside.any() else source.examples
-        return Start(examples, np.zeros(len(examples), np.int64), 0.0, [Notice("uncertain-source", message)])
+        return PassageStart(examples, np.zeros(len(examples), np.int64), 0.0, [Notice("uncertain-source", message)])
     masses = np.bincount(basins.labels, basins.weights * inside, basins.count)
     own = masses / np.bincount(basins.labels, basins.weights)
     spanned, error, notices = own > 0.01 * own.max(), 0.0, []
     exchanges = pilot.exchanges(basins.macrostates[spanned]) if spanned.sum() > 1 else math.inf
-    if exchanges >= 20:
+    held = [
+        states for states in pilot.basins.holding.landmarks if network.evaluate(source.expr, np.array(states)).all()
+    ]
+    if exchanges >= 20 and not (len(held) > 1 and lost_basins(pilot.fit, [held])):
         error = float(min(1, 4 * (1 - masses[spanned].max() / masses[spanned].sum())) / math.sqrt(exchanges))
     else:
         message = (
@@ -59,7 +69,7 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> Start:
     chances = basins.weights * inside * (spanned[basins.labels] | bool(pilot.crossings))
     rows = np.searchsorted(np.cumsum(chances / chances.sum()), (np.arange(_POOL) + 0.5) / _POOL)
     rows = random.permutation(rows)
-    return Start(basins.states[rows], basins.labels[rows], error + 0.3 / math.sqrt(frames), notices)
+    return PassageStart(basins.states[rows], basins.labels[rows], error + 0.3 / math.sqrt(frames), notices)
 
 
 def pilot_passage_time(pilot: Pilot, source: Region, target: Region) -> float:

@@ -11,7 +11,7 @@ from estimation.microstates import States
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.models.conditions import Region, frozen_in, start_notice
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.problems.passage.start import Start
+from grnmsm_sim.problems.passage.start import PassageStart
 from grnmsm_sim.sampling.direct.waits import require_a_way
 from ssa.errors import Notice
 from ssa.model.expression import Expr
@@ -19,11 +19,11 @@ from ssa.model.intervals import can_reach
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys
 
-_SCOUTS = 64
+_EARLY = 64
 _TRIALS = 256
 _ENTRIES = 4096
 _LEAST_ENTRIES = 200
-_EFFORT = 1 / 20  # Of the budget, for each look ahead.
+_EFFORT = 1 / 20  # Of the budget, for each pilot run.
 _LOOKED_AT = 8  # States from which a way back is sought.
 _DOUBLINGS = 60
 
@@ -35,7 +35,7 @@ def early_states(job: Job, pilot: Pilot, source: str, target: str) -> States:
     for expr in map(network.expression, (source, target)):
         missed = not network.evaluate(expr, np.vstack([initial, pilot.fit.sample[0]])).any()
         if missed and not all(can_reach(network, state, expr) for state in few(pilot.frames[:, -1], _LOOKED_AT)):
-            found.append(_until(job, Simulator(frozen_in(network, expr)), initial.repeat(_SCOUTS, axis=0), expr)[0])
+            found.append(_until(job, Simulator(frozen_in(network, expr)), initial.repeat(_EARLY, axis=0), expr)[0])
     return np.vstack(found)
 
 
@@ -48,7 +48,7 @@ def left_for_good(pilot: Pilot, source: Region, target: Region) -> bool:
     )
 
 
-def initial_start(job: Job, pilot: Pilot, source: Region) -> Start:
+def initial_start(job: Job, pilot: Pilot, source: Region) -> PassageStart:
     """The initial state, or if that is outside the source, the states in which the source is first entered."""
     network = pilot.simulator.network
     pool, error = network.initial_state[None].astype(np.int32), 0.0
@@ -66,10 +66,10 @@ def initial_start(job: Job, pilot: Pilot, source: Region) -> Start:
                 "within it with --set, or use --sampler exact."
             )
             notices.append(Notice("uncertain-source", message))
-    return Start(pool, np.zeros(len(pool), np.int64), error, notices)
+    return PassageStart(pool, np.zeros(len(pool), np.int64), error, notices)
 
 
-def trial_passage_time(job: Job, simulator: Simulator, pool: States, source: Region, target: Region) -> float:
+def guess_passage_time(job: Job, simulator: Simulator, pool: States, source: Region, target: Region) -> float:
     """A rough guess from a few walkers; inf if most did not arrive. Raises if one of them never can."""
     states, times = _until(job, simulator, pool[np.arange(_TRIALS) % len(pool)], target.expr)
     require_a_way(simulator.network, states[np.isinf(times)], source, target)
@@ -79,7 +79,7 @@ def trial_passage_time(job: Job, simulator: Simulator, pool: States, source: Reg
 def _until(job: Job, simulator: Simulator, states: States, goal: Expr) -> tuple[States, np.ndarray]:
     """Where walkers are after ever longer steps, and about when each met `goal`: inf if it has not yet."""
     network, states, times = simulator.network, states.copy(), np.full(len(states), math.inf)
-    step = 0.1 / max(float(network.propensities(states[:_SCOUTS]).sum(axis=1).max()), 1e-100)
+    step = 0.1 / max(float(network.propensities(states[:_EARLY]).sum(axis=1).max()), 1e-100)
     elapsed, effort = 0.0, _EFFORT * job.budget.capacity
     for stage in range(_DOUBLINGS):
         waiting = np.flatnonzero(np.isinf(times))

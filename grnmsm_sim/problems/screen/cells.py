@@ -8,16 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimation.microstates import States
-from grnmsm_sim.models.conditions import Region, find_regions
-from grnmsm_sim.planning.job import Job
+from grnmsm_sim.models.conditions import Region
 from grnmsm_sim.problems.passage.arrival import watch
-from grnmsm_sim.problems.passage.start import Start, local_equilibrium
-from grnmsm_sim.problems.passage.transient_source import early_states, left_for_good
-from grnmsm_sim.problems.screen.side_basins import with_side_basins_bounded
-from grnmsm_sim.problems.screen.variant import Variant
-from grnmsm_sim.sampling.reduction import scout_reduced
-from ssa.errors import Notice
-from ssa.model.expression import symbols
+from grnmsm_sim.problems.passage.problem import PassageProblem
+from grnmsm_sim.problems.passage.side_basins import with_side_basins_bounded
+from grnmsm_sim.problems.passage.start import PassageStart, local_equilibrium
+from grnmsm_sim.problems.passage.transient_source import left_for_good
+from grnmsm_sim.results.verdict import Verdict, checked
 from ssa.model.network import Network
 from ssa.model.stopping import frozen_in
 from ssa.parallel.cluster import Stop
@@ -36,7 +33,7 @@ class BaselineCells:
     """`pools` has states of the source, in equilibrium unless that is `transient`, and states of the target.
 
     `held` is the share of each that stays where it is; None if exact simulation is too costly to tell.
-    `notices` and the relative `error` hold for any passage that starts from these cells.
+    The `verdict` and the relative `error` hold for any passage that starts from these cells.
     """
 
     ends: tuple[Region, Region]
@@ -44,7 +41,7 @@ class BaselineCells:
     relaxation: float
     transient: bool
     at_frames: bool
-    notices: tuple[Notice, ...]
+    verdict: Verdict
     error: float
     held: tuple[float, float] | None = None
     cost: float = 0.0  # Nominal CPU seconds for a unit of time in the source.
@@ -71,20 +68,18 @@ def late(frames: np.ndarray) -> np.ndarray:
     return frames[:, frames.shape[1] // 2 :]
 
 
-def find_cells(job: Job, baseline: Variant, reduce: bool, effort: float) -> BaselineCells:
-    """Raises if the conditions are empty or overlap. `effort` is the nominal seconds of a look at one network."""
-    network, texts = baseline.watched, (baseline.source, baseline.target)
-    named = {name for text in texts for name in symbols(network.expression(text))}
+def find_cells(baseline: PassageProblem, effort: float) -> BaselineCells:
+    """Raises if the conditions are empty or overlap. `effort` is the nominal seconds of one variant's pilot run."""
+    job, network = baseline.job, baseline.network
     for thorough in (False, True):
-        pilot = scout_reduced(job, network, reduce, thorough=thorough, keep=named & network.index.keys())
-        source, target = find_regions(network, *texts, pilot.fit.sample[0], job.seed, early_states(job, pilot, *texts))
+        pilot, source, target = baseline.regions(thorough=thorough)
         if transient := left_for_good(pilot, source, target):
-            start = Start(network.initial_state[None].astype(np.int32), np.zeros(1, np.int64), 0.0, [])
+            start = PassageStart(network.initial_state[None].astype(np.int32), np.zeros(1, np.int64), 0.0, [])
         else:
             start = with_side_basins_bounded(local_equilibrium(job, pilot, source), pilot, source, math.inf)
         if start.error <= _ROUGH and not start.notices:
             break
-    starts, notices = start.pool[:_POOL], start.notices + ([] if transient else pilot.notices)
+    starts, verdict = start.pool[:_POOL], start.verdict + (Verdict() if transient else pilot.basins.verdict)
     seen = late(pilot.frames).reshape(-1, len(network.species))
     arrived = seen[network.evaluate(target.expr, seen) > 0]
     ends = np.random.default_rng([job.seed, Stream.BASELINE_CELLS]).choice(
@@ -97,7 +92,7 @@ def find_cells(job: Job, baseline: Variant, reduce: bool, effort: float) -> Base
         pilot.fast_time,
         transient,
         bool(watched and watched.at_frames),
-        (*notices, *(watched.notices if watched else ())),
+        verdict + checked(watched.notices if watched else ()),
         start.error,
     )
     simulator = Simulator(network)

@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from estimation.uncertainty import Estimate
 from grnmsm_sim.data.destination import destination
-from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.settling import round_number
-from grnmsm_sim.inference.checks import is_reliable
-from grnmsm_sim.models.conditions import Region
-from grnmsm_sim.problems.passage.arrival import Watch
-from grnmsm_sim.problems.passage.problem import Answer, Question
-from grnmsm_sim.problems.passage.start import Start
+from grnmsm_sim.planning.estimator import refine
+from grnmsm_sim.problems.passage.methods import passage_time
+from grnmsm_sim.problems.passage.problem import PassageProblem, PassageTime
 from grnmsm_sim.problems.screen.cells import BaselineCells
 from grnmsm_sim.problems.screen.pilot import VariantPilot, edge
-from grnmsm_sim.problems.screen.side_basins import with_side_basins_bounded
 from grnmsm_sim.problems.screen.variant import Variant
 from grnmsm_sim.results.screen import Perturbation
-from grnmsm_sim.sampling.direct.waits import wait_for_passages
-from grnmsm_sim.sampling.reduction import Twin
-from grnmsm_sim.sampling.weighted.options import EnsembleOptions
+from grnmsm_sim.results.verdict import checked
+from grnmsm_sim.sampling.direct.waits import Waiting, WaitingTimes
 from ssa.errors import Notice
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator
@@ -30,20 +25,6 @@ _ENOUGH_PASSAGES = 60  # If a task can wait for this many, it does not try a wei
 _EDGE_CELLS = 512
 _FRAMES = 100  # In a passage, at least.
 _FORGOTTEN = 1000  # Relaxation times. In a passage so long, the way to the source's edge is lost in the noise.
-
-
-@dataclass(frozen=True)
-class _Question(Question):
-    """A task's pilot is short, but its first look has shown that the passage takes `at_least` so long."""
-
-    at_least: float
-
-    def _by_waiting(
-        self, pilot: Pilot, twin: Twin | None, watched: Watch, start: Start, ends: tuple[Region, Region], guess: float
-    ) -> Answer:
-        if self.at_least > 0:
-            start = with_side_basins_bounded(start, pilot, ends[0], self.at_least)
-        return super()._by_waiting(pilot, twin, watched, start, ends, guess)
 
 
 def measure(
@@ -62,14 +43,13 @@ def measure(
     if sampler is None and seen.can_wait(seconds, _ENOUGH_PASSAGES):
         sampler = "ssa"
     with variant.job(seconds, stop) as job, destination(None, False) as place:
-        question = _Question(job, variant.watched, variant.source, variant.target, precision, reduce, seen.row.mfpt.low)
-        answer = question.answer(sampler, EnsembleOptions(None, None), place.location)
-    lost = any(notice.code == "uncertain-source" for notice in answer.notices)
+        texts = variant.source, variant.target
+        problem = PassageProblem(job, variant.network, *texts, place.location, precision, sampler, reduce)
+        answer = passage_time(replace(problem, at_least=seen.row.mfpt.low))
+    lost = "uncertain-source" in answer.verdict.codes
     if may_be_gone and lost and any(finding.code == "start-removed" for finding in seen.row.findings):
         return _from_cells(variant, seconds, stop, cells, seen, precision)
-    return Perturbation(
-        variant.changes, answer.mfpt, is_reliable(answer.notices), answer.method, warnings=variant.own(answer.notices)
-    )
+    return variant.row(answer)
 
 
 def _from_cells(
@@ -87,7 +67,8 @@ def _from_cells(
     waits = []
     for number, pool in enumerate(pools):
         with replace(variant, seed=variant.seed + number).job(seconds / len(pools), stop) as job:
-            waits.append(wait_for_passages(job, cells.watcher(variant.watched), pool, *cells.ends, dt, precision))
+            waiting = Waiting(job, cells.watcher(variant.watched), pool, *cells.ends, precision)
+            waits.append(refine(WaitingTimes(waiting, dt)))
     times = [each.estimate for each in waits]
     low, high = min(time.low for time in times), max(time.high for time in times)
     mfpt = Estimate(times[0].value, low * math.exp(-cells.error), high * math.exp(cells.error))
@@ -95,5 +76,5 @@ def _from_cells(
         "The changed network has no equilibrium within --from that sampling can see, so the time is for cells that "
         "were in equilibrium there when the change was made. The interval also allows for a start at its edge."
     )
-    notices = [Notice("unperturbed-start", message), *cells.notices, *(n for each in waits for n in each.notices)]
-    return Perturbation(variant.changes, mfpt, is_reliable(notices), "ssa", warnings=variant.own(notices))
+    verdict = sum((each.verdict for each in waits), checked([Notice("unperturbed-start", message)]) + cells.verdict)
+    return variant.row(PassageTime("ssa", mfpt, verdict))

@@ -1,17 +1,18 @@
-"""A first look at a perturbation: what it does to the two phenotypes, and a lower bound on its passage time."""
+"""A variant's pilot run: what it does to the two phenotypes, and a lower bound on its passage time."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimation.linear import Floats
 from estimation.microstates import States
 from estimation.uncertainty import Estimate
-from grnmsm_sim.inference.checks import LEAST_CROSSINGS, is_reliable
+from grnmsm_sim.inference.checks import LEAST_CROSSINGS
+from grnmsm_sim.problems.passage.problem import PassageTime
 from grnmsm_sim.problems.screen.cells import FOLLOWED, PLANTED, BaselineCells, late
 from grnmsm_sim.problems.screen.findings import by_rate_equations, by_simulation
 from grnmsm_sim.problems.screen.variant import Variant
@@ -42,11 +43,13 @@ class VariantPilot:
 
 
 def pilot_variant(
-    variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, rested: Sequence[bool]
+    variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, rested: Sequence[bool | None]
 ) -> VariantPilot:
     texts, simulator = (variant.source, variant.target), Simulator(variant.watched)
     if cells.held is None:
-        return VariantPilot(Perturbation(variant.changes, findings=by_rate_equations(variant.network, texts, rested)))
+        return VariantPilot(
+            Perturbation(variant.changes, findings=by_rate_equations(variant.network, texts, rested, seconds))
+        )
     (frames, inside), (_, kept) = (cells.follow(simulator, end, PLANTED, variant.seed, stop) for end in (0, 1))
     shares = float(late(inside).mean()), float(late(kept).mean())
     span = FOLLOWED * cells.relaxation
@@ -63,7 +66,8 @@ def pilot_variant(
     low = least_mean(np.maximum(waits.times - cells.relaxation * waits.arrived, 0)) * math.exp(-cells.error)
     rough = waits.estimate
     mfpt = Estimate(max(rough.value, low), low, math.inf)
-    row = Perturbation(variant.changes, mfpt, low > 0 and is_reliable(cells.notices), "ssa", findings, cells.notices)
+    row = variant.row(PassageTime("ssa", mfpt, cells.verdict), findings)
+    row = replace(row, reliable=row.reliable and low > 0)
     return VariantPilot(row, shares[0], rough.high, cost * rough.value, _distance(late(frames), cells.pools[1]))
 
 

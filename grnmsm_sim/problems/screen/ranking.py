@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.screen import Perturbation
+from grnmsm_sim.results.verdict import Verdict
 from ssa.errors import Notice
 
 _PODIUM = 3  # A perturbation is a contender until this many are known to be faster, or half of all if that is fewer.
@@ -34,9 +36,9 @@ def reported(measured: Sequence[Perturbation | None], bounds: Sequence[Perturbat
         elif row and row.method:
             chosen = row
         elif bound.method:
-            message = "Only a lower bound is known, and it is not above any measured time. Raise --budget."
+            undecided = warn("undecided", "Only a lower bound is known, and it is not above any measured time.")
             notices = (*bound.warnings, *(row.warnings if row else ()))
-            notices += (Notice("undecided", message),) * (bound.mfpt.low <= best)
+            notices += (undecided,) * (bound.mfpt.low <= best)
             chosen = replace(bound, reliable=False, warnings=notices)
         else:
             chosen = row or bound
@@ -44,9 +46,14 @@ def reported(measured: Sequence[Perturbation | None], bounds: Sequence[Perturbat
     return rows
 
 
-def gathered(rows: Iterable[Perturbation]) -> list[Notice]:
+def ranking_verdict(rows: Sequence[Perturbation]) -> Verdict:
+    """A screen is reliable if all its rows are. Each has had its own verdict, so its warnings are only passed on."""
+    failed = frozenset({Check.RANKING} if not all(row.reliable for row in rows) else ())
+    return Verdict(tuple(_gathered(rows)), ran=frozenset({Check.RANKING}), failed=failed)
+
+
+def _gathered(rows: Sequence[Perturbation]) -> list[Notice]:
     """Each finding, and one warning of each kind, with the perturbations that it is about."""
-    rows = list(rows)
     notices = [Notice(found.code, f"{row.name}: {found.message}") for row in rows for found in row.findings]
     kinds: dict[str, dict[str, str]] = {}
     for row in rows:

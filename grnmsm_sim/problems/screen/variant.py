@@ -1,9 +1,8 @@
-"""One perturbation's task: what it is asked, and the time that it may take."""
+"""One variant of the network in a screen: what it is asked, and the time that its task may take."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +12,15 @@ from grnmsm_sim.models.perturbations import perturbed
 from grnmsm_sim.planning.budget import Budget
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.planning.progress import Progress
+from grnmsm_sim.problems.passage.problem import PassageTime
 from grnmsm_sim.results.screen import Perturbation
 from ssa.errors import Notice
 from ssa.model.network import Network
 from ssa.parallel.cluster import Cluster, Stop
 
-_OTHER_FLAGS = re.compile(r"--bins|--max-count|--walkers")  # Of `rate`, whose messages a screen passes on.
+#: Warnings of `rate` whose remedies there are flags that a screen does not have.
+_OTHER_REMEDY = {"basin-outside-box", "not-connected", "truncation", "uneven-flux"}
+REMEDY = "Raise --budget, or use another --sampler."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +42,18 @@ class Variant:
         """The network to simulate."""
         return with_sinks_watched(self.network, self.source, self.target)
 
-    def unmeasured(self, why: str) -> Perturbation:
-        return Perturbation(self.changes, warnings=(Notice("not-measured", for_screen(why)),))
+    def unmeasured(self, why: str, *more: Notice) -> Perturbation:
+        return Perturbation(self.changes, warnings=(Notice("not-measured", why), *more))
 
-    def own(self, notices: Iterable[Notice]) -> tuple[Notice, ...]:
-        """Without those of the model, which the screen gives once."""
-        found = (notice for notice in dict.fromkeys(notices) if notice not in self.original.notices)
-        return tuple(Notice(notice.code, for_screen(notice.message)) for notice in found)
+    def row(self, found: PassageTime, findings: tuple[Notice, ...] = ()) -> Perturbation:
+        warnings = (n.with_remedy(REMEDY) if n.code in _OTHER_REMEDY else n for n in found.verdict.explained)
+        return Perturbation(self.changes, found.mfpt, found.verdict.reliable, found.method, findings, tuple(warnings))
 
     @contextmanager
     def job(self, seconds: float, stop: Stop) -> Iterator[Job]:
         """For `seconds` on one core, or until `stop`."""
         with Cluster(1) as cluster:
             yield Job(self.seed, cluster, _Share(seconds, stop), Progress(False))
-
-
-def for_screen(message: str) -> str:
-    """Without the remedies that only `rate` has."""
-    kept = [sentence for sentence in re.split(r"(?<=\.) ", message) if not _OTHER_FLAGS.search(sentence)]
-    return message if " ".join(kept) == message else " ".join([*kept, "Raise --budget, or use another --sampler."])
 
 
 class _Share(Budget):

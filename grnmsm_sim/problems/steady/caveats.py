@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from estimation.alternatives import scaled
-from grnmsm_sim.inference.checks import is_reliable
+from grnmsm_sim.inference.checks import CURED_BY_DATA, unlinked_pairs
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.spectrum_warnings import spectrum_notices
 from grnmsm_sim.models.drafts.draft import listed
+from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.verdict import Verdict, checked, needs
 from grnmsm_sim.sampling.leaping import Trajectories
 from ssa.errors import Notice
 from ssa.leaping import MOST_COUNTED
@@ -22,36 +23,37 @@ from ssa.model.network import Network
 _SAFETY = 10  # Leaping rounds off the tails of the noise, so a bound from it is lowered by this factor.
 _STEP_BIAS = 0.04  # Allowed for in every timescale from leaping: that of its steps, and of its uneven frames.
 _LINEAR = 0.01  # Where the noise is linear, the means are this near the fixed point.
-_STORE_REMEDY = re.compile(r"[.:] (Continue with --resume|[Ss]ample for longer|Make each).*")
+#: The warnings whose usual remedy is to add to a store.
+_WANT_DATA = {*CURED_BY_DATA, "dropped-weight", "short-trajectories", "start-memory"}
 
 
 def with_caveats(result: Result, model: Fit, network: Network, sample: Trajectories) -> Result:
     """With wider intervals where they rest on leaping, and with remedies that suit a run that has no store."""
-    spectral = spectrum_notices(model.scan.spectra[0], model.partition, None)
-    cycle = [notice for notice in spectral if notice.code == "oscillator"]
+    spectral = spectrum_notices(model.scan.spectra[0], model.partition, None, blurred=True)
+    cycle, before = [notice for notice in spectral if notice.code == "oscillator"], Verdict.of(result)
     # No amount of data would outlast the memory of an oscillator's phase.
-    kept = [n for n in result.warnings if not cycle or n.code not in ("oscillator", "too-little-data")]
-    notices = [_reworded(notice, result, sample) for notice in kept + cycle]
+    kept = [n for n in before.warnings if not cycle or n.code not in ("oscillator", "too-little-data")]
+    notices = [*(_for_survey(notice, result, sample) for notice in kept), *cycle]
     notices.append(Notice("many-molecules", _why_surveyed(network, sample)))
+    verdict = needs(*before.needed) + checked(notices, *before.ran)
     if sample.leaper is not None:
         result = _widened(result, oscillates=bool(cycle))
-        notices += _leaping_doubts(result, network, sample, oscillates=bool(cycle))
-    return replace(result, warnings=tuple(notices), reliable=is_reliable(notices))
+        verdict += checked(_leaping_doubts(result, network, sample, oscillates=bool(cycle)), Check.APPROXIMATION)
+    return verdict.given_to(result)
 
 
-def _reworded(notice: Notice, result: Result, sample: Trajectories) -> Notice:
-    if notice.code == "oscillator":  # Cells blur the phase far sooner than so little noise does.
-        return replace(notice, message=notice.message.replace("is forgotten in", "is kept for at least"))
+def _for_survey(notice: Notice, result: Result, sample: Trajectories) -> Notice:
     if notice.code != "not-connected":
-        return replace(notice, message=_STORE_REMEDY.sub(". Raise --budget.", notice.message))
+        return notice.with_remedy("Raise --budget.") if notice.code in _WANT_DATA else notice
+    assert result.evidence is not None
     trajectories, length, _ = sample.frames.shape
     basis = f"leaped trajectories, divided by {_SAFETY} for their error" if sample.leaper else "exact trajectories"
-    message = (
-        f"{notice.message.partition(':')[0]} in {trajectories} trajectories of {length * sample.dt:.3g} "
-        f"{result.time_unit}. What depends on it is only bounded, by the time spent without one in those {basis}. "
-        "The true lifetimes may be longer by any factor. To measure them, use fewer molecules."
+    cause = (
+        f"No crossing was seen {unlinked_pairs(result.evidence, result.names)} in {trajectories} trajectories of "
+        f"{length * sample.dt:.3g} {result.time_unit}. What depends on it is only bounded, by the time spent without "
+        f"one in those {basis}. The true lifetimes may be longer by any factor."
     )
-    return replace(notice, message=message)
+    return warn("not-connected", cause, "To measure them, use fewer molecules.")
 
 
 def _why_surveyed(network: Network, sample: Trajectories) -> str:
@@ -102,4 +104,4 @@ def _leaping_doubts(result: Result, network: Network, sample: Trajectories, *, o
             f" {listed(network.labels[column] for column in averaged)} had few copies but changed too fast to be "
             "followed one event at a time. If the phenotypes hang on single events of those, even the bounds may fail."
         )
-    return [Notice("leaped", message + " For an exact answer use fewer molecules, or a far larger --budget.")]
+    return [warn("leaped", message)]

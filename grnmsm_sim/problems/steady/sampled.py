@@ -1,272 +1,233 @@
-"""The choice between plain sampling and weighted ensemble. No other module makes it."""
+"""A steady state from a store: of plain trajectories, or of a weighted ensemble."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from grnmsm_sim.discovery.basins import FULL_RUN, GRACE, relaxation_cost, too_costly, why_costly
+from grnmsm_sim.data.settings import RunSettings
+from grnmsm_sim.discovery.accounting import account_for_basins
+from grnmsm_sim.discovery.cost import FULL_RUN, TooCostly, relaxation_cost, why_costly
 from grnmsm_sim.discovery.pilot import Pilot
+from grnmsm_sim.inference.analysis import analyze_store
 from grnmsm_sim.inference.checks import absorbing_state
 from grnmsm_sim.inference.landmarks import EXAMPLES
 from grnmsm_sim.planning.budget import DEFAULT_BUDGET
-from grnmsm_sim.planning.job import Job
-from grnmsm_sim.problems.steady.problem import Request
+from grnmsm_sim.planning.estimator import Declined
+from grnmsm_sim.problems.steady.precision import growth_needed, precision_notices, sampling_noise
+from grnmsm_sim.problems.steady.problem import SteadyProblem
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.verdict import Verdict, amended, checked
+from grnmsm_sim.sampling.costs import prepare_ensemble, unreduced, waiting_cost
 from grnmsm_sim.sampling.direct import sampler as plain
-from grnmsm_sim.sampling.reduction import (
-    TWIN_SHARE,
-    Twin,
-    exact_will_do,
-    require_allowed,
-    run_by,
-    scout_reduced,
-    with_solved_error,
-)
-from grnmsm_sim.sampling.stored import Sampler
-from grnmsm_sim.sampling.weighted import sampler as ensemble
-from grnmsm_sim.sampling.weighted.basin_map import Passage
-from grnmsm_sim.sampling.weighted.options import EnsembleOptions
-from grnmsm_sim.sampling.weighted.preparation import LEAST_WORK, RUNNING, Preparation, prepare, usual_replicas
-from ssa.errors import InputError, Notice
-from ssa.simulator import Simulator
+from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, run_by, twin_growth
+from grnmsm_sim.sampling.stored import StoredEstimator
+from grnmsm_sim.sampling.weighted import sampler as weighted
+from grnmsm_sim.sampling.weighted.preparation import Preparation
+from ssa.errors import Notice
 from ssa.storage.store import Store, discard
 
-#: By the method that a store records.
-SAMPLERS: dict[str, Callable[[Store], Sampler]] = {"ssa": plain.PlainSampler, "we": ensemble.EnsembleSampler}
-
-_LEAST_GAIN = 1000  # Relaxation times between switches, below which weighted ensemble gains nothing.
-_ENOUGH_SWITCHES = 3000  # Plain sampling is kept if the budget holds this many. Weighted ensemble would do no better.
-_UNSEEN = 8  # Switches that a pilot may expect and yet see under 3, which it counts as none, once in 70 tries.
-_TWIN_SWITCHES = 50  # That the twin of a reduced run must be able to see.
-_ENOUGH_IF_LARGE = 40  # With many species or basins, bins are less sure and walkers dearer.
-_MOST_PROTEINS, _MOST_BASINS = 6, 6  # Of a network that is not large in that sense.
-_FRAMES_A_LIFETIME = 16  # That plain sampling stores of the shortest-lived phenotype.
-_LONGEST_LAG = 5  # Times the slowest timescale.
 _STRETCH = 8  # How much longer trajectories become, if they prove too short.
 _FRESH_START = 0.3  # A run starts again only while this part of the budget is left.
 
 
-class Choice:
-    """Makes the store of a run, and replaces it when the evidence shows that another plan would do better."""
+class _Run(StoredEstimator[SteadyProblem, Result]):
+    def open(self) -> None:
+        previous = self.problem.previous
+        self._had = previous.committed if previous is not None and previous.complete else None
+        super().open()
 
-    def __init__(self, job: Job, request: Request, location: str) -> None:
-        self.job, self.request, self.location = job, request, location
-        self._tried: set[str] = set()
+    def meanwhile(self) -> None:
+        self.problem.meanwhile()
 
-    def open(self, previous: Store | None, seed: int | None) -> Store:
-        """`previous` if it was made by the same request, or else a new store."""
-        request, settings = self.request, self._asked
-        if previous is not None:
-            chosen = settings["ensemble"] if any(settings["ensemble"].values()) else None
-            previous.require_same(request.network, seed, {**settings, "ensemble": chosen, "sampler": request.sampler})
-            require_allowed(previous, request.reduce)
-            return previous
-        self._scout(thorough=request.sampler is None and partial(_might_wait, self.job))
-        lag, slowest = request.options.lag, self.pilot.slow_times.max(initial=0)
-        if lag and self.pilot.crossings and 0 < _LONGEST_LAG * slowest < lag:
-            raise InputError(
-                f"--lag {lag:g} is far longer than the slowest timescale, about {slowest:.2g} "
-                f"{request.network.time_unit}, so no phenotype would show. Leave out --lag, or give a shorter one."
-            )
-        forced = request.sampler == "we" or request.ensemble.bins is not None
-        reason = None if request.sampler else _why_weighted(self.job, self.pilot)
-        prepared = self._prepare(forced=forced) if forced or reason else None
-        return self._weighted(prepared, reason) if prepared else self._plain()
+    def analyze(self) -> Result:
+        result, self._model = analyze_store(self.store, self.problem.options, self.problem.job.cluster.map)
+        return result
 
-    def revised(self, store: Store, result: Result) -> Store | None:
-        """A new store in place of one that this choice has made, if more of the same would not mend `result`."""
-        job, codes = self.job, {notice.code for notice in result.warnings}
-        if not hasattr(self, "pilot") or job.budget.left < _FRESH_START * job.budget.seconds or "absorbing" in codes:
-            return None
-        if store.method == "we":
-            uneven = "uneven-flux" in codes and "wide-interval" not in codes  # A short first round may only seem so.
-            if uneven and not self.request.ensemble.dt and self._first_try("shorter step"):
-                job.progress.say("Weight crosses unevenly, so the ensemble starts again with a shorter step.")
-                if prepared := self._prepare(forced=True, longest=store.dt / 2):
-                    discard(self.location)
-                    return self._weighted(prepared, None, store.settings["notices"])
-            return None
-        if not self.request.sampler and "we" not in self._tried and (reason := self._why_not_plain(result)):
-            self._scout(thorough=False, hints=_examples(result, store))
-            if self.pilot.count > 1 and (prepared := self._prepare(forced=False)):
-                discard(self.location)
-                return self._weighted(prepared, reason)
-        if codes & {"start-memory", "short-trajectories", "lag-drift"} and self._first_try("longer"):
-            job.progress.say("The trajectories were too short, so sampling starts again with longer ones.")
-            discard(self.location)
-            return self._plain(_STRETCH)
-        return None
+    def growth(self, result: Result) -> float:
+        store, precision, (*twin, sampler) = self.store, self.problem.precision, self.samplers
+        history = [[p.simulated_time, [list(map(str, vars(t).values())) for t in p.timescales]] for p in result.history]
+        store.commit(*store.committed, history=history)
+        growth = growth_needed(result, precision, sampler)
+        if growth <= 1 and store.committed == self._had and precision is None:
+            growth = 2.0  # To resume a run that is already as precise as the default is to ask for more.
+        noise = max(precision or sampler.default_precision, sampling_noise(result) / max(growth, 1) ** 0.5)
+        self.growths = [twin_growth(result.provenance.get("reduction"), noise)] * len(twin) + [growth]
+        return 1.0 if self.problem.one_round else max(self.growths)
 
-    @property
-    def _asked(self) -> dict[str, Any]:
-        return {"command": "run", "lag": self.request.options.lag, "ensemble": self.request.ensemble.to_dict()}
+    def extend(self, growth: float) -> None:
+        times = self.latest.timescales
+        said = f"So far t2 = {times[0]:.3g}; sampling {growth:.2g} times as much." if times else "Sampling more."
+        self.problem.job.progress.say(said)
+        super().extend(growth)
 
-    def _scout(self, **options: Any) -> None:
-        self.pilot = scout_reduced(self.job, self.request.network, self.request.reduce, **options)
-        if self.pilot.fast and self.pilot.crossings and self._exact_will_do(Twin.of(self.pilot, self.pilot.height)):
-            self.pilot = run_by(self.pilot, None)
-        if self.request.options.macrostates in (None, self.pilot.count):  # Only a twin serves any number of them.
-            self.pilot = with_solved_error(self.job, self.pilot)
+    def finish(self, result: Result) -> Result:
+        job, precision = self.problem.job, self.problem.precision
+        result = account_for_basins(job, self.store, super().finish(result), self._model)
+        budget = job.budget.seconds if math.isfinite(job.budget.seconds) else None
+        spent = {"budget": budget, "precision": precision, "sampling_seconds": round(job.budget.spent, 2)}
+        result = replace(result, provenance=result.provenance | spent)
+        return amended(result, checked(precision_notices(result, precision, unfinished=self.growths[-1] > 1)))
 
-    def _exact_will_do(self, twin: Twin, *, weighted: bool = False) -> bool:
-        request, pilot = self.request, self.pilot
-        if request.time is not None:  # There is no precision to reach.
-            return False
-        precision = request.precision or ensemble.EnsembleSampler.default_precision
-        time = plain.time_needed(pilot, request.precision or plain.PlainSampler.default_precision)
-        time = max(time, FULL_RUN * pilot.fast_time)  # A shorter run might miss a phenotype that the pilot has missed.
-        return exact_will_do(self.job, pilot, twin, time, precision, "we" if weighted else request.sampler)
+    def _may_start_again(self, result: Result) -> bool:
+        """A resumed store is never replaced."""
+        problem, budget = self.problem, self.problem.job.budget
+        in_time = budget.left >= _FRESH_START * budget.seconds
+        return in_time and not (problem.previous or problem.one_round or "absorbing" in Verdict.of(result).codes)
 
-    def _first_try(self, remedy: str) -> bool:
-        first = remedy not in self._tried
-        self._tried.add(remedy)
-        return first
-
-    def _settings(self, sampler: str, notices: list[Notice]) -> dict[str, Any]:
-        found: dict[str, Any] = {"landmarks": self.pilot.landmarks, "switching": self.pilot.fit.options.observe}
-        if switching := self.pilot.fit.options.observe:
+    def _settings(self, reason: str | None = None) -> dict[str, Any]:
+        """For a new store. `reason` is why it is of a weighted ensemble, if the user did not ask for one."""
+        problem, job, pilot = self.problem, self.problem.job, self.problem.pilot
+        notices = [Notice("weighted-ensemble", reason)] if reason else []
+        if switching := pilot.fit.options.observe:
             message = (
                 f"The phenotypes are told by {', '.join(switching)} alone. Slower species, which are the same in all "
                 "of them, would hide the switch. Times are averages over the drift of those."
             )
-            notices = [*notices, Notice("slow-background", message)]
-        job, simulator, settling = self.job, self.pilot.simulator, self.pilot.settling
-        if FULL_RUN * relaxation_cost(simulator, settling) > max(4 * job.budget.pooled, 2 * DEFAULT_BUDGET):
-            notices = [*notices, Notice("costly-model", why_costly(job, simulator, settling))]
-        if not self.request.reduce:
-            found["reduce"] = False
-        pairs = [[notice.code, notice.message] for notice in self.pilot.notices + notices]
-        return {**self._asked, "sampler": sampler, "notices": pairs, **found}
+            notices.append(Notice("slow-background", message))
+        if FULL_RUN * relaxation_cost(pilot.simulator, pilot.settling) > max(4 * job.budget.pooled, 2 * DEFAULT_BUDGET):
+            notices.append(Notice("costly-model", why_costly(job, pilot.simulator, pilot.settling)))
+        return RunSettings(
+            command="run",
+            sampler=self.names[0],
+            lag=problem.options.lag,
+            ensemble=problem.ensemble.to_dict(),
+            reduce=problem.reduce,
+            landmarks=pilot.landmarks,
+            switching=switching,
+            **RunSettings.keeping(pilot.basins.verdict + checked(notices)),
+        ).to_dict()
 
-    def _plain(self, stretch: int = 1) -> Store:
-        job, request, settings = self.job, self.request, self._settings("ssa", [])
-        twin = Twin.of(self.pilot, self.pilot.height) if self.pilot.fast else None
+
+class PlainRun(_Run):
+    """Trajectories that wait for the switches. They are `stretch` times as long as the pilot suggests."""
+
+    names = ("ssa",)
+    last_resort = True  # Its bounds hold however rare the switch.
+
+    def __init__(self, problem: SteadyProblem, stretch: int = 1) -> None:
+        super().__init__(problem)
+        self._stretch = stretch
+
+    def cost(self) -> float:
+        pilot = self.problem.pilot
+        return 0.0 if pilot.count == 1 or absorbing_state(pilot.fit) else waiting_cost(pilot, _rarest_wait(pilot))
+
+    def create(self) -> Store:
+        problem, job, pilot, settings = self.problem, self.problem.job, self.problem.pilot, self._settings()
+        twin = Twin.of(pilot, pilot.height) if pilot.fast else None
         own = settings | (twin.settings if twin else {})
-        store = plain.create(job, self.pilot, self.location, request.precision, request.options.lag, own, stretch)
+        store = plain.create(job, pilot, problem.location, problem.precision, problem.options.lag, own, self._stretch)
         if twin and twin.runs:
-            precision = twin.precision(request.precision or plain.PlainSampler.default_precision)
-            plain.create(twin.job(job), twin.pilot, store.twin_location, precision, None, settings, stretch)
+            precision = twin.precision(problem.precision or plain.PlainSampler.default_precision)
+            plain.create(twin.job(job), twin.pilot, store.twin_location, precision, None, settings, self._stretch)
         return store
 
-    def _weighted(self, prepared: Preparation, reason: str | None, notices: list[Any] | None = None) -> Store:
-        job, replicas = self.job, self.request.ensemble.replicas
-        twin = Twin.of(self.pilot, prepared.height, prepared.walkers.states) if self.pilot.fast else None
-        if twin and self._exact_will_do(twin, weighted=True):
-            self.pilot, twin = run_by(self.pilot, None), None
-            prepared = unreduced(job, prepared, self.pilot.simulator, self.request.ensemble)
-        settings = self._settings("we", [Notice("weighted-ensemble", reason)] if reason else [])
-        settings["notices"] = notices or settings["notices"]
-        own = settings | (twin.settings if twin else {})
-        store = ensemble.create(job, self.pilot.simulator, prepared, self.location, replicas, own)
-        if twin and twin.runs:
-            ensemble.create_twin(
-                twin.job(job), twin.pilot.simulator, prepared, store, settings | {"lag": None}, TWIN_SHARE
-            )
-        return store
-
-    def _prepare(self, *, forced: bool, longest: float = math.inf) -> Preparation | None:
-        """None if plain sampling proves the better way after all."""
-        job, request = self.job, self.request
-        self._tried.add("we")
-        prepared = _prepared(job, self.pilot, request.ensemble, forced, lag=request.options.lag, longest=longest)
-        if prepared and len(prepared.traps) and self._first_try("traps"):  # Walkers found a basin that scouts missed.
-            before = self.pilot
-            self._scout(thorough=False, hints=prepared.traps.astype(np.int64))
-            if self.pilot.count > before.count:
-                return self._prepare(forced=forced, longest=longest)
-            self.pilot = before
-        if not prepared:
-            job.progress.say("Weighted ensemble would do no better here, so plain sampling goes on.")
-        return prepared
+    def successor(self, result: Result) -> _Run | None:
+        problem, codes = self.problem, Verdict.of(result).codes
+        if not self._may_start_again(result):
+            return None
+        if not problem.sampler and "we" not in problem.tried and (reason := self._why_not_plain(result)):
+            with suppress(TooCostly):  # The time has run out, and the data in hand are all there will be.
+                problem.pilot = problem.new_pilot(_examples(result, self.store))
+                if problem.pilot.count > 1 and (ensemble := WeightedRun(problem, reason)).prepare(forced=False):
+                    discard(problem.location)
+                    return ensemble
+        if codes & {"start-memory", "short-trajectories", "lag-drift"} and problem.first_try("longer"):
+            problem.job.progress.say("The trajectories were too short, so sampling starts again with longer ones.")
+            discard(problem.location)
+            return PlainRun(problem, _STRETCH)
+        return None
 
     def _why_not_plain(self, result: Result) -> str | None:
         assert result.evidence is not None
-        if {notice.code for notice in result.warnings} & {"not-connected", "lost-basin"}:
+        if Verdict.of(result).codes & {"not-connected", "lost-basin"}:
             return "Plain sampling did not join all the basins, so weighted ensemble is used."
-        cut = result.evidence.weakest_cut
-        # Half the interval, so that a close call does not throw the data away.
-        if cut and not _can_wait(self.job, self.pilot, result.provenance["simulated_time"] / max(cut.crossings, 1) / 2):
-            return f"Plain sampling saw the rarest switch only {cut.crossings:.0f} times, so weighted ensemble is used."
+        if cut := result.evidence.weakest_cut:  # By half the wait, so that a close call does not throw the data away.
+            wait = result.provenance["simulated_time"] / max(cut.crossings, 1) / 2
+            if waiting_cost(self.problem.pilot, wait) > self.allowance():
+                seen = f"Plain sampling saw the rarest switch only {cut.crossings:.0f} times"
+                return f"{seen}, so weighted ensemble is used."
         return None
 
 
-def ensemble_for_passage(
-    job: Job,
-    pilot: Pilot,
-    sampler: str | None,
-    options: EnsembleOptions,
-    passage: Passage,
-    guess: float,
-    longest: float,
-) -> Preparation | None:
-    """A weighted ensemble for a passage that takes about `guess`, or None if it is better waited for."""
-    if sampler == "ssa" or (sampler is None and _can_wait(job, pilot, guess)):
+class WeightedRun(_Run):
+    """A weighted ensemble. Its cost is known only once it has been trained, so it declines then if it is no better."""
+
+    names = ("we",)
+
+    def __init__(self, problem: SteadyProblem, reason: str | None = None) -> None:
+        super().__init__(problem)
+        self._reason = reason
+        self._prepared: Preparation | None = None
+
+    def prepare(self, *, forced: bool, longest: float = math.inf) -> bool:
+        """Learns the bins, and a step of at most `longest`. False if plain sampling proves the better way after all."""
+        problem, job = self.problem, self.problem.job
+        problem.tried.add("we")
+        more = {"lag": problem.options.lag, "longest": longest}
+        self._prepared = prepared = prepare_ensemble(job, problem.pilot, problem.ensemble, forced, **more)
+        if prepared and len(prepared.traps) and problem.first_try("traps"):  # Walkers lingered in what may be a basin.
+            again = problem.new_pilot(prepared.traps.astype(np.int64))
+            if again.count > problem.pilot.count:
+                problem.pilot = again
+                return self.prepare(forced=forced, longest=longest)
+        if not prepared:
+            job.progress.say("Weighted ensemble would do no better here, so plain sampling goes on.")
+        return prepared is not None
+
+    def create(self) -> Store:
+        problem, job = self.problem, self.problem.job
+        if self._prepared is None:
+            self._reason = None if problem.sampler else self._why_weighted()
+            self.prepare(forced=problem.method == "we")
+        if (prepared := self._prepared) is None:
+            raise Declined("Weighted ensemble would do no better than plain sampling. Use --sampler ssa.")
+        twin = Twin.of(problem.pilot, prepared.height, prepared.walkers.states) if problem.pilot.fast else None
+        if twin and problem.exact_will_do(problem.pilot, twin, "we"):
+            problem.pilot, twin = run_by(problem.pilot, None), None
+            prepared = unreduced(job, prepared, problem.pilot.simulator, problem.ensemble)
+        settings, replicas = self._settings(self._reason), problem.ensemble.replicas
+        own = settings | (twin.settings if twin else {})
+        store = weighted.create(
+            job, problem.pilot.simulator, prepared, problem.location, replicas, own, lag=problem.options.lag
+        )
+        if twin and twin.runs:
+            weighted.create_twin(twin.job(job), twin.pilot.simulator, prepared, store, settings, TWIN_SHARE)
+        return store
+
+    def successor(self, result: Result) -> _Run | None:
+        problem, codes = self.problem, Verdict.of(result).codes
+        uneven = "uneven-flux" in codes and "wide-interval" not in codes  # A short first round may only seem so.
+        if uneven and not problem.ensemble.dt and self._may_start_again(result) and problem.first_try("shorter step"):
+            problem.job.progress.say("Weight crosses unevenly, so the ensemble starts again with a shorter step.")
+            if (again := WeightedRun(problem, self._reason)).prepare(forced=True, longest=self.store.dt / 2):
+                discard(problem.location)
+                return again
         return None
-    return _prepared(job, pilot, options, sampler == "we", passage=passage, longest=longest)
+
+    def _why_weighted(self) -> str | None:
+        pilot = self.problem.pilot
+        if PlainRun(self.problem).cost() <= self.allowance():
+            return None
+        if not pilot.crossings:
+            return f"Plain sampling stays stuck in some of the {pilot.count} basins, so weighted ensemble is used."
+        expected = self.allowance() / (pilot.cost * _rarest_wait(pilot))
+        return f"Plain sampling would see the rarest switch at most {expected:.0f} times, so weighted ensemble is used."
 
 
-def unreduced(job: Job, prepared: Preparation, simulator: Simulator, options: EnsembleOptions) -> Preparation:
-    """What was learnt with the fast reactions reduced, for the exact `simulator`."""
-    share = math.inf if options.walkers else RUNNING
-    return prepared.run_by(simulator, job, options.replicas or usual_replicas(job), share, prepared.scheme.walkers)
-
-
-def _prepared(job: Job, pilot: Pilot, options: EnsembleOptions, forced: bool, **more: Any) -> Preparation | None:
-    if LEAST_WORK * pilot.fast_time * pilot.cost > max(job.budget.capacity, GRACE):
-        if forced:
-            raise too_costly(job, pilot.simulator, pilot.settling)
-        return None
-
-    # On a large network weighted ensemble must prove itself: plain sampling at least gives bounds that hold.
-    def give_up(interval: float) -> bool:
-        return _is_large(pilot) if math.isinf(interval) else _can_wait(job, pilot, interval)
-
-    prepared = prepare(job, pilot, options, give_up=None if forced else give_up, **more)
-    return None if prepared and not forced and _is_large(pilot) and not prepared.settled else prepared
-
-
-def _is_large(pilot: Pilot) -> bool:
-    proteins = set(pilot.columns) - set(pilot.fit.data.layout.promoters)
-    return len(proteins) > _MOST_PROTEINS or pilot.count > _MOST_BASINS
-
-
-def _can_wait(job: Job, pilot: Pilot, interval: float) -> bool:
-    """Whether plain sampling is the better way to a switch that is seen once in `interval`."""
-    spacing = max(pilot.fast_time / 2, pilot.slow_times.min(initial=interval) / _FRAMES_A_LIFETIME)
-    cost = interval * (pilot.cost + plain.FRAME_COST / min(spacing, 1e300))
-    enough = _ENOUGH_IF_LARGE if _is_large(pilot) else _ENOUGH_SWITCHES
-    slowed = Twin.of(pilot, pilot.height).pilot.cost if pilot.fast else 0
-    twin = _TWIN_SWITCHES * min(interval, 1e300) * slowed / TWIN_SHARE
-    return interval < _LEAST_GAIN * pilot.fast_time or max(enough * cost, twin) < job.budget.pooled
-
-
-def _might_wait(job: Job, pilot: Pilot) -> bool:
-    """Whether plain sampling could still be the better way, had the pilot seen too few switches by sheer chance."""
-    most = pilot.crossings + 3 * math.sqrt(pilot.crossings) + _UNSEEN
-    return _can_wait(job, pilot, pilot.simulated_time / most)
-
-
-def _why_weighted(job: Job, pilot: Pilot) -> str | None:
-    if pilot.count == 1 or absorbing_state(pilot.fit):
-        return None
-    if not pilot.crossings:
-        return f"Plain sampling stays stuck in some of the {pilot.count} basins, so weighted ensemble is used."
-    interval = pilot.simulated_time / pilot.crossings
-    if _can_wait(job, pilot, interval):
-        return None
-    expected = job.budget.pooled / (pilot.cost * interval)
-    return f"Plain sampling would see the rarest switch at most {expected:.0f} times, so weighted ensemble is used."
+def _rarest_wait(pilot: Pilot) -> float:
+    return pilot.simulated_time / pilot.crossings if pilot.crossings else math.inf
 
 
 def _examples(result: Result, store: Store) -> np.ndarray:
-    """A few states of each phenotype, and of each basin that scouting found."""
+    """A few states of each phenotype, and of each basin that the search found."""
     cloud = result.micro.cloud
     labels = result.micro.assignments[cloud.microstates]
     rows = [np.argsort(np.where(labels == label, -cloud.weights, 1))[:EXAMPLES] for label in np.unique(labels)]
-    known = [states for landmarks in store.settings["landmarks"] for states in landmarks]
+    known = [states for landmarks in RunSettings.of(store.settings).landmarks for states in landmarks]
     return np.vstack([cloud.states[np.concatenate(rows)], *known]).astype(np.int64)

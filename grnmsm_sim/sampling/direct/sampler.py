@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from estimation.sources import GROUPS
-from grnmsm_sim.discovery.basins import GRACE, out_of_time
+from grnmsm_sim.data.settings import PlainSettings
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.settling import round_number
+from grnmsm_sim.planning.budget import GRACE, OutOfTime
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.sampling.direct.starts import draw_starts, start_shares
@@ -21,7 +22,7 @@ from ssa.storage.store import Store
 FRAME_COST = 2.5e-7  # Nominal seconds to store a frame and to analyze it.
 CHEAP = 3.0  # Nominal CPU seconds that are spent unasked on twice the default precision.
 
-_LEAST_FRAMES = 64  # Of a trajectory: the ladder of lags needs 48.
+_LEAST_FRAMES = 64  # Of a trajectory: the scan of lags needs 48.
 _MOST_VALUES = 4e8  # Counts that a run means to store: frames are spaced out to keep within this.
 
 
@@ -66,10 +67,10 @@ def create(
     length = int(max(stretch * max(length, shortest), _frames_for_lag(job, pilot, lag, dt, per_frame)))
     width = LANES * max(1, int(chunk / (LANES * length)))
     first = min(total / dt, max(3.0 * job.budget.cores, job.budget.pooled / 16) / per_frame)
+    own = PlainSettings(cores=job.budget.cores, frames=length, block_cost=width * length * per_frame)
     store = Store.create(
         location, network, "ssa", (width, length), seed=job.seed, dt=dt, kernel=simulator.kernel,
-        reduction=simulator.reduction,
-        settings={**settings, "cores": job.budget.cores, "frames": length, "block_cost": width * length * per_frame},
+        reduction=simulator.reduction, settings={**settings, **own.to_dict()},
     )  # fmt: skip
     shares = start_shares(pilot.kinetics, length * dt, np.zeros(pilot.count), first * dt)
     starts = draw_starts(store, pilot.cloud, pilot.fit.partition.assignments, shares)
@@ -85,16 +86,21 @@ class PlainSampler:
     default_precision = 0.02
 
     @property
+    def settings(self) -> PlainSettings:
+        return PlainSettings.of(self.store.settings)
+
+    @property
     def goal_reached(self) -> bool:
         return bool(self.store.committed[0] >= self.store.attributes["progress"]["goal"])
 
     @property
     def cost(self) -> float:
-        return float(self.store.committed[0] / self.store.array().chunks[0] * self.store.settings["block_cost"])
+        """Nominal CPU seconds of what is committed."""
+        return float(self.store.committed[0] / self.store.array().chunks[0] * self.settings.block_cost)
 
     def sample(self, job: Job, *, mend: bool) -> None:
         store = self.store
-        progress, length = store.attributes["progress"], store.settings["frames"]
+        progress, length = store.attributes["progress"], self.settings.frames
         goal, first, width = progress["goal"], 0 if mend else store.committed[0], store.array().chunks[0]
         store.reserve(goal, length)
         for end, starts in [*progress["rounds"], [goal, progress["starts"]]]:
@@ -102,7 +108,7 @@ class PlainSampler:
                 # A wave of a few seconds is committed at a time. Stored work ignores the budget, and the first block
                 # may overrun it.
                 owed = max(store.committed[0], width)
-                blocks = job.cluster.workers * int(np.clip(10 / store.settings["block_cost"], 4, 128))
+                blocks = job.cluster.workers * int(np.clip(10 / self.settings.block_cost, 4, 128))
                 rows = range(
                     first, min(end, owed if first < owed and (mend or not job.budget.left) else first + blocks * width)
                 )
@@ -113,18 +119,18 @@ class PlainSampler:
                 stop = job.cluster.stop if first < store.committed[0] else job.budget.stop
                 if not store.committed[0] and rows.stop <= owed:
                     stop = job.budget.last_call
-                first = _fill(job, store, starts, rows, stop, mend, show)
+                first = fill(store, job.cluster, np.array(starts), rows, range(length), stop, mend=mend, done=show)[0]
                 if first > store.committed[0]:
                     store.commit(first, length)
                 elif not first and job.budget.overtime <= 0:
-                    raise out_of_time(job)
+                    raise OutOfTime.of(job.budget)
 
     def plan_round(self, result: Result, growth: float) -> None:
         """Aims for `growth` times the data, from where crossings are scarcest."""
         store = self.store
         rows, progress = store.committed[0], store.attributes["progress"]
         assert result.evidence is not None
-        kinetics, duration = result.kinetics.best, store.settings["frames"] * store.dt
+        kinetics, duration = result.kinetics.best, self.settings.frames * store.dt
         sampled = result.evidence.exits * np.nan_to_num(kinetics.lifetimes)
         shares = start_shares(kinetics, duration, sampled, (growth - 1) * rows * duration)
         starts = draw_starts(store, result.micro.cloud, result.micro.assignments, shares)
@@ -145,11 +151,6 @@ def _frames_for_lag(job: Job, pilot: Pilot, lag: float | None, dt: float, per_fr
             "Leave out --lag, give a shorter one, or raise --budget."
         )
     return min(affordable, 64) * lag / dt
-
-
-def _fill(job: Job, store: Store, starts: list[list[int]], rows: range, stop: Any, mend: bool, show: Any) -> int:
-    frames = range(store.settings["frames"])
-    return fill(store, job.cluster, np.array(starts), rows, frames, stop, mend=mend, done=show)[0]
 
 
 def _whole_blocks(store: Store, rows: float) -> int:

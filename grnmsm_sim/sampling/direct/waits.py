@@ -13,8 +13,10 @@ from estimation.microstates import States
 from estimation.uncertainty import Estimate
 from grnmsm_sim.inference.checks import LEAST_CROSSINGS
 from grnmsm_sim.models.conditions import Region, never_reached
+from grnmsm_sim.planning.estimator import Estimator
 from grnmsm_sim.planning.job import Job
-from ssa.errors import Notice
+from grnmsm_sim.results.codes import Check, warn
+from grnmsm_sim.results.verdict import Verdict, checked
 from ssa.model.expression import Expr
 from ssa.model.intervals import can_reach
 from ssa.model.network import Network
@@ -23,6 +25,7 @@ from ssa.parallel.trajectories import LANES
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys
 
+_BATCH = 2 * LANES, 200_000  # Walkers, at least and at most.
 _MOST_VALUES = 2**22
 _MOST_SUSPECTS = 256
 
@@ -39,7 +42,7 @@ class Waits:
 
     @property
     def estimate(self) -> Estimate:
-        """The mean if all arrived. Otherwise the waits are taken to be exponential, which `notices` tests."""
+        """The mean if all arrived. Otherwise the waits are taken to be exponential, which `verdict` tests."""
         total, count = float(self.times.sum()), int(self.arrived.sum())
         if self.arrived.all() and count >= LEAST_CROSSINGS:
             half = stdtrit(count - 1, 0.975) * self.times.std(ddof=1) / self.times.mean() / math.sqrt(count)
@@ -48,59 +51,77 @@ class Waits:
         return Estimate(total / max(count, 0.5), float(total / gammaincinv(count + 1, 0.975)), float(high))
 
     @property
-    def notices(self) -> list[Notice]:
-        count = int(self.arrived.sum())
+    def verdict(self) -> Verdict:
+        count, found = int(self.arrived.sum()), []
         if count < LEAST_CROSSINGS:
-            message = (
-                f"Only {count} passages were seen; {LEAST_CROSSINGS} are needed. Raise --budget, or use --sampler we."
-            )
-            return [Notice("few-passages", message)]
-        if not self.arrived.all():
+            found.append(warn("few-passages", f"Only {count} passages were seen; {LEAST_CROSSINGS} are needed."))
+        elif not self.arrived.all():
             # At a constant hazard, arrivals fall evenly over the time at risk.
             at_risk = np.minimum(self.times, self.times[self.arrived, None]).sum(axis=1) / self.times.sum()
             if abs(at_risk.mean() - 0.5) > 3 / math.sqrt(12 * count):
-                message = f"{len(self.times) - count} walkers had not arrived when the budget ended, and the waiting "
-                return [Notice("not-exponential", message + "times are not exponential. Raise --budget.")]
-        return []
+                cause = f"{len(self.times) - count} walkers had not arrived when the budget ended, and the waiting "
+                found.append(warn("not-exponential", cause + "times are not exponential."))
+        return checked(found, Check.CROSSINGS)
 
 
-def wait_for_passages(
-    job: Job, simulator: Simulator, pool: States, source: Region, target: Region, dt: float, precision: float
-) -> Waits:
-    """Batches of walkers from `pool`, each followed to its end, until the mean is known to ±`precision`.
+@dataclass(frozen=True, eq=False)
+class Waiting:
+    """Walkers from `pool` that `simulator` takes to `target`, until the mean wait is known to ±`precision`."""
 
-    `dt` is the spacing at which `target` is looked for. It shrinks where the passages turn out to be brief.
-    """
-    waits, size = Waits(np.zeros(0), np.zeros(0, bool)), LANES * 2
-    cost = float(simulator.cost(pool).mean())
-    for batch in range(1000):
-        starts = pool[np.random.default_rng([job.seed, Stream.WAITS, batch]).integers(len(pool), size=size)]
-        keys = stream_keys(job.seed, Stream.WAITS, batch, np.arange(size))
-        new = _follow(job, simulator, starts, keys, source, target, dt, cost)
-        if not new.arrived.all():  # The budget has ended. An unfinished batch is used only if it knows more.
-            return waits + new if new.arrived.sum() >= len(waits.times) else waits
-        if new.times.mean() < 30 * dt and batch < 20:
-            dt, waits = min(dt / 2, float(new.times.mean()) / 60), Waits(np.zeros(0), np.zeros(0, bool))
-            continue
-        waits += new
-        growth = (waits.estimate.precision / precision) ** 2
-        if growth <= 1:
-            break
-        affordable = job.budget.pooled / 4 / (waits.times.mean() * (cost + simulator.frame_cost / dt))
-        size = int(np.clip(min(len(waits.times) * (1.1 * growth - 1), affordable), LANES * 2, 200_000))
-    return waits
+    job: Job
+    simulator: Simulator
+    pool: States
+    source: Region
+    target: Region
+    precision: float
 
 
-def _follow(
-    job: Job,
-    simulator: Simulator,
-    states: States,
-    keys: np.ndarray,
-    source: Region,
-    target: Region,
-    dt: float,
-    cost: float,
-) -> Waits:
+class WaitingTimes(Estimator[Waiting, Waits]):
+    """Batches of walkers, each followed to its end. Arrival is looked for every `dt`, or more often if need be."""
+
+    def __init__(self, problem: Waiting, dt: float) -> None:
+        super().__init__(problem)
+        self._dt, self._batches, self._cut_short = dt, 0, False
+        self._waits, self._cost = _NONE, float(problem.simulator.cost(problem.pool).mean())
+
+    def start(self) -> None:
+        self._add_batch(_BATCH[0])
+
+    def extend(self, growth: float) -> None:
+        times, simulator = self._waits.times, self.problem.simulator
+        affordable = (
+            self.problem.job.budget.pooled / 4 / (times.mean() * (self._cost + simulator.frame_cost / self._dt))
+        )
+        self._add_batch(int(np.clip(min(len(times) * (1.1 * growth - 1), affordable), *_BATCH)))
+
+    def estimate(self) -> Waits:
+        return self._waits
+
+    def growth(self, answer: Waits) -> float:
+        return (answer.estimate.precision / self.problem.precision) ** 2
+
+    def out_of_time(self) -> bool:
+        return self._cut_short or super().out_of_time()
+
+    def _add_batch(self, size: int) -> None:
+        seed, pool, batch = self.problem.job.seed, self.problem.pool, self._batches
+        starts = pool[np.random.default_rng([seed, Stream.WAITS, batch]).integers(len(pool), size=size)]
+        new = _follow(
+            self.problem, starts, stream_keys(seed, Stream.WAITS, batch, np.arange(size)), self._dt, self._cost
+        )
+        self._batches, self._cut_short = batch + 1, not new.arrived.all()
+        if not self._cut_short and new.times.mean() < 30 * self._dt and batch < 20:
+            self._dt, self._waits = min(self._dt / 2, float(new.times.mean()) / 60), _NONE
+            self._add_batch(size)
+        elif not self._cut_short or new.arrived.sum() >= len(self._waits.times):  # Or it knows less than the others.
+            self._waits += new
+
+
+_NONE = Waits(np.zeros(0), np.zeros(0, bool))
+
+
+def _follow(problem: Waiting, states: States, keys: np.ndarray, dt: float, cost: float) -> Waits:
+    job, simulator, source, target = problem.job, problem.simulator, problem.source, problem.target
     times, arrived = np.zeros(len(states)), np.zeros(len(states), bool)
     states, first, frames, checked = states.copy(), 0, 16, 0
     while not arrived.all() and (job.budget.left > 0 or not first):
@@ -111,19 +132,8 @@ def _follow(
         frames = max(
             1, min(2 * frames, _MOST_VALUES // states[blocks[0]].size, int(1 / (len(blocks[0]) * cost * dt + 1e-12)))
         )
-        calls = [
-            (
-                simulator,
-                states[b],
-                keys[b],
-                target.expr,
-                dt,
-                first,
-                frames,
-                job.budget.stop if first else job.cluster.stop,
-            )
-            for b in blocks
-        ]
+        stop = job.budget.stop if first else job.cluster.stop
+        calls = [(simulator, states[b], keys[b], target.expr, dt, first, frames, stop) for b in blocks]
         parts = job.cluster.map(_advance, calls)
         for block, part in zip(blocks, parts, strict=True):
             if part is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from estimation.linear import Floats, Indices
 from estimation.microstates import Microstates, States
+from grnmsm_sim.data.settings import EnsembleSettings
 from grnmsm_sim.data.stores import stored_cells
 from ssa.errors import InputError
 from ssa.model.network import Network
@@ -108,17 +109,17 @@ class GridBins(_FixedShares):
 class CellBins(_FixedShares):
     """A walker in one of the Voronoi `cells` whose entry of `cores` is not -1 takes that origin.
 
-    The cells are the bins too, unless there is a user's `grid`, or other cells, `rungs`.
+    The cells are the bins too, unless there is a user's `grid`, or the bins have `own_cells`.
     """
 
     cells: Microstates
     cores: Indices
     grid: Grid | None
-    rungs: Microstates | None
+    own_cells: Microstates | None
 
     def sorter(self) -> Sorter:
         assign, numbers = self.cells.assigner(), np.arange(len(self.cores))  # No cell, -1, becomes the last bin.
-        own = self.grid.assign if self.grid else self.rungs.assigner() if self.rungs else None
+        own = self.grid.assign if self.grid else self.own_cells.assigner() if self.own_cells else None
 
         def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
             cells = numbers.take(assign(states))
@@ -130,9 +131,10 @@ class CellBins(_FixedShares):
 
 
 def stored_bins(store: Store) -> Bins:
-    grid = store.settings["grid"] and Grid(store.network, *store.settings["grid"])
+    settings = EnsembleSettings.of(store.settings)
+    grid = Grid(store.network, *settings.grid) if settings.grid else None
     if store.attributes["format_version"] == 1:
-        rungs = stored_cells(store, "rungs") if store.settings.get("rungs") else None
-        return CellBins(store.plan("shares"), stored_cells(store), store.plan("cores"), grid, rungs)
+        own_cells = stored_cells(store, settings.rungs, "rungs") if settings.rungs else None
+        return CellBins(store.plan("shares"), stored_cells(store, settings.cells), store.plan("cores"), grid, own_cells)
     mapper = BinMapper.from_arrays(store.plan)
     return GridBins(store.plan("shares"), grid, mapper.cores) if grid else mapper

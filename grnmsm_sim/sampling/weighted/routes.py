@@ -66,10 +66,12 @@ class Routes:
     @property
     def exits(self) -> Floats:
         """Of what leaves each origin, the usual part that takes each route that counts. The run is held to that."""
-        if len(self.history) < _RECENT or not self.linked:
+        if not self.linked:
             return np.zeros((len(self.used),) * 2)
-        usual = self.usual
-        return usual * (self.relevance > _COUNTS) / np.maximum(usual.sum(axis=1, keepdims=True), 1e-305)
+        # With too few training runs for a median, a route is held to the least part that it had in any.
+        runs = [self.usual] if len(self.history) >= _RECENT else self.history
+        parts = [rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-305) for rates in runs]
+        return np.asarray(np.min(parts, axis=0) * (self.relevance > _COUNTS))
 
     def _law(self, rates: Floats) -> Floats:
         law = np.ones(len(self.used))

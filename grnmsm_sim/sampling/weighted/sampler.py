@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from grnmsm_sim.data.settings import EnsembleSettings
 from grnmsm_sim.data.stores import CELL_ARRAYS
-from grnmsm_sim.discovery.basins import out_of_time
+from grnmsm_sim.planning.budget import OutOfTime
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.results.result import Result
 from grnmsm_sim.sampling.weighted.bins import GridBins, stored_bins
 from grnmsm_sim.sampling.weighted.preparation import Preparation, usual_replicas
 from ssa.errors import InputError
@@ -36,6 +36,8 @@ def create(
     location: str,
     replicas: int | None,
     settings: Mapping[str, Any],
+    *,
+    lag: float | None = None,
     effort: float = 2.0,
 ) -> Store:
     """The first round takes `effort` nominal seconds on each core, or more if the replicas need that to settle."""
@@ -52,35 +54,33 @@ def create(
         plan["shares"], grid = scheme.bins.shares, [scheme.bins.grid.coordinates, scheme.bins.grid.edges]
     if scheme.recycling:
         plan |= {"pool": scheme.recycling.pool, "pool_origins": scheme.recycling.origins}
-    lags = math.ceil(_LEAST_LAGS * (settings.get("lag") or 0) / scheme.dt)
+    lags = math.ceil(_LEAST_LAGS * (lag or 0) / scheme.dt)
     if lags * replicas * prepared.cost > job.budget.pooled / 2:
         raise InputError(
-            f"--lag {settings['lag']:g} is too long for this budget: the walkers take steps of {scheme.dt:g}, and "
+            f"--lag {lag:g} is too long for this budget: the walkers take steps of {scheme.dt:g}, and "
             f"following them for {_LEAST_LAGS} such lags would take about {lags * replicas * prepared.cost:.1g} s. "
             "Leave out --lag, give a shorter one, or raise --budget."
         )
     fitting = 2 * CHUNK_VALUES // (scheme.capacity * len(simulator.network.species))
     length = int(np.clip(min(fitting, 0.25 / prepared.cost), 8, 64))
-    settings = {
-        **settings,
-        "cells": prepared.space.kind,
-        "grid": grid,
-        "rungs": None,  # Only stores of format version 1 have any, but the key is part of the JSON.
-        "basins": prepared.mapper.cores.count,
-        "abandoned": prepared.abandoned,
-        "exits": prepared.exits.tolist(),
-        "relaxation": prepared.relaxation,
-        "cores": job.budget.cores,
-        "replicas": replicas,
-        "walkers": scheme.walkers,
-        "slow_reactions": scheme.slow,
-        "target": scheme.recycling and to_text(scheme.recycling.target),
-        "burn_in": prepared.burn_in,
-        "iteration_cost": prepared.cost,
-    }
+    own = EnsembleSettings(
+        cells=prepared.space.kind,
+        grid=grid,
+        basins=prepared.mapper.cores.count,
+        abandoned=prepared.abandoned,
+        exits=prepared.exits.tolist(),
+        relaxation=prepared.relaxation,
+        cores=job.budget.cores,
+        replicas=replicas,
+        walkers=scheme.walkers,
+        slow_reactions=scheme.slow,
+        target=to_text(scheme.recycling.target) if scheme.recycling else None,
+        burn_in=prepared.burn_in,
+        iteration_cost=prepared.cost,
+    )
     store = Store.create(
         location, simulator.network, "we", (1, length, scheme.capacity),
-        seed=job.seed, dt=scheme.dt, kernel=simulator.kernel, settings=settings, plan=plan,
+        seed=job.seed, dt=scheme.dt, kernel=simulator.kernel, settings={**settings, **own.to_dict()}, plan=plan,
         reduction=simulator.reduction,
     )  # fmt: skip
     seconds = min(effort * job.budget.cores, job.budget.pooled / 4)
@@ -110,17 +110,19 @@ class EnsembleSampler:
         return bool(self.store.committed[1] >= self.store.attributes["progress"]["goal"])
 
     @property
-    def cost(self) -> float:
-        return float(math.prod(self.store.committed) * self.store.settings["iteration_cost"])
+    def settings(self) -> EnsembleSettings:
+        return EnsembleSettings.of(self.store.settings)
 
     def sample(self, job: Job, *, mend: bool) -> None:
         store = self.store
-        settings, goal = store.settings, store.attributes["progress"]["goal"]
-        replicas, chunk = settings["replicas"], store.array().chunks[1]
-        recycling = settings["target"] and Recycling(
-            store.network.expression(settings["target"]), store.plan("pool"), store.plan("pool_origins")
-        )
-        scheme = Scheme(store.dt, settings["walkers"], stored_bins(store), tuple(settings["slow_reactions"]), recycling)
+        settings, goal = self.settings, store.attributes["progress"]["goal"]
+        replicas, chunk = settings.replicas, store.array().chunks[1]
+        recycling = None
+        if settings.target:
+            recycling = Recycling(
+                store.network.expression(settings.target), store.plan("pool"), store.plan("pool_origins")
+            )
+        scheme = Scheme(store.dt, settings.walkers, stored_bins(store), tuple(settings.slow_reactions), recycling)
         start = Walkers.start(store.plan("states"), store.plan("weights"), store.plan("origins"))
         store.reserve(replicas, goal)
         first = 0 if mend else store.committed[1]
@@ -133,7 +135,7 @@ class EnsembleSampler:
             elif job.budget.overtime > 0:
                 span, stop = range(first, least), job.budget.last_call
             else:
-                raise out_of_time(job)
+                raise OutOfTime.of(job.budget)
             first = fill_replicas(store, job.cluster, scheme, start, span, stop, mend=mend)
             if first > store.committed[1]:
                 store.commit(replicas, first)
@@ -144,15 +146,15 @@ class EnsembleSampler:
 
         A task begins by reading its last chunk, so long ones are cheaper. But a wave that is cut short is lost.
         """
-        settings, chunk = self.store.settings, self.store.array().chunks[1]
-        spare = _WAVE * job.budget.left * min(job.cluster.workers / settings["replicas"], 1)
-        seconds = float(np.clip(max(settings["replicas"] / _TASK_RATE, min(spare, _AMPLE)), *_TASK_SECONDS))
-        return int(chunk * max(1, round(seconds / (chunk * settings["iteration_cost"]))))
+        settings, chunk = self.settings, self.store.array().chunks[1]
+        spare = _WAVE * job.budget.left * min(job.cluster.workers / settings.replicas, 1)
+        seconds = float(np.clip(max(settings.replicas / _TASK_RATE, min(spare, _AMPLE)), *_TASK_SECONDS))
+        return int(chunk * max(1, round(seconds / (chunk * settings.iteration_cost))))
 
-    def plan_round(self, result: Result | None, growth: float) -> None:
+    def plan_round(self, answer: Any, growth: float) -> None:
         """Aims for `growth` times the counted iterations."""
         store = self.store
-        burn_in = store.settings["burn_in"]
+        burn_in = self.settings.burn_in
         store.commit(*store.committed, goal=whole_chunks(store, burn_in + (store.committed[1] - burn_in) * growth))
 
 

@@ -12,6 +12,7 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from grnmsm_sim.results.codes import internal_error
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.report.markup import Html, data_url, tag
 from ssa.errors import InputError
@@ -61,7 +62,7 @@ def embedded(draw: Callable[..., Any], panel: Panel, stem: str, reliable: bool, 
     try:
         url = data_url(_svg(draw, (7.5, 6.0) if wide else (5.2, 3.9)), "image/svg+xml")
     except Exception as error:  # The run is over by now, and no figure is worth its result.
-        reason = f" {error}" if isinstance(error, InputError) else ""
+        reason = f" {error}" if isinstance(error, InputError) else f" {internal_error(error).message}"
         return tag("p", f"{panel.title}: this figure could not be drawn.{reason}", class_="note")
     link = tag("a", "SVG", download=f"{stem}.svg", href=url)
     doubt = "" if reliable else " Drawn from a result that is not reliable."

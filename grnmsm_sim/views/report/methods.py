@@ -5,6 +5,7 @@ import shlex
 from dataclasses import fields
 from typing import Any
 
+from grnmsm_sim.data.settings import EnsembleSettings, RunSettings, SimulateSettings
 from grnmsm_sim.inference.reduced import Design, outcome, rough
 from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.results.result import Result
@@ -98,10 +99,11 @@ def _sampled(result: Result) -> list[str]:
     total = f"{number(provenance.get('simulated_time', float('nan')))} {unit} in all"
     simulation = "stochastic simulation [ssa]" if "reduction" in provenance else "exact stochastic simulation [ssa]"
     if result.method == "we":
-        branching = " and were branched on the slowest reactions" if settings.get("slow_reactions") else ""
+        ensemble = EnsembleSettings.of(settings)
+        branching = " and were branched on the slowest reactions" if ensemble.slow_reactions else ""
         sampling = (
-            f"Its dynamics were sampled by {simulation} in {settings.get('replicas')} replicas "
-            f"of a weighted ensemble [we], each of about {settings.get('walkers')} walkers resampled every "
+            f"Its dynamics were sampled by {simulation} in {ensemble.replicas} replicas "
+            f"of a weighted ensemble [we], each of about {ensemble.walkers} walkers resampled every "
             f"{provenance.get('dt'):g} {unit} ({total}). Walkers carried the label of the basin core that they last "
             f"visited{branching}."
         )
@@ -113,7 +115,7 @@ def _sampled(result: Result) -> list[str]:
     elif result.network is None:
         sampling = f"The data were trajectories supplied to the program ({total})."
     else:
-        starts = "varied initial states" if settings.get("command") == "run" else "the initial state"
+        starts = "varied initial states" if RunSettings.of(settings).command == "run" else "the initial state"
         sampling = f"Trajectories were sampled from {starts} by {simulation} ({total})."
     cells = {
         "exact": "one for each state visited",
@@ -157,17 +159,19 @@ def _python(result: Result, model: str) -> list[str]:
     if result.network is None:
         return [_call("result", "analyze", "trajectories", {"dt": provenance.get("dt"), **analysis})]
     seed = {"seed": provenance.get("seed"), "cores": settings.get("cores")}
-    ensemble = dict(settings.get("ensemble", {}))
-    if settings.get("command") == "simulate":
+    asked = RunSettings.of(settings)
+    ensemble = dict(asked.ensemble)
+    if asked.command == "simulate":
+        own = SimulateSettings.of(settings)
         sampling = _call(
-            "store", "simulate", model, {k: settings.get(k) for k in ("trajectories", "time", "dt")} | seed
+            "store", "simulate", model, {"trajectories": own.trajectories, "time": own.time, "dt": own.dt} | seed
         )
     elif any(ensemble.get(key) for key in ("walkers", "replicas", "dt")):
         sampling = _call("store", "weighted_ensemble", model, ensemble | seed)
     else:
         limits = {key: provenance.get(key) for key in ("precision", "budget")}
         sampler = {"sampler": provenance.get("sampler", result.method), "bins": ensemble.get("bins")}
-        limits["reduce"] = settings.get("reduce")
+        limits["reduce"] = None if asked.reduce else False
         return [_call("result", "run", model, sampler | limits | analysis | seed)]
     return [sampling, _call("result", "analyze", "store", analysis)]
 

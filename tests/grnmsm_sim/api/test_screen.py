@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import grnmsm_sim as gm
-from grnmsm_sim.problems.screen import schedule
+from grnmsm_sim.problems.screen import methods
 from grnmsm_sim.problems.screen.pilot import least_mean
 from grnmsm_sim.problems.screen.ranking import reported
 from grnmsm_sim.results.screen import Perturbation
@@ -74,7 +74,7 @@ def test_the_folder_has_the_table_and_both_figures(solved):
 
 
 def test_resuming_repeats_only_what_is_missing(solved, tmp_path, monkeypatch):
-    out, solve, calls = shutil.copytree(solved[1], tmp_path / "out"), schedule.solve, []
+    out, solve, calls = shutil.copytree(solved[1], tmp_path / "out"), methods.solve_variant, []
     (out / "tasks/solve-1.json").write_text('{"seconds": 1, "ans')
     monkeypatch.setattr(
         schedule, "solve", lambda variant, *more: calls.append(variant.changes) or solve(variant, *more)

@@ -36,7 +36,7 @@ def test_the_relaxation_time_ignores_slow_promoters_and_follows_the_unit(speed):
 @pytest.mark.parametrize(("network", "threshold"), [(slow_gene(1e-9, 1e-9), 12), (schloegl(), 300)])
 def test_varied_starts_find_the_basin_that_the_initial_state_never_sees(network, threshold):
     simulator = gm.Simulator(network)
-    counts = varied_states(simulator, settle(simulator, 0), 0, np.zeros((0, len(network.species)), int), 16)[:, 0]
+    counts = varied_states(simulator, settle(simulator, 0), 0, np.zeros((0, len(network.species)), int), 16)[0][:, 0]
     assert (counts < threshold).any() and (counts > threshold).any()
 
 

@@ -12,8 +12,9 @@ from grnmsm_sim.cli import main
 from grnmsm_sim.discovery.pilot import run_pilot
 from grnmsm_sim.planning.job import start_job
 from grnmsm_sim.problems.screen.journal import Journal
-from grnmsm_sim.problems.screen.schedule import Schedule
-from grnmsm_sim.problems.steady.sampled import _might_wait
+from grnmsm_sim.problems.screen.methods import SampledScreen
+from grnmsm_sim.problems.screen.problem import ScreenProblem
+from grnmsm_sim.problems.steady.problem import SteadyProblem
 from grnmsm_sim.views.report.methods import repeat
 from ssa.parallel import replicas
 from support.commands import chunks
@@ -40,8 +41,9 @@ def test_a_plan_for_cores_that_were_not_there_is_pointed_out(cores, budget, told
 
 def test_a_pilot_that_saw_no_switch_looks_longer_only_if_there_are_cores_to_wait_with():
     with start_job(1, None, None, None, False, 2) as few, start_job(1, None, None, None, False, 100) as many:
-        pilot = run_pilot(few, toggle(170, 165, 25), thorough=False)
-        assert (pilot.crossings, _might_wait(few, pilot), _might_wait(many, pilot)) == (0, False, True)
+        pilot = run_pilot(few, network := toggle(170, 165, 25))
+        waits = [SteadyProblem(job, network, "").might_wait(pilot) for job in (few, many)]
+        assert (pilot.crossings, *waits) == (0, False, True)
 
 
 @pytest.mark.parametrize("cores", [0, -1, 2.5, 1001, 10**30])
@@ -82,8 +84,8 @@ def test_each_core_gets_a_replica_of_a_rare_chance():
 def test_more_cores_give_a_screen_longer_tasks_but_none_beyond_the_budget():
     def seconds(cores):
         with start_job(1, 600, None, None, False, cores) as job:
-            schedule = Schedule(job, [], None, 0.05, True, Journal(), print)
-            return [schedule._seconds(share) for share in (0.05, 0.3)]
+            schedule = SampledScreen(ScreenProblem(job, [], None, 0.05, True, Journal(), print))
+            return [schedule.seconds(share) for share in (0.05, 0.3)]
 
     (loser, baseline), many = seconds(2), seconds(1000)
     assert loser < many[0] <= many[1] == baseline < 600

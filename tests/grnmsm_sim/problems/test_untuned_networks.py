@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import grnmsm_sim as gm
-from grnmsm_sim.problems.steady import sampled as choice
+from grnmsm_sim.problems.steady.sampled import PlainRun
 from support.model_files import codes
 from support.switches import slow_gene, toggle, within
 
@@ -72,7 +72,7 @@ def test_a_basin_that_the_model_loses_makes_it_unreliable():
 
 
 def test_a_wrong_choice_of_sampler_is_revised(monkeypatch):
-    monkeypatch.setattr(choice, "_why_weighted", lambda job, pilot: None)
+    monkeypatch.setattr(PlainRun, "cost", lambda self: 0.0)
     result = gm.run(slow_gene(3e-9, 1e-9), seed=5, precision=0.2, budget=40)
     assert result.method == "we" and any("did not join" in notice.message for notice in result.warnings)
     check(result, [2.5e8], [1e9 / 3, 1e9])

@@ -15,14 +15,14 @@ from estimation.linear import Floats
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.sample import BasinSample
 from grnmsm_sim.models.conditions import Region
-from grnmsm_sim.problems.passage.start import Start
+from grnmsm_sim.problems.passage.start import PassageStart
 
 _MOST_ERROR = 0.2
 _SPANNED = 0.01  # A basin is part of the source if that has this part of it, relative to the one that it has most of.
 _RISK = 0.025
 
 
-def with_side_basins_bounded(start: Start, pilot: Pilot, source: Region, passage: float) -> Start:
+def with_side_basins_bounded(start: PassageStart, pilot: Pilot, source: Region, passage: float) -> PassageStart:
     """`start`, with its doubt about the shares turned into an error if that is small. `passage` is a rough time."""
     doubts = [notice for notice in start.notices if notice.code == "uncertain-source"]
     if not doubts or not start.error:  # With no error, the source was hardly seen at all.

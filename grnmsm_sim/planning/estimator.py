@@ -1,0 +1,111 @@
+"""The one choice of method, and the one loop that refines an answer.
+
+A problem says what is asked, and lists its estimators in order of preference. `solve` does the rest.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+from ssa.errors import InputError
+
+Problem = TypeVar("Problem", bound=Any)
+Answer = TypeVar("Answer")
+
+
+class Declined(InputError):
+    """An estimator cannot answer its problem. The next one is tried; if none is left, this is the user's error."""
+
+
+class Estimator(ABC, Generic[Problem, Answer]):
+    """One method for one problem, which has a `job`. A method that needs no rounds has only `estimate` to write."""
+
+    names: ClassVar[tuple[str, ...]] = ()  # By which a user asks for it.
+    last_resort: bool = False  # Whether it is worth running, if nothing else will, when its cost is too high.
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def cost(self) -> float:
+        """Nominal CPU seconds for a good answer. It must not depend on the clock, or a seed would not repeat."""
+        return 0.0
+
+    def allowance(self) -> float:
+        """The highest cost at which it is chosen unasked."""
+        return float(self.problem.job.budget.pooled)
+
+    def start(self) -> None:
+        """Does the first round of work."""
+
+    def extend(self, growth: float) -> None:
+        """Does another round, after which there is `growth` times the data."""
+
+    @abstractmethod
+    def estimate(self) -> Answer:
+        """The answer from all the work so far."""
+
+    def successor(self, answer: Answer) -> Estimator[Any, Answer] | None:
+        """An estimator to take over, if `answer` shows that more of the same would not do."""
+        return None
+
+    def growth(self, answer: Answer) -> float:
+        """By what factor the data should grow; 1 or less if `answer` is good enough."""
+        return 1.0
+
+    def out_of_time(self) -> bool:
+        return bool(self.problem.job.budget.nearly_spent)
+
+    def finish(self, answer: Answer) -> Answer:
+        """The last answer as it is handed over."""
+        return answer
+
+
+def solve(problem: Any, estimators: Sequence[type[Estimator[Any, Answer]]], asked: str | None = None) -> Answer:
+    """The answer of the first chosen estimator that does not decline. `asked` is the user's method, if any."""
+    refusals = [Declined("No method can answer this within the budget. Raise --budget.")]
+    for estimator in choose([kind(problem) for kind in estimators], asked, refusals.append):
+        try:
+            return refine(estimator)
+        except Declined as refusal:
+            refusals.append(refusal)
+    raise refusals[-1]
+
+
+def choose(
+    estimators: Sequence[Estimator[Any, Answer]], asked: str | None, declined: Callable[[Declined], None]
+) -> Iterator[Estimator[Any, Answer]]:
+    """The estimators to try: the one `asked` for; or else those that can be afforded, and then the last resorts.
+
+    A cost is worked out only when its turn comes, since that may take a pilot run. `declined` gets each refusal.
+    """
+    if asked:
+        yield from (estimator for estimator in estimators if asked in estimator.names)
+        return
+    too_costly = []
+    for estimator in estimators:
+        try:
+            affordable = estimator.cost() <= estimator.allowance()
+        except Declined as refusal:
+            declined(refusal)
+            continue
+        if affordable:
+            yield estimator
+        else:
+            too_costly.append(estimator)
+    yield from (estimator for estimator in too_costly if estimator.last_resort)
+
+
+def refine(estimator: Estimator[Any, Answer]) -> Answer:
+    """Rounds of work, each sized by the answer of the last, until that is good enough or the time is up."""
+    estimator.start()
+    while True:
+        answer = estimator.estimate()
+        if successor := estimator.successor(answer):
+            estimator = successor
+            estimator.start()
+        elif (growth := estimator.growth(answer)) > 1 and not estimator.out_of_time():
+            estimator.extend(growth)
+        else:
+            return estimator.finish(answer)

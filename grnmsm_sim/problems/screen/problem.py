@@ -1,0 +1,109 @@
+"""What is asked of a screen, what is known of each variant so far, and how its tasks are run and kept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+from estimation.errors import EstimationError
+from grnmsm_sim.planning.job import Job
+from grnmsm_sim.problems.screen.findings import at_rest
+from grnmsm_sim.problems.screen.journal import Journal
+from grnmsm_sim.problems.screen.measuring import measure
+from grnmsm_sim.problems.screen.pilot import VariantPilot
+from grnmsm_sim.problems.screen.ranking import is_measured, reported
+from grnmsm_sim.problems.screen.variant import REMEDY, Variant
+from grnmsm_sim.results.codes import internal_error, warn
+from grnmsm_sim.results.screen import Perturbation
+from ssa.errors import InputError, Message, StoreError, with_remedy
+from ssa.parallel.cluster import Stop
+from ssa.simulator import Stopped
+
+LEAST_TASK = 4.0  # Seconds, in less than which a network cannot be searched for basins and sampled.
+
+Task = tuple[Any, ...]  # The number of a variant, its seconds, and the further arguments of its function.
+
+
+@dataclass(eq=False)
+class ScreenProblem:
+    """The first of `variants` is the baseline. `begin` is called once the question is known to be sound."""
+
+    job: Job
+    variants: Sequence[Variant]
+    sampler: str | None
+    precision: float
+    reduce: bool
+    journal: Journal
+    begin: Callable[[], None]
+    measured: dict[int, Perturbation] = field(default_factory=dict)
+    pilots: dict[int, VariantPilot] = field(default_factory=dict)
+
+    @property
+    def unmeasured(self) -> list[int]:
+        return [number for number in range(len(self.variants)) if not is_measured(self.measured.get(number))]
+
+    @cached_property
+    def rested(self) -> list[bool | None]:
+        """Whether the source and the target each hold a stable state of the baseline's rate equations."""
+        baseline = self.variants[0]
+        return at_rest(baseline.network, (baseline.source, baseline.target), self.job.budget.capacity)
+
+    def pilot(self, number: int) -> VariantPilot:
+        return self.pilots.get(number) or VariantPilot(Perturbation(self.variants[number].changes))
+
+    def rows(self) -> list[Perturbation]:
+        """One for each variant."""
+        numbers, late = range(len(self.variants)), warn("not-measured", "The budget ended before this was measured.")
+        rows = reported([self.measured.get(n) for n in numbers], [self.pilot(n).row for n in numbers])
+        return [row if row.method or row.warnings else replace(row, warnings=(late,)) for row in rows]
+
+    def map(
+        self, stage: str, function: Callable[..., Any], tasks: Sequence[Task], share: float = 1.0, attempt: int = 0
+    ) -> dict[int, Any]:
+        """The answers by variant, within a `share` of the time that is left.
+
+        They come from the journal where it has one that more time would not improve.
+        """
+        answers, calls, numbers, stop = {}, [], [], self.job.cluster.stop.after(share * self.job.budget.left)
+        for number, seconds, *more in tasks:
+            name, variant = f"{stage}-{number}", self.variants[number]
+            kept = self.journal.recall(name)
+            if kept and (kept[0] >= seconds or (isinstance(kept[1], Perturbation) and is_measured(kept[1]))):
+                answers[number] = kept[1]
+            else:
+                numbers.append(number)
+                variant = replace(variant, seed=variant.seed + (attempt << 53))
+                calls.append((function, self.journal, name, variant, seconds, stop, *more))
+        ended, progress = count(1), self.job.progress
+        found = self.job.cluster.map(_task, calls, lambda: progress.share(next(ended) / len(calls))) if calls else []
+        return answers | {number: answer for number, answer in zip(numbers, found, strict=True) if answer is not None}
+
+
+def why_not(error: ValueError) -> str:
+    """An error of `rate`, with a screen's remedy if its own is kept apart: that may be a flag of `rate` alone."""
+    return with_remedy(error.args[0], REMEDY) if isinstance(error.args[0], Message) else str(error)
+
+
+def _task(
+    function: Callable[..., Any], journal: Journal, name: str, variant: Variant, seconds: float, stop: Stop, *more: Any
+) -> Perturbation | VariantPilot | None:
+    """None if the time has run out. Whatever goes wrong with one variant, the others are worth keeping."""
+    if stop() or (function is measure and stop.seconds_left < LEAST_TASK / 2):
+        return None
+    given = min(seconds, stop.seconds_left)
+    try:
+        answer: Perturbation | VariantPilot = function(variant, seconds, stop, *more)
+    except Stopped:
+        return None
+    except StoreError:
+        raise
+    except (InputError, EstimationError) as error:
+        return None if stop() else variant.unmeasured(why_not(error))
+    except Exception as error:
+        return variant.unmeasured(f"{type(error).__name__}: {error}", internal_error(error))
+    if not Stop(token=stop.token)():  # After an interruption, the answer is one of a task cut short.
+        journal.keep(name, 0.0 if stop() else given, answer)
+    return answer
