@@ -4,105 +4,61 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-# Flag: the keywords of add_argument. A command lists the flags that it takes.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "--set": {
-        "action": "append",
-        "default": [],
-        "metavar": "NAME=VALUE",
-        "help": "change a parameter or an initial count; repeatable",
-    },
-    "--system-size": {
-        "type": float,
-        "metavar": "N",
-        "help": "molecules per unit of amount, for a model written in concentrations",
-    },
-    "--at": {
-        "action": "append",
-        "metavar": "TIME:NAME=VALUE",
-        "help": "set a parameter or a count at that time; repeatable",
-    },
-    "--cell-volume": {
-        "metavar": "VOLUME",
-        "help": "a volume such as 1fL or 40um3, from which the file's units give the system size",
-    },
-    "--within": {"type": float, "metavar": "T", "help": "ask for the chance that --to has held by this time"},
-    "--sampler": {
-        "choices": ["ssa", "we"],
-        "help": "plain simulation or weighted ensemble (default: chosen from the model)",
-    },
-    "--precision": {
-        "type": float,
-        "metavar": "P",
-        "help": "sample until the 95%% intervals are within this fraction, e.g. 0.02",
-    },
-    "--budget": {
-        "type": float,
-        "metavar": "SECONDS",
-        "help": "wall time for sampling, at most (default: 60; none for simulate)",
-    },
-    "--bins": {
-        "metavar": "EXPR",
-        "help": 'a progress coordinate for weighted ensemble, e.g. "a-b" (default: learnt bins)',
-    },
-    "--walkers": {"type": int, "metavar": "N", "help": "in each replica of a weighted ensemble (default: by cost)"},
-    "--replicas": {"type": int, "metavar": "N", "help": "independent weighted ensembles, a task each (default: 10)"},
-    "--lag": {
-        "type": float,
-        "metavar": "TIME",
-        "help": "lag of the transition matrix (default: from the implied timescales)",
-    },
-    "--macrostates": {"type": int, "metavar": "C", "help": "number of phenotypes (default: from the spectral gap)"},
-    "--observe": {"metavar": "A,B", "help": "discretize on these species only"},
-    "--microstates": {
-        "type": int,
-        "metavar": "N",
-        "help": "about this many microstates (default: by a held-out score)",
-    },
-    "--discretization": {
-        "choices": ["auto", "bins", "slow"],
-        "default": "auto",
-        "help": "bins of counts, or cells in the slow coordinates",
-    },
-    "--paths": {"nargs": 2, "metavar": ("FROM", "TO"), "help": "rank the pathways between two phenotypes"},
-    "--max-count": {
-        "type": int,
-        "metavar": "N",
-        "help": "hold each protein to 0..N (default: grown until the error is small)",
-    },
-    "--trajectories": {"type": int, "metavar": "N", "help": "how many (default: 64; or 10 replicas)"},
-    "--time": {"type": float, "metavar": "T", "help": "length of each (default: a few seconds' worth)"},
-    "--dt": {
-        "type": float,
-        "metavar": "DT",
-        "help": "time between frames (default: from the model, or from the table's times)",
-    },
-    "--species": {"metavar": "A,B", "help": "names of the columns of a table that has none, or the columns to use"},
-    "--time-column": {"metavar": "NAME", "help": "a table's time: a name, a number from 1, or none (default: by name)"},
-    "--run-column": {
-        "metavar": "NAME",
-        "help": "the column that tells a table's runs apart, likewise; or several, A,B",
-    },
-    "--no-reduce": {
-        "dest": "reduce",
-        "action": "store_false",
-        "help": "never average or slow fast reversible reactions",
-    },
-    "--reduce": {"action": "store_true", "help": "average or slow fast reversible reactions (default: exact)"},
-    "--seed": {"type": int, "help": "makes the run repeatable (default: drawn, and reported)"},
-    "--cores": {"type": int, "metavar": "N", "help": "plan for so many cores (default: all there are)"},
-    "--workers": {"type": int, "metavar": "N", "help": "local threads (default: all cores)"},
-    "--scheduler": {"metavar": "ADDRESS", "help": "run on this dask.distributed cluster"},
-    "--resume": {"action": "store_true", "help": "continue the run in --out"},
-    "--json": {"action": "store_true", "help": "print one JSON object"},
-    "--quiet": {"action": "store_true", "help": "show no progress"},
+
+def _option(text: str, metavar: Any = None, kind: type | None = None, **more: Any) -> dict[str, Any]:
+    """The keywords of `add_argument`. A flag without a value, such as --json, must be given no metavar or type."""
+    return {key: value for key, value in {"help": text, "metavar": metavar, "type": kind}.items() if value} | more
+
+
+# The options that several commands share. A command lists the flags that it takes.
+_OPTIONS = {
+    "--set": _option("change a parameter or an initial count; repeatable", "NAME=VALUE", action="append", default=[]),
+    "--system-size": _option("molecules per unit of amount, for a model written in concentrations", "N", float),
+    "--at": _option("set a parameter or a count at that time; repeatable", "TIME:NAME=VALUE", action="append"),
+    "--cell-volume": _option(
+        "a volume such as 1fL or 40um3, from which the file's units give the system size", "VOLUME"
+    ),
+    "--within": _option("ask for the chance that --to has held by this time", "T", float),
+    "--sampler": _option(
+        "plain simulation or weighted ensemble (default: chosen from the model)", choices=["ssa", "we"]
+    ),
+    "--precision": _option("sample until the 95%% intervals are within this fraction, e.g. 0.02", "P", float),
+    "--budget": _option("wall time for sampling, at most (default: 60; none for simulate)", "SECONDS", float),
+    "--bins": _option('a progress coordinate for weighted ensemble, e.g. "a-b" (default: learnt bins)', "EXPR"),
+    "--walkers": _option("in each replica of a weighted ensemble (default: by cost)", "N", int),
+    "--replicas": _option("independent weighted ensembles, a task each (default: 10)", "N", int),
+    "--lag": _option("lag of the transition matrix (default: from the implied timescales)", "TIME", float),
+    "--macrostates": _option("number of phenotypes (default: from the spectral gap)", "C", int),
+    "--observe": _option("discretize on these species only", "A,B"),
+    "--microstates": _option("about this many microstates (default: by a held-out score)", "N", int),
+    "--discretization": _option(
+        "bins of counts, or cells in the slow coordinates", choices=["auto", "bins", "slow"], default="auto"
+    ),
+    "--paths": _option("rank the pathways between two phenotypes", ("FROM", "TO"), nargs=2),
+    "--max-count": _option("hold each protein to 0..N (default: grown until the error is small)", "N", int),
+    "--trajectories": _option("how many (default: 64; or 10 replicas)", "N", int),
+    "--time": _option("length of each (default: a few seconds' worth)", "T", float),
+    "--dt": _option("time between frames (default: from the model, or from the table's times)", "DT", float),
+    "--species": _option("names of the columns of a table that has none, or the columns to use", "A,B"),
+    "--time-column": _option("a table's time: a name, a number from 1, or none (default: by name)", "NAME"),
+    "--run-column": _option("the column that tells a table's runs apart, likewise; or several, A,B", "NAME"),
+    "--no-reduce": _option("never average or slow fast reversible reactions", dest="reduce", action="store_false"),
+    "--reduce": _option("average or slow fast reversible reactions (default: exact)", action="store_true"),
+    "--seed": _option("makes the run repeatable (default: drawn, and reported)", kind=int),
+    "--cores": _option("plan for so many cores (default: all there are)", "N", int),
+    "--workers": _option("local threads (default: all cores)", "N", int),
+    "--scheduler": _option("run on this dask.distributed cluster", "ADDRESS"),
+    "--resume": _option("continue the run in --out", action="store_true"),
+    "--json": _option("print one JSON object", action="store_true"),
+    "--quiet": _option("show no progress", action="store_true"),
 }
 _MODEL = "--set --system-size --cell-volume"
 _ANALYSIS = "--lag --macrostates --observe --microstates --discretization --paths"
 _COMPUTE = "--workers --scheduler --json --quiet"
+_SAMPLING = f"{_MODEL} --sampler --precision --budget --bins {_ANALYSIS} --no-reduce --seed --resume --cores {_COMPUTE}"
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"grnmsm: error: {message}. See `{self.prog} --help`.\n")
 
@@ -116,7 +72,7 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _CommandParser(
         prog="grnmsm",
         description="Phenotypes, lifetimes and switching paths of a stochastic gene network.",
         epilog="example:\n  grnmsm run misa",
@@ -145,12 +101,10 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument(flag, **_OPTIONS[flag])
         return command
 
-    sampling = f"{_MODEL} --sampler --precision --budget --bins {_ANALYSIS} --no-reduce --seed --resume"
-    sampling += f" --cores {_COMPUTE}"
     run = add(
         "run",
         "sample a network and find its phenotypes",
-        f"{sampling} --walkers --replicas",
+        f"{_SAMPLING} --walkers --replicas",
         ["misa --paths Hi/Lo Lo/Hi", "toggle.ant --budget 300 --out toggle-run"],
     )
     run.add_argument(
@@ -187,7 +141,7 @@ def build_parser() -> argparse.ArgumentParser:
     check = add(
         "check",
         "compare sampling with the master equation; exit 1 if they disagree",
-        f"{sampling} --max-count",
+        f"{_SAMPLING} --max-count",
         ["misa", "misa --set-exact fr=0.02"],
     )
     check.add_argument("--set-exact", **{**_OPTIONS["--set"], "help": "as --set, for the exact side only"})
