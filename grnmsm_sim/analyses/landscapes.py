@@ -120,7 +120,7 @@ def observe(result: Result, text: str, states: np.ndarray) -> Floats:
     return np.asarray(values, dtype=np.float64)
 
 
-def telling_species(result: Result) -> tuple[str, ...]:
+def marker_species(result: Result) -> tuple[str, ...]:
     """The one or two proteins that best tell the macrostates apart, in the model's order."""
     layout, micro = result.layout, result.micro
     columns = np.array(layout.proteins or layout.promoters or range(len(layout.species)))
@@ -148,7 +148,7 @@ def _grid(result: Result, species: Coordinates, bins: Any) -> tuple[tuple[str, .
         axes = list(micro.eigenvectors(min(3, micro.chain.size))[cloud.microstates, 1:].T)
         labels: tuple[str, ...] = tuple(f"slow coordinate {number + 1}" for number in range(len(axes)))
     else:
-        labels = (species,) if isinstance(species, str) else telling_species(result) if species is None else (*species,)
+        labels = (species,) if isinstance(species, str) else marker_species(result) if species is None else (*species,)
         if not 1 <= len(labels) <= 2:
             raise InputError(f"A landscape has one or two axes, not {len(labels)}. Name one or two species.")
         axes = [observe(result, label, cloud.states) for label in labels]

@@ -52,7 +52,7 @@ def write_model(network: Network, path: str | os.PathLike[str], *, overwrite: bo
         raise InputError(f"Cannot write {file}: {error.strerror}. Check the folder and its permissions.") from None
 
 
-class _Plan:
+class _Export:
     """What both formats write: legal identifiers, and formulas in the operations that every SBML tool has."""
 
     def __init__(self, network: Network, reserved: Callable[[str], bool]) -> None:
@@ -172,9 +172,9 @@ def _digits(value: float) -> str:
 
 def to_sbml(network: Network) -> str:
     """SBML Level 3 Version 1. A name that is no SBML identifier is kept in the `name` attribute."""
-    plan = _Plan(network, lambda name: False)
+    export = _Export(network, lambda name: False)
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
-    model = SubElement(root, "model", id=plan.model, name=_printable(network.name))
+    model = SubElement(root, "model", id=export.model, name=_printable(network.name))
     # COPASI takes a model in items for a stochastic one, and then does not "correct" n(n-1) a second time.
     model.attrib |= {"substanceUnits": "substance", "extentUnits": "substance"}
 
@@ -195,37 +195,37 @@ def to_sbml(network: Network) -> str:
         add(add(model, "unitDefinition", id=name), "unit", kind=kind, exponent="1", scale="0", multiplier=_digits(size))
     add(model, "compartment", id=IMPLIED_COMPARTMENT, spatialDimensions="3", size="1", constant="true")
     for name in network.species:
-        species = add(model, "species", "Species", id=plan.ids[name], name=_printable(name), constant="false")
+        species = add(model, "species", "Species", id=export.ids[name], name=_printable(name), constant="false")
         species.attrib |= {
             "compartment": IMPLIED_COMPARTMENT,
-            "initialAmount": _digits(plan.values[name]),
+            "initialAmount": _digits(export.values[name]),
             "hasOnlySubstanceUnits": "true",
             "boundaryCondition": str(name in network.fixed).lower(),
         }
-    for name, value in plan.parameters.items():
-        constant = str(name not in plan.targets).lower()
-        add(model, "parameter", id=plan.ids[name], name=_printable(name), value=_digits(value), constant=constant)
-    for name in plan.rules:
-        add(model, "parameter", id=plan.ids[name], name=_printable(name), constant="false")
-    for name, expr in plan.derived.items():
-        add_math(add(model, "initialAssignment", symbol=plan.ids[name]), expr)
-    for identifier, expr in plan.copies.values():
+    for name, value in export.parameters.items():
+        constant = str(name not in export.targets).lower()
+        add(model, "parameter", id=export.ids[name], name=_printable(name), value=_digits(value), constant=constant)
+    for name in export.rules:
+        add(model, "parameter", id=export.ids[name], name=_printable(name), constant="false")
+    for name, expr in export.derived.items():
+        add_math(add(model, "initialAssignment", symbol=export.ids[name]), expr)
+    for identifier, expr in export.copies.values():
         add_math(add(model, "initialAssignment", symbol=identifier), expr)
-    for name, expr in plan.rules.items():
-        add_math(add(model, "assignmentRule", "Rules", variable=plan.ids[name]), expr)
+    for name, expr in export.rules.items():
+        add_math(add(model, "assignmentRule", "Rules", variable=export.ids[name]), expr)
     for row, reaction in enumerate(network.reactions):
-        element = add(model, "reaction", id=plan.reactions[row], reversible="false", fast="false")
+        element = add(model, "reaction", id=export.reactions[row], reversible="false", fast="false")
         for side, (group, members) in enumerate(zip(("Reactants", "Products"), _sides(reaction), strict=True)):
             for name, copies in members.items():
-                reference = add(element, "speciesReference", group, species=plan.ids[name], stoichiometry=str(copies))
+                reference = add(element, "speciesReference", group, species=export.ids[name], stoichiometry=str(copies))
                 reference.set("constant", "true")
-                if (row, side, name) in plan.copies:
-                    reference.set("id", plan.copies[row, side, name][0])
+                if (row, side, name) in export.copies:
+                    reference.set("id", export.copies[row, side, name][0])
         read = symbols(network.written_laws[row]) - {*reaction.reactants, *reaction.products}
         for name in sorted(name for name in read if name in network.index):
-            add(element, "modifierSpeciesReference", "Modifiers", species=plan.ids[name])
-        add_math(SubElement(element, "kineticLaw"), plan.laws[row])
-    for event in plan.events:
+            add(element, "modifierSpeciesReference", "Modifiers", species=export.ids[name])
+        add_math(SubElement(element, "kineticLaw"), export.laws[row])
+    for event in export.events:
         element = add(model, "event", id=event.name, useValuesFromTriggerTime=str(event.values_from_trigger).lower())
         flags = {"initialValue": str(event.initially_true).lower(), "persistent": str(event.persistent).lower()}
         add_math(SubElement(element, "trigger", flags), event.trigger)
@@ -270,34 +270,36 @@ def _mathml(expr: Expr) -> Element:
 
 def to_antimony(network: Network) -> str:
     """Antimony text. A name that Antimony does not allow is kept as the display name."""
-    plan = _Plan(network, is_reserved)
+    export = _Export(network, is_reserved)
 
     def side(row: int, which: int) -> str:
         members = _sides(network.reactions[row])[which]
-        numbers = {name: plan.copies.get((row, which, name), [copies])[0] for name, copies in members.items()}
-        return " + ".join(f"{copies} {plan.ids[name]}".removeprefix("1 ") for name, copies in numbers.items())
+        numbers = {name: export.copies.get((row, which, name), [copies])[0] for name, copies in members.items()}
+        return " + ".join(f"{copies} {export.ids[name]}".removeprefix("1 ") for name, copies in numbers.items())
 
     def value(name: str) -> str:
-        return _infix(plan.derived[name]) if name in plan.derived else _digits(plan.values[name])
+        return _infix(export.derived[name]) if name in export.derived else _digits(export.values[name])
 
     sections = [
-        [f"substanceOnly species {'$' * (name in network.fixed)}{plan.ids[name]}" for name in network.species],
+        [f"substanceOnly species {'$' * (name in network.fixed)}{export.ids[name]}" for name in network.species],
         [
             f"{name}: {side(row, 0)} => {side(row, 1)}; {_infix(law)}".replace(":  ", ": ")
-            for row, (name, law) in enumerate(zip(plan.reactions, plan.laws, strict=True))
+            for row, (name, law) in enumerate(zip(export.reactions, export.laws, strict=True))
         ],
-        [f"{plan.ids[name]} = {value(name)}" for name in network.species],
-        [f"{plan.ids[name]} = {value(name)}" for name in plan.parameters],
-        [_event_line(event) for event in plan.events if event.assignments],
-        [f"{identifier} = {_infix(expr)}" for identifier, expr in plan.copies.values()],
-        [f"{plan.ids[name]} := {_infix(expr)}" for name, expr in plan.rules.items()],
-        [f"{new} is {_quoted(name)}" for name, new in plan.ids.items() if new != name],
+        [f"{export.ids[name]} = {value(name)}" for name in network.species],
+        [f"{export.ids[name]} = {value(name)}" for name in export.parameters],
+        [_event_line(event) for event in export.events if event.assignments],
+        [f"{identifier} = {_infix(expr)}" for identifier, expr in export.copies.values()],
+        [f"{export.ids[name]} := {_infix(expr)}" for name, expr in export.rules.items()],
+        [f"{new} is {_quoted(name)}" for name, new in export.ids.items() if new != name],
         ["unit substance = item"]
         + [f"unit time_unit = {_digits(size)} second" for unit, size in SECONDS.items() if unit == network.time_unit],
     ]
     body = "\n".join("".join(f"  {line};\n" for line in lines) for lines in sections if lines)
-    title = f"{plan.model} is {_quoted(network.name)}\n" * (plan.model != network.name)
-    return f"// Amounts are molecules, and each law is the whole propensity.\nmodel *{plan.model}()\n{body}end\n{title}"
+    title = f"{export.model} is {_quoted(network.name)}\n" * (export.model != network.name)
+    return (
+        f"// Amounts are molecules, and each law is the whole propensity.\nmodel *{export.model}()\n{body}end\n{title}"
+    )
 
 
 def _event_line(event: Event) -> str:

@@ -22,7 +22,7 @@ from ssa.errors import InputError, did_you_mean
 if TYPE_CHECKING:
     import pandas as pd
 
-Table = tuple[list[str], list[list[Any]]]  # The header and the rows.
+HeadedRows = tuple[list[str], list[list[Any]]]  # The header and the rows.
 
 # Where a spreadsheet would start a formula. Some split cells at semicolons and tabs too, whatever the quotes.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@＝＋－＠])")
@@ -75,7 +75,7 @@ def _numbers(*estimates: Estimate) -> list[float]:
     return [number for estimate in estimates for number in (estimate.value, estimate.low, estimate.high)]
 
 
-def _macrostates(result: Result) -> Table:
+def _macrostates(result: Result) -> HeadedRows:
     means = list(dict.fromkeys(name for state in result.macrostates for name in state.mean))
     header = ["macrostate", *_columns("probability", "lifetime"), "reliable", *(f"mean_{name}" for name in means)]
     return header, [
@@ -84,14 +84,14 @@ def _macrostates(result: Result) -> Table:
     ]
 
 
-def _timescales(result: Result) -> Table:
+def _timescales(result: Result) -> HeadedRows:
     return ["mode", *_columns("timescale"), "slow", "reliable"], [
         [f"t{number}", *_numbers(timescale), number <= len(result.names), result.reliable]
         for number, timescale in enumerate(result.timescales, 2)
     ]
 
 
-def _transitions(result: Result) -> Table:
+def _transitions(result: Result) -> HeadedRows:
     names, count = result.names, len(result.names)
     chances = result.kinetics.estimates(lambda k: k.transition_matrix, "probability")
     times = result.kinetics.estimates(lambda k: k.passage_times)
@@ -101,13 +101,13 @@ def _transitions(result: Result) -> Table:
     ]
 
 
-def pathway_table(pathways: Sequence[Pathway], reliable: bool) -> Table:
+def pathway_table(pathways: Sequence[Pathway], reliable: bool) -> HeadedRows:
     return ["pathway", *_columns("share"), "switches", "reliable"], [
         [" -> ".join(path.states), *_numbers(path.probability), ", ".join(path.switches), reliable] for path in pathways
     ]
 
 
-def sensitivity_table(answer: Sensitivities) -> Table:
+def sensitivity_table(answer: Sensitivities) -> HeadedRows:
     return ["quantity", "parameter", *_columns("sensitivity"), "reliable"], [
         [quantity, parameter, *_numbers(estimate), answer.reliable]
         for quantity in answer.sensitivities
@@ -115,7 +115,7 @@ def sensitivity_table(answer: Sensitivities) -> Table:
     ]
 
 
-TABLES: dict[str, Callable[[Result], Table]] = {
+TABLES: dict[str, Callable[[Result], HeadedRows]] = {
     "macrostates": _macrostates,
     "timescales": _timescales,
     "transitions": _transitions,

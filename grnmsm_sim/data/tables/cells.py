@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grnmsm_sim.data.tables.table import Table
+from grnmsm_sim.data.tables.table import RawTable
 from ssa.model.network import MAX_COUNT
 
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ",."}
@@ -32,7 +32,7 @@ def is_calendar(values: NDArray[Any]) -> bool:
     return values.dtype.kind in "mM" or bool(_DATE.fullmatch(first) or _DURATION.fullmatch(first))
 
 
-def times_of(table: Table, values: NDArray[Any], name: str) -> NDArray[np.float64]:
+def times_of(table: RawTable, values: NDArray[Any], name: str) -> NDArray[np.float64]:
     if values.dtype.kind in "OU" and is_calendar(values):
         import pandas as pd
 
@@ -46,7 +46,7 @@ def times_of(table: Table, values: NDArray[Any], name: str) -> NDArray[np.float6
     return numbers_of(table, values, name)
 
 
-def counts_of(table: Table, values: NDArray[Any], name: str, advice: str) -> NDArray[Any]:
+def counts_of(table: RawTable, values: NDArray[Any], name: str, advice: str) -> NDArray[Any]:
     if values.dtype.kind in "iub":
         whole, bad = values, (values < 0) | (values.astype(np.uint64) > MAX_COUNT)
     else:
@@ -60,7 +60,7 @@ def counts_of(table: Table, values: NDArray[Any], name: str, advice: str) -> NDA
     return whole
 
 
-def numbers_of(table: Table, values: NDArray[Any], name: str) -> NDArray[np.float64]:
+def numbers_of(table: RawTable, values: NDArray[Any], name: str) -> NDArray[np.float64]:
     if values.dtype.kind in "mM":
         numbers = (values - values[0]) / np.timedelta64(1, "s")
     elif values.dtype.kind in "iubf":
@@ -73,7 +73,7 @@ def numbers_of(table: Table, values: NDArray[Any], name: str) -> NDArray[np.floa
     return numbers
 
 
-def _from_text(table: Table, values: NDArray[Any], name: str) -> NDArray[np.float64]:
+def _from_text(table: RawTable, values: NDArray[Any], name: str) -> NDArray[np.float64]:
     """Numbers as spreadsheets write them: with a decimal comma, or with thousands set apart."""
     import pandas as pd
 

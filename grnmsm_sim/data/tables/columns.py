@@ -12,7 +12,7 @@ from grnmsm_sim.data.tables import headings
 from grnmsm_sim.data.tables.cells import counts_of, has_no_numbers
 from grnmsm_sim.data.tables.patterns import is_even
 from grnmsm_sim.data.tables.roles import Roles
-from grnmsm_sim.data.tables.table import Choices, Table
+from grnmsm_sim.data.tables.table import Choices, RawTable
 from grnmsm_sim.data.tables.time_grid import Track
 from grnmsm_sim.models.drafts.draft import listed
 from ssa.errors import InputError, Notice, did_you_mean
@@ -27,7 +27,7 @@ _LEAST_LEVELS = 10  # Fewer different counts may share a factor by chance.
 _SHARED_TIMES = 10  # Events on a coarse clock do not come in equal numbers for so many ticks.
 
 
-def tracks_of(table: Table, choices: Choices, notices: list[Notice]) -> list[Track]:
+def tracks_of(table: RawTable, choices: Choices, notices: list[Notice]) -> list[Track]:
     if not table.columns or not len(table.columns[0]):
         raise InputError(f"{table.source} has no rows of numbers. Check that it is the right one.")
     if len(table.columns) > MAX_SPECIES + 3:
@@ -110,7 +110,7 @@ def _check_same_times(roles: Roles, series: dict[str, list[NDArray[np.intp]]], s
             )
 
 
-def _chosen(table: Table, headed: list[str], others: list[int], wanted: Sequence[str] | None) -> dict[str, int]:
+def _chosen(table: RawTable, headed: list[str], others: list[int], wanted: Sequence[str] | None) -> dict[str, int]:
     """The column of each species. `wanted` chooses among named columns, and names unnamed ones."""
     if table.names is None:
         given = list(wanted or (f"S{number}" for number in range(1, len(others) + 1)))
@@ -177,7 +177,9 @@ def _in_time(roles: Roles, rows: NDArray[np.intp], counts: NDArray[np.int32]) ->
     return parts
 
 
-def _check_one_run(table: Table, times: NDArray[np.float64], rows: NDArray[np.intp], counts: NDArray[np.int32]) -> None:
+def _check_one_run(
+    table: RawTable, times: NDArray[np.float64], rows: NDArray[np.intp], counts: NDArray[np.int32]
+) -> None:
     if len(rows) < 2 or times[rows[0]] != times[rows[1]]:
         return
     instants, firsts, repeats = np.unique(times[rows], return_index=True, return_counts=True)

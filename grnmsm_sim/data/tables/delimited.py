@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from grnmsm_sim.data.tables.headings import is_time, is_time_unit
-from grnmsm_sim.data.tables.table import Table
+from grnmsm_sim.data.tables.table import RawTable
 from grnmsm_sim.files.text import decode, guessed_code_page, naming, read_bytes, unpacked
 from ssa.errors import InputError, Notice
 
@@ -26,7 +26,7 @@ class NoRows(InputError):
     """Text in which no line is a row of numbers."""
 
 
-def read_table(path: Path, notices: list[Notice]) -> Table:
+def read_table(path: Path, notices: list[Notice]) -> RawTable:
     with naming(path):
         data = unpacked(read_bytes(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)
         text, page = decode(data), guessed_code_page(data)
@@ -38,7 +38,7 @@ def read_table(path: Path, notices: list[Notice]) -> Table:
     return table
 
 
-def parse_table(text: str, source: str, *, delimiter: str | None = None, line_word: str = "line") -> Table:
+def parse_table(text: str, source: str, *, delimiter: str | None = None, line_word: str = "line") -> RawTable:
     data = text.encode()
     head = [line.decode().rstrip("\n") for line in islice(io.BytesIO(data), _HEAD_LINES)]
     with naming(source):
@@ -64,7 +64,7 @@ def parse_table(text: str, source: str, *, delimiter: str | None = None, line_wo
     if width in used:
         line = filled[:, width].argmax() + start + 1
         raise InputError(f"{source}, {line_word} {line}: there are more than {width} values. Mend or remove the row.")
-    return Table(
+    return RawTable(
         [frame[column].to_numpy()[keep] for column in used],
         [names[column] for column in used] if names else None,
         source,

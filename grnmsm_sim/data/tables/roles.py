@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from grnmsm_sim.data.tables import headings
 from grnmsm_sim.data.tables.cells import is_calendar, is_text, numbers_of, times_of
 from grnmsm_sim.data.tables.patterns import Groups, is_even, is_staircase, is_whole, numbers_rows, parts_runs, rises
-from grnmsm_sim.data.tables.table import Choices, Table
+from grnmsm_sim.data.tables.table import Choices, RawTable
 from grnmsm_sim.models.drafts.draft import listed
 from ssa.errors import InputError, Notice, did_you_mean
 
@@ -20,7 +20,7 @@ _LEAST_COUNTED_ROWS = 20  # Fewer events may all be births of one species.
 class Roles:
     """The roles of one table's columns. Those that remain `free` hold the species."""
 
-    def __init__(self, table: Table, choices: Choices, notices: list[Notice]) -> None:
+    def __init__(self, table: RawTable, choices: Choices, notices: list[Notice]) -> None:
         self.table, self.choices, self.notices = table, choices, notices
         self.names = [name.strip() for name in table.names] if table.names else [""] * len(table.columns)
         self.free = list(range(len(self.names)))

@@ -11,7 +11,7 @@ from ssa.errors import InputError
 
 
 @dataclass
-class Table:
+class RawTable:
     """Columns of numbers or text. `names` is None without a header. `place` names a row, for messages."""
 
     columns: list[NDArray[Any]]

@@ -12,7 +12,7 @@ import numpy as np
 
 from grnmsm_sim.data.tables.columns import tracks_of
 from grnmsm_sim.data.tables.headings import is_time, is_time_unit
-from grnmsm_sim.data.tables.table import Choices, Table
+from grnmsm_sim.data.tables.table import Choices, RawTable
 from grnmsm_sim.data.tables.time_grid import Imported, on_grid
 from grnmsm_sim.files.text import existing
 from ssa.errors import InputError, Notice
@@ -63,7 +63,7 @@ def _is(source: Any, module: str, *kinds: str) -> bool:
     return module in sys.modules and isinstance(source, tuple(getattr(sys.modules[module], kind) for kind in kinds))
 
 
-def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) -> Iterator[Table]:
+def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) -> Iterator[RawTable]:
     if isinstance(source, str | os.PathLike):
         for path in _files(existing(source), notices):
             yield from _file_tables(path, choices, notices)
@@ -75,7 +75,7 @@ def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) ->
         columns = [_array(column, label) for column in source.values()]
         if len({column.shape for column in columns}) > 1 or any(column.ndim != 1 for column in columns):
             raise InputError(f"{label} has columns of different shapes. Give each one value for each time.")
-        yield Table(columns, list(map(str, source)), label, may_hide_time=False)
+        yield RawTable(columns, list(map(str, source)), label, may_hide_time=False)
     elif isinstance(source, Sequence | Iterator) and not isinstance(source, bytes):
         items = list(source)
         first = (
@@ -99,11 +99,11 @@ def _array(source: Any, label: str) -> Any:
         raise InputError(f"{label} has rows of different lengths. Give a list of arrays, one a trajectory.") from None
 
 
-def _array_tables(source: Any, label: str) -> Iterator[Table]:
+def _array_tables(source: Any, label: str) -> Iterator[RawTable]:
     array = _array(source, label)
     names = list(getattr(source, "colnames", ())) or None  # libroadrunner's arrays carry their header.
     if array.dtype.names and array.ndim == 1:
-        yield Table([array[name] for name in array.dtype.names], list(array.dtype.names), label, may_hide_time=False)
+        yield RawTable([array[name] for name in array.dtype.names], list(array.dtype.names), label, may_hide_time=False)
         return
     if array.dtype.kind not in "iubf" or not 1 <= array.ndim <= 3:
         raise InputError(
@@ -112,17 +112,17 @@ def _array_tables(source: Any, label: str) -> Iterator[Table]:
         )
     if array.ndim == 3:
         for number, run in enumerate(array):
-            yield Table(list(run.T), names, f"{label}, trajectory {number}", may_hide_time=False)
+            yield RawTable(list(run.T), names, f"{label}, trajectory {number}", may_hide_time=False)
     else:
-        yield Table(list(np.atleast_2d(array.T)), names, label, may_hide_time=False)
+        yield RawTable(list(np.atleast_2d(array.T)), names, label, may_hide_time=False)
 
 
-def _frame_table(frame: Any, label: str) -> Table:
+def _frame_table(frame: Any, label: str) -> RawTable:
     frame = frame.to_frame() if frame.ndim == 1 else frame
     names = list(map(str, frame.columns))
     columns = [frame.iloc[:, place].to_numpy() for place in range(len(names))]
     if all(isinstance(name, int) for name in frame.columns) and frame.index.names == [None]:
-        return Table(columns, None, label)
+        return RawTable(columns, None, label)
     for level, name in reversed(list(enumerate(frame.index.names))):
         values = frame.index.get_level_values(level).to_numpy()
         if name is None and level < frame.index.nlevels - 1:
@@ -131,14 +131,14 @@ def _frame_table(frame: Any, label: str) -> Table:
             name = "time"
         if name is not None and str(name) not in names:
             names, columns = [str(name), *names], [values, *columns]
-    return Table(columns, names, label)
+    return RawTable(columns, names, label)
 
 
 def _names_time(name: str) -> bool:
     return is_time(name) or is_time_unit(name)
 
 
-def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[Table]:
+def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[RawTable]:
     def is_clock(dimension: object) -> bool:
         return _names_time(str(dimension)) if choices.time_column is None else str(dimension) == choices.time_column
 
@@ -173,7 +173,9 @@ def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[Table]:
         # Runs that were joined on different times are padded with nan at each other's.
         rows = np.flatnonzero(~np.isnan(run).all(axis=1)) if run.dtype.kind == "f" else slice(None)
         where = f"{label}, trajectory {number}" if values.ndim > 2 else label
-        yield Table(list(run[rows].T), names, where, may_hide_time=False, times=None if times is None else times[rows])
+        yield RawTable(
+            list(run[rows].T), names, where, may_hide_time=False, times=None if times is None else times[rows]
+        )
 
 
 def _files(path: Path, notices: list[Notice]) -> list[Path]:
@@ -203,7 +205,7 @@ def _suffix(file: Path) -> str:
     return (file.with_suffix("") if file.suffix.lower() in _PACKED else file).suffix.lower()
 
 
-def _file_tables(path: Path, choices: Choices, notices: list[Notice]) -> Iterator[Table]:
+def _file_tables(path: Path, choices: Choices, notices: list[Notice]) -> Iterator[RawTable]:
     try:
         with path.open("rb") as file:
             start = file.read(6) if path.is_file() else b""

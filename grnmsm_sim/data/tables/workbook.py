@@ -10,7 +10,7 @@ from typing import Any
 
 from grnmsm_sim.data.tables import headings
 from grnmsm_sim.data.tables.delimited import NoRows, parse_table
-from grnmsm_sim.data.tables.table import Table
+from grnmsm_sim.data.tables.table import RawTable
 from grnmsm_sim.files.text import tidy
 from grnmsm_sim.models.drafts.draft import listed
 from ssa.errors import InputError, Notice
@@ -19,7 +19,7 @@ MAX_WORKBOOK_BYTES = 500_000_000  # Unpacked.
 _MAX_CELLS = 20_000_000
 
 
-def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) -> list[Table]:
+def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) -> list[RawTable]:
     """A table for each visible sheet of numbers. If some of those have a time column, only for them."""
     tables, skipped = {}, []
     for title, text in _sheets(path):

@@ -7,7 +7,7 @@ import numpy as np
 
 from grnmsm_sim.models.drafts.cell_volume import CellVolume
 from grnmsm_sim.models.drafts.draft import THE_TIME, Draft, listed, unique
-from grnmsm_sim.models.drafts.probes import explore, probe
+from grnmsm_sim.models.drafts.probes import probe, random_walks
 from grnmsm_sim.models.drafts.reversible import split_net_rates
 from grnmsm_sim.models.drafts.system_size import scaled, with_distinct_molecules
 from ssa.errors import InputError, Notice
@@ -159,7 +159,7 @@ def _settle_shortages(network: Network, draft: Draft) -> None:
     ]
     if not suspects:
         return
-    seen = explore(network)
+    seen = random_walks(network)
     conserved = {column for law in find_structure(network).conservations for column in law.species}
     dummies: dict[str, None] = {}
     short: dict[str, None] = {}

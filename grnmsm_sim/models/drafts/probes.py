@@ -11,7 +11,7 @@ from ssa.model.expression import Expr, evaluate, symbols
 from ssa.model.network import MAX_COUNT, Network
 
 _PROBES = 512
-_WALKERS = 64
+_WALKS = 64
 _STEPS = 150
 _EVALUATIONS = 30_000  # Large networks get fewer steps, so that loading stays quick.
 
@@ -39,7 +39,7 @@ def probe(expr: Expr, network: Network, given: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)
-class Exploration:
+class WalkFindings:
     """What happened on walks from the initial state."""
 
     fired: NDArray[np.bool_]  # By reaction.
@@ -47,23 +47,23 @@ class Exploration:
     overdrawn: set[tuple[int, int]]  # Reaction, and a species of which it took more than there was.
 
 
-def explore(network: Network) -> Exploration:
+def random_walks(network: Network) -> WalkFindings:
     """Walks that fire a reaction many times at a stride, while its law allows, and so get far in few steps."""
     random = np.random.default_rng(0)
     change = network.stoichiometry
-    states = np.tile(network.initial_state, (_WALKERS, 1))
-    walkers = np.arange(_WALKERS)
-    found = Exploration(np.zeros(len(change), dtype=bool), {}, set())
+    states = np.tile(network.initial_state, (_WALKS, 1))
+    walks = np.arange(_WALKS)
+    found = WalkFindings(np.zeros(len(change), dtype=bool), {}, set())
     for _ in range(max(3, min(_STEPS, _EVALUATIONS // len(change)))):
         rates = network.propensities(states)
-        for walker, row in np.argwhere(rates < 0):
-            found.negative.setdefault(int(row), states[walker].copy())
+        for walk, row in np.argwhere(rates < 0):
+            found.negative.setdefault(int(row), states[walk].copy())
         chosen = np.argmax((rates > 0) * random.random(rates.shape), axis=1)
-        stride = np.maximum(1, 2 ** random.uniform(-15, 21, _WALKERS)).astype(np.int64)
+        stride = np.maximum(1, 2 ** random.uniform(-15, 21, _WALKS)).astype(np.int64)
         last = states + (stride[:, None] - 1) * change[chosen]
-        allowed = (last >= 0).all(axis=1) & (network.propensities(last)[walkers, chosen] > 0)
+        allowed = (last >= 0).all(axis=1) & (network.propensities(last)[walks, chosen] > 0)
         after = np.where(allowed[:, None], last, states) + change[chosen]
-        firing = rates[walkers, chosen] > 0
+        firing = rates[walks, chosen] > 0
         found.fired[chosen[firing]] = True
         found.overdrawn.update((int(chosen[w]), int(s)) for w, s in np.argwhere((after < 0) & firing[:, None]))
         moving = firing & ((after >= 0) & (after <= MAX_COUNT)).all(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from grnmsm_sim.models.drafts.algebra import ONE, distributed, factors, product, times
 from grnmsm_sim.models.drafts.draft import listed, unique
-from grnmsm_sim.models.drafts.probes import explore, probe
+from grnmsm_sim.models.drafts.probes import probe, random_walks
 from ssa.errors import InputError, Notice
 from ssa.model.conservation import MAX_GENE_COPIES
 from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, symbols, to_text
@@ -26,7 +26,7 @@ def split_net_rates(network: Network, reversible: Collection[str]) -> tuple[list
     split: dict[bool, list[str]] = {True: [], False: []}  # By whether the file calls them reversible.
     capped, doubtful = [], []
     names = {reaction.name for reaction in network.reactions}
-    reached = cache(lambda: explore(network).negative)
+    reached = cache(lambda: random_walks(network).negative)
     for row, (reaction, law) in enumerate(zip(network.reactions, network.written_laws, strict=True)):
         parts, marked = None, reaction.name in reversible
         if reaction.rate is None and (probe(law, network) < 0).any():
@@ -57,7 +57,7 @@ def split_net_rates(network: Network, reversible: Collection[str]) -> tuple[list
     if capped:
         message = f"The law of {listed(capped)} has a factor (total - count), which was read as free places to fill."
         notices.append(Notice("kept-one-way", message + " If it is a net rate, write each direction as a reaction."))
-    negative = explore(network.replace(reactions=reactions)).negative if doubtful else {}
+    negative = random_walks(network.replace(reactions=reactions)).negative if doubtful else {}
     for row in (row for row in doubtful if row in negative):
         name = reactions[row].name
         problem = f"{to_text(reactions[row].law)}, is negative at {network.describe_state(negative[row])}"

@@ -65,7 +65,7 @@ def read_blocks(text: str) -> dict[str, list[Line]]:
 
 def read_net(text: str) -> Draft:
     blocks = read_blocks(text)
-    draft = _Reader(blocks).read()
+    draft = _NetReader(blocks).read()
     draft.notices += concentration_notices([line for _, line, _ in blocks[""]])
     return draft
 
@@ -79,7 +79,7 @@ def concentration_notices(actions: Sequence[str]) -> list[Notice]:
     return [Notice("moles-as-counts", message)] if declared else []
 
 
-class _Reader:
+class _NetReader:
     def __init__(self, blocks: dict[str, list[Line]]) -> None:
         self.blocks = blocks
         self.draft = Draft()

@@ -24,14 +24,14 @@ _ANTIMONY_MODEL = "__main"
 def read_sbml(text: str, names: Mapping[str, str] | None = None) -> Draft:
     """`names` maps stand-ins, within identifiers, to what the user wrote."""
     document = open_document(text)  # It owns the model, so it must outlive the reader.
-    return _Reader(document.getModel(), names or {}).read()
+    return _SbmlReader(document.getModel(), names or {}).read()
 
 
 def _scaled(expr: Expr, factor: float) -> Expr:
     return expr if factor == 1 else call("*", expr, factor)
 
 
-class _Reader:
+class _SbmlReader:
     """Works in the file's identifiers; `meanings` says what each stands for in a formula."""
 
     def __init__(self, model: Any, names: Mapping[str, str]) -> None:

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from estimation.linear import Floats
-from grnmsm_sim.analyses.landscapes import observe, telling_species
+from grnmsm_sim.analyses.landscapes import marker_species, observe
 from grnmsm_sim.analyses.relaxation import Autocorrelation, Relaxation, autocorrelation, relaxation
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.models.rate_equations import nullclines
@@ -55,7 +55,7 @@ class MotionPlots(Canvas):
         `seed`, or without a store, a fresh one is simulated. `duration` is by default up to 15 times t2.
         """
         result = self.result
-        names = [species] if isinstance(species, str) else list(species or telling_species(result))
+        names = [species] if isinstance(species, str) else list(species or marker_species(result))
         if len(names) > len(_LINES):
             raise InputError(f"{len(names)} species would hide each other. Name at most {len(_LINES)}.")
         times, states = _trajectory(result, index, duration, seed)
@@ -136,7 +136,7 @@ class MotionPlots(Canvas):
         self, observable: str | Autocorrelation | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
         """`observable` and `options` go to `grnmsm_sim.autocorrelation`. What that returned may be given instead."""
-        curves = observable or telling_species(self.result)[0]
+        curves = observable or marker_species(self.result)[0]
         if not isinstance(curves, Autocorrelation):
             curves = autocorrelation(self.result, curves, **options)
         ax = axes(ax)
@@ -158,7 +158,7 @@ class MotionPlots(Canvas):
         result = self.result
         if result.network is None:
             raise InputError("This result has no network, and so no rate equations.")
-        flow = nullclines(result.network, species or telling_species(result), **options)
+        flow = nullclines(result.network, species or marker_species(result), **options)
         ax, tops = axes(ax), np.array([grid[-1] for grid in flow.grid])
         picks = [np.unique(np.searchsorted(grid, np.linspace(0.03, 0.95, 13) * grid[-1])) for grid in flow.grid]
         drift = flow.drift[:, picks[0]][:, :, picks[1]].T

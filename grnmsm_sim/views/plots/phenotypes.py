@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from scipy.sparse.csgraph import connected_components
 
 from estimation.linear import Floats
-from grnmsm_sim.analyses.landscapes import telling_species
+from grnmsm_sim.analyses.landscapes import marker_species
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.labels import Labels, arrow
 from grnmsm_sim.views.plots.style import INK, Canvas, axes, literal, number, percent, short_names
@@ -133,7 +133,7 @@ def _angles(result: Result) -> Floats:
     count, layout = len(result.names), result.layout
     even = 2 * np.pi * (np.arange(count) + 0.5 * (count > 3)) / count + np.pi / 2 * (count > 2)
     if count <= 4:
-        genes = [layout.species[layout.column(name)] for name in telling_species(result)]
+        genes = [layout.species[layout.column(name)] for name in marker_species(result)]
         levels = np.sqrt([[state.mean.get(gene, 0) for gene in genes] for state in result.macrostates])
         places = (levels - levels.mean(axis=0)) @ [1, 1j][: len(genes)]
         ranks = np.angle(places).argsort().argsort()

@@ -25,7 +25,7 @@ from grnmsm_sim.views.report.figures import figure
 from grnmsm_sim.views.report.markup import Html, data_url, join, table, tag
 from grnmsm_sim.views.report.methods import methods, repeat
 from grnmsm_sim.views.report.wording import answer, quote, title, verdict
-from grnmsm_sim.views.tables import TABLES, Table, csv_bytes, pathway_table
+from grnmsm_sim.views.tables import TABLES, HeadedRows, csv_bytes, pathway_table
 from grnmsm_sim.views.text import METHODS
 
 _SHOWN_PROTEINS = 8
@@ -113,7 +113,7 @@ def _name(result: Result, index: int) -> Html:
     return join([tag("span", "● ", style=f"color:{colours(len(result.names))[index]}"), result.names[index]])
 
 
-def _note(text: str, name: str, content: Table) -> Html:
+def _note(text: str, name: str, content: HeadedRows) -> Html:
     link = tag("a", "Download as CSV", download=f"{name}.csv", href=data_url(csv_bytes(*content), "text/csv"))
     return tag("p", text, " ", link, class_="note")
 
