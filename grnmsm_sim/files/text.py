@@ -54,7 +54,7 @@ def naming(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(f"{source}: {error}") from error.__cause__
 
 
 def read_text(path: Path, limit: int = MAX_MODEL_BYTES) -> str:

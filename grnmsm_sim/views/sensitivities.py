@@ -33,13 +33,15 @@ class SensitivityViews:
         many = len(answer.result.names) > _MOST_MACROSTATES
         names = [name for name in answer.sensitivities if not (many and name.startswith("passage "))]
         parts = [title, self._matrix(names), *([self._ranges(names)] if answer.ranges else [])]
+        few = len(answer[names[0]]) <= _SHOWN + 2
+        shown = [estimate for name in names for _, estimate in answer.ranked(name)[: None if few else _SHOWN]]
         missed = sum(not rule.holds for rule in answer.sum_rule.values())
         notes = [
             "Each is d ln(quantity) / d ln(parameter): at 2, raising the parameter by 1% raises the quantity by 2%.",
             f"The sum rule {f'fails for {missed} of them' if missed else 'holds'}.",
-            *(["After ± is the 95% interval."] if "±" in parts[1] else []),
+            *(["After ± is the 95% interval."] if any(e.high - e.value for e in shown) else []),
         ]
-        if many or len(answer[names[0]]) > _SHOWN + 2:
+        if many or not few:
             notes.append("--json and --out give every quantity and parameter.")
         return "\n\n".join([*parts, f"{notes[0]}\n{' '.join(notes[1:])}"])
 

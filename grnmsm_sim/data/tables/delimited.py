@@ -97,13 +97,14 @@ def _frame(
                 dtype=dict.fromkeys(as_text or (), object),
             )
     except (pd.errors.ParserError, OverflowError) as error:
+        # pandas gives the line only in its message. A second parser might stop at another line than pandas did.
         if long := re.search(r"in line (\d+), saw (\d+)", str(error)):
             problem = f"line {int(long[1]) + start}: there are more than {width} values"
         elif quote := re.search(r"inside string starting at row (\d+)", str(error)):
             problem = f"line {int(quote[1]) + start + 1}: a quotation mark is never closed"
         else:
             problem = str(error).strip()
-        raise InputError(f"{source}, {problem}. Mend or remove the row.") from None
+        raise InputError(f"{source}, {problem}. Mend or remove the row.") from error
 
 
 def _fields(line: str, delimiter: str) -> list[str]:

@@ -214,16 +214,16 @@ def _file_tables(path: Path, choices: Choices, notices: list[Notice]) -> Iterato
     if start == b"\x93NUMPY":
         try:
             array = np.load(path, mmap_mode="r", allow_pickle=False)
-        except (ValueError, OSError, EOFError, SyntaxError):
-            raise InputError(f"{path} is cut short or holds pickled objects. Save a plain array of numbers.") from None
+        except (ValueError, OSError, EOFError, SyntaxError) as error:
+            raise InputError(f"{path} is cut short or holds pickled objects. Save a plain array of numbers.") from error
         yield from _array_tables(array, str(path))
     elif start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         import xarray
 
         try:
             data = xarray.load_dataset(path, decode_times=False, decode_timedelta=False)
-        except (ValueError, OSError, ImportError, IndexError, TypeError):
-            raise InputError(f"xarray cannot open {path}. If it is whole, `pip install netCDF4`.") from None
+        except (ValueError, OSError, ImportError, IndexError, TypeError) as error:
+            raise InputError(f"xarray cannot open {path}. If it is whole, `pip install netCDF4`.") from error
         yield from _xarray_tables(data, str(path), choices)
     elif start.startswith(b"PK\x03\x04"):
         from grnmsm_sim.data.tables.workbook import read_workbook

@@ -62,8 +62,8 @@ def _sheets(path: Path) -> list[tuple[str, str]]:
             sheets = [(sheet.title, _text(sheet, path)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except (InputError, MemoryError):
         raise
-    except Exception:  # openpyxl passes on whatever zipfile, zlib, the XML parser or its own checks raise.
-        raise InputError(f"{path} is cut short or damaged. Save it again, or save the sheet as CSV.") from None
+    except Exception as error:  # openpyxl passes on whatever zipfile, zlib, the XML parser or its own checks raise.
+        raise InputError(f"{path} is cut short or damaged. Save it again, or save the sheet as CSV.") from error
     return [(title, text) for title, text in sheets if text.strip()]
 
 

@@ -32,7 +32,7 @@ def finish(draft: Draft, values: Mapping[str, float], system_size: float | CellV
         return _finished(draft, values, draft.system_size if system_size is None else system_size)
     except InputError as error:
         hints = [notice.message for notice in draft.notices if notice.code in _HINTS]
-        raise InputError(" ".join([str(error), *hints])) from None
+        raise InputError(" ".join([str(error), *hints])) from error.__cause__
 
 
 def _finished(draft: Draft, values: Mapping[str, float], system_size: float | None) -> Network:

@@ -47,7 +47,7 @@ def read_antimony(text: str, folder: Path) -> Draft:
         except subprocess.TimeoutExpired:
             raise InputError(f"Antimony did not finish reading within {TIME_LIMIT} s. Reduce the model.") from None
         if done.returncode == antimony_child.REFUSED:
-            raise InputError(staging.complaint(target.read_text(encoding="utf-8"), text))
+            raise staging.refusal(target.read_text(encoding="utf-8"), text)
         if done.returncode:
             detail = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
             raise InputError(
@@ -138,14 +138,15 @@ class _Staging:
         with naming(name) if self.files < 3 else nullcontext():
             return self.add(read_text(path), path.parent, imported=True)
 
-    def complaint(self, message: str, text: str) -> str:
+    def refusal(self, message: str, text: str) -> InputError:
+        """libantimony's `message` as an error of ours, with the user's own names and the line of `text` at fault."""
         for stand_in, name in self.originals.items():
             message = message.replace(stand_in, name)
         message = message.rpartition("Error message(s) from libSBML:")[2]  # Those have no line in the text.
         message = " ".join(re.sub(r"(?m)^Reference:.*", "", message).split())[:400].rstrip(".")
         place = re.match(r"Error in model string, line (\d+): *(.*)", message)
         if place is None:
-            return f"The Antimony cannot be read: {message}. Mend it and try again."
+            return InputError(f"The Antimony cannot be read: {message}. Mend it and try again.")
         line = "".join(text.split("\n")[int(place[1]) - 1 : int(place[1])])
         advice = "A reaction is written like `a + b => c; k*a*b`, and a value like `k = 0.1`"
-        return str(line_error(int(place[1]), line, f"{place[2]}. {advice}"))
+        return line_error(int(place[1]), line, f"{place[2]}. {advice}")

@@ -28,6 +28,11 @@ def quote(estimate: Estimate, reliable: bool, *, share: bool = False) -> tuple[s
     return (show(value, digits), interval) if reliable else (interval, "")
 
 
+def _is_unknown(time: Estimate) -> bool:
+    """Whether `quote` has neither a value nor a bound to give."""
+    return math.isnan(time.value) if time.low == time.high else not (time.low > 0 or time.high < math.inf)
+
+
 def title(result: Result) -> str:
     name, count = "Trajectories" if result.network is None else result.network.name, len(result.names)
     return f"{name}: {count} phenotype{'s' * (count != 1)}"
@@ -39,8 +44,7 @@ def answer(result: Result) -> str:
     opening = "The network has" if result.reliable else "This analysis found"
 
     def time(estimate: Estimate) -> str:
-        text = quote(estimate, result.reliable)[0]
-        return "an unknown time" if text == "unknown" else f"{text} {unit}"
+        return "an unknown time" if _is_unknown(estimate) else f"{quote(estimate, result.reliable)[0]} {unit}"
 
     if len(states) == 1:
         text = f"{opening} one phenotype, with no long-lived states to switch between."
