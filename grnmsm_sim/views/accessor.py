@@ -1,4 +1,4 @@
-"""The one way from a `Result` to its views. Each is imported when first used, since some take a second."""
+"""The one way from a `Result` to its views. Those that need matplotlib or zarr are imported on first use."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.views.fates import FateViews
+from grnmsm_sim.views.sensitivities import SensitivityViews
+from grnmsm_sim.views.tables import to_pandas, write_csv
+from grnmsm_sim.views.text import result_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from grnmsm_sim.results.fates import Fates
     from grnmsm_sim.results.sensitivities import Sensitivities
-    from grnmsm_sim.views.fates import FateViews
     from grnmsm_sim.views.plots import Plots
-    from grnmsm_sim.views.sensitivities import SensitivityViews
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,6 @@ class Views:
     result: Result
 
     def text(self) -> str:
-        from grnmsm_sim.views.text import result_text
-
         return result_text(self.result)
 
     def html(self) -> str:
@@ -34,13 +34,9 @@ class Views:
 
     def of_fates(self, answer: Fates) -> FateViews:
         """The views of fates that are told by this result's phenotypes."""
-        from grnmsm_sim.views.fates import FateViews
-
         return FateViews(answer)
 
     def of_sensitivities(self, answer: Sensitivities) -> SensitivityViews:
-        from grnmsm_sim.views.sensitivities import SensitivityViews
-
         return SensitivityViews(answer)
 
     def plots(self) -> Plots:
@@ -54,13 +50,9 @@ class Views:
         return write_report(self.result, path, paths=paths, overwrite=overwrite)
 
     def table(self, name: str) -> pd.DataFrame:
-        from grnmsm_sim.views.tables import to_pandas
-
         return to_pandas(self.result, name)
 
     def csv(self, path: Path, name: str, overwrite: bool) -> Path:
-        from grnmsm_sim.views.tables import write_csv
-
         return write_csv(self.table(name), path, overwrite=overwrite)
 
     def deeptime(self, trajectories: Any) -> Any:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from grnmsm_sim.data.stores import result_store
+from grnmsm_sim.data.stores import find_store, result_store
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
-
-if TYPE_CHECKING:
-    from ssa.storage.store import Store
+from ssa.storage.store import Store
 
 #: At most this many frames are read from a store: 200 MB as discrete trajectories.
 MAX_FRAMES = 50_000_000
@@ -55,7 +55,6 @@ def to_pyemma(result: Result, trajectories: Any = None) -> tuple[Any, list[np.nd
 
 def _model(result: Result) -> tuple[Any, np.ndarray, float]:
     """The transition matrix, its stationary law, and the length of its step."""
-    from scipy import sparse
 
     chain = result.micro.chain
     if chain.lag is None:  # exp(lag × generator) would be dense.
@@ -77,10 +76,6 @@ def discrete_trajectories(result: Result, trajectories: Any = None) -> list[np.n
     store. Walkers of a weighted ensemble are not trajectories, so there the list is empty, as it is for an exact
     result. Of a store, at most `MAX_FRAMES` are read, with a warning if it has more.
     """
-    from os import PathLike
-
-    from grnmsm_sim.data.stores import find_store
-    from ssa.storage.store import Store
 
     if trajectories is None:
         if result.method != "ssa":

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING
 
 from grnmsm_sim.results.fates import Fates
 from grnmsm_sim.views.terminal import printable, table
-from grnmsm_sim.views.text import METHODS
+from grnmsm_sim.views.text import SHOWN_PROTEINS, headline
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 _SHOWN_TIMES = 5  # Beside time 0.
-_SHOWN_PROTEINS = 8
 
 
 @dataclass(frozen=True)
@@ -24,10 +23,8 @@ class FateViews:
 
     @property
     def title(self) -> str:
-        answer = self.answer
-        return (
-            f"{answer.network.name}: fates up to time {answer.times[-1]:g}, from {answer.start or 'the initial state'}"
-        )
+        start = self.answer.start or "the initial state"
+        return f"{self.answer.network.name}: fates up to time {self.answer.times[-1]:g}, from {start}"
 
     @property
     def shown(self) -> range:
@@ -37,17 +34,16 @@ class FateViews:
     def expression(self) -> tuple[list[str], list[list[str]]]:
         """The header and rows of a table of each phenotype's mean counts."""
         layout = self.answer.phenotypes.layout
-        columns = layout.proteins[:_SHOWN_PROTEINS]
+        columns = layout.proteins[:SHOWN_PROTEINS]
         rows = [[fate.name, *(f"{fate.mean[layout.species[c]]:.3g}" for c in columns)] for fate in self.answer.fates]
         return ["Phenotype", *(layout.labels[column] for column in columns)], rows
 
     def text(self) -> str:
         answer = self.answer
-        verdict = "reliable" if answer.reliable else "NOT RELIABLE, see the warnings"
         rows = [[f"{answer.times[i]:g}", *(str(fate.probability[i]) for fate in answer.fates)] for i in self.shown]
         intervals = "" if answer.method == "exact" else f"; 95% intervals in brackets. Seed {answer.provenance['seed']}"
         parts = [
-            printable(f"{self.title}, by {METHODS[answer.method]} ({verdict})"),
+            headline(self.title, answer.method, answer.reliable),
             table(["Time", *answer.phenotypes.names], rows),
             table(*self.expression()),
             printable(f"Shares of cells; times in {answer.network.time_unit}{intervals}."),

@@ -84,21 +84,18 @@ def save_run(
         write_report(result, report, paths=paths, control=control)
 
 
-def save_answer(answer: Fates | Chance, out: Location) -> None:
-    """As `save_run`: result.json, and of fates also a table and a report."""
-    names = (FILES[0], _TABLE, FILES[2]) if isinstance(answer, Fates) else FILES[:1]
+def save_answer(answer: Fates | Chance | Sensitivities, out: Location) -> None:
+    """As `save_run`: result.json, and for all but a `Chance` also a table and a report."""
+    table = _TABLE if isinstance(answer, Fates) else "sensitivities.csv"
+    names = FILES[:1] if isinstance(answer, Chance) else (FILES[0], table, FILES[2])
     with _all_or_none(out, names, False) as (summary, *others):
         _write_json(summary, answer.to_dict())
-        if isinstance(answer, Fates):
+        if not isinstance(answer, Chance):
             write_csv(answer.to_pandas(), others[0])
             answer.report(others[1])
 
 
-def save_sensitivities(answer: Sensitivities, out: Location) -> None:
-    with _all_or_none(out, (FILES[0], "sensitivities.csv", FILES[2]), False) as (summary, table, report):
-        _write_json(summary, answer.to_dict())
-        write_csv(answer.to_pandas(), table)
-        answer.report(report)
+save_sensitivities = save_answer
 
 
 @contextmanager

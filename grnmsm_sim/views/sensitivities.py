@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from estimation.uncertainty import Estimate, telling_digits
 from grnmsm_sim.results.sensitivities import Sensitivities
 from grnmsm_sim.views.tables import sensitivity_table
-from grnmsm_sim.views.terminal import printable, table
-from grnmsm_sim.views.text import METHODS
+from grnmsm_sim.views.terminal import table
+from grnmsm_sim.views.text import headline
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,8 +26,7 @@ class SensitivityViews:
 
     def text(self) -> str:
         answer, network = self.answer, self.answer.result.network
-        verdict = "reliable" if answer.reliable else "NOT RELIABLE, see the warnings"
-        title = printable(f"{network and network.name}: sensitivities, by {METHODS[answer.method]} ({verdict})")
+        title = headline(f"{network and network.name}: sensitivities", answer.method, answer.reliable)
         if not answer.sensitivities:
             return f"{title}\n\nThere are none to give; see the warnings."
         many = len(answer.result.names) > _MOST_MACROSTATES

@@ -17,15 +17,18 @@ METHODS = {
     "leap": "leaping",
 }
 
-_SHOWN_PROTEINS = 8
+SHOWN_PROTEINS = 8
 _SHOWN_PATHS = 10
+
+
+def headline(title: str, method: str, reliable: bool) -> str:
+    return printable(f"{title}, by {METHODS[method]} ({'reliable' if reliable else 'NOT RELIABLE, see the warnings'})")
 
 
 def result_text(result: Result, paths: tuple[str, str] | None = None) -> str:
     layout, count = result.layout, len(result.names)
     name = "trajectories" if result.network is None else result.network.name
-    verdict = "reliable" if result.reliable else "NOT RELIABLE, see the warnings"
-    proteins = layout.proteins[:_SHOWN_PROTEINS]
+    proteins = layout.proteins[:SHOWN_PROTEINS]
     promoters = 0 < len(layout.promoter_groups) <= 3
     rows = [
         [
@@ -43,7 +46,7 @@ def result_text(result: Result, paths: tuple[str, str] | None = None) -> str:
     ]
     intervals = "" if result.method == "exact" else "; 95% intervals in brackets"
     parts = [
-        printable(f"{name}: {count} phenotype{'s' * (count != 1)}, by {METHODS[result.method]} ({verdict})"),
+        headline(f"{name}: {count} phenotype{'s' * (count != 1)}", result.method, result.reliable),
         table(header, rows),
         table(["", "Timescale", ""], times) if times else "",
         _paths_text(result, *paths) if paths else _switches_text(result),

@@ -51,13 +51,8 @@ def _sentence(answer: Sensitivities, phenotype: str) -> str:
 
 def _ranges(answer: Sensitivities) -> Html:
     rows = [
-        [
-            name,
-            number(found.value),
-            f"{number(found.low)} to {number(found.high)}",
-            "yes" if found.first_order else "no",
-        ]
-        for name, found in answer.ranges.items()
+        [name, number(span.value), f"{number(span.low)} to {number(span.high)}", "yes" if span.first_order else "no"]
+        for name, span in answer.ranges.items()
     ]
     doubt = f"With each parameter off by {100 * (answer.rate_error or 0):g}%"
     return table(["Quantity", "Value", doubt, "First order is enough"], rows)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,8 @@ from estimation.uncertainty import Estimate
 from grnmsm_sim.results.fates import Fates
 from grnmsm_sim.views.report.figures import Panel, embedded
 from grnmsm_sim.views.report.markup import Html, table, tag
-from grnmsm_sim.views.report.page import opening, write_page
+from grnmsm_sim.views.report.page import closing, opening, write_page
+from grnmsm_sim.views.tables import HeadedRows
 from grnmsm_sim.views.text import METHODS
 from ssa.model.expression import symbols, to_text
 from ssa.model.treatment import Treatment
@@ -19,12 +19,7 @@ _PANEL = Panel("Fates", "The share of cells in each phenotype. A band is a 95% i
 
 
 def write_fates_report(
-    answer: Fates,
-    title: str,
-    shown: Sequence[int],
-    expression: tuple[list[str], list[list[str]]],
-    path: Path,
-    overwrite: bool,
+    answer: Fates, title: str, shown: Sequence[int], expression: HeadedRows, path: Path, overwrite: bool
 ) -> Path:
     """`shown` are the times to list, by number, and `expression` is a table of the phenotypes."""
     end, unit = answer.times[-1], answer.network.time_unit
@@ -42,9 +37,7 @@ def write_fates_report(
         tag("h2", "Phenotypes"),
         tag("p", f"{how} These are their mean counts in equilibrium."),
         table(*expression),
-        tag("h2", "Provenance"),
-        tag("p", "grnmsm-sim {version}, seed {seed}, --cores {cores}.".format_map(answer.provenance)),
-        tag("pre", shlex.join(answer.provenance["command"])) if answer.provenance.get("command") else "",
+        closing(answer),
     ]
     return write_page(path, title, lambda: body, overwrite)
 

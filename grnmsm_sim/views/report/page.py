@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shlex
 from collections.abc import Callable, Sequence
 from importlib.resources import files
 from os import PathLike
@@ -18,6 +19,7 @@ from grnmsm_sim.files.atomic import new_file
 from grnmsm_sim.inference.checks import LEAST_CROSSINGS, MOST_DRIFT
 from grnmsm_sim.results.fates import Fates
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.screen import Screen
 from grnmsm_sim.results.sensitivities import Sensitivities
 from grnmsm_sim.views.plots.style import colours, number, percent
 from grnmsm_sim.views.report.control import control_section
@@ -26,9 +28,8 @@ from grnmsm_sim.views.report.markup import Html, data_url, join, table, tag
 from grnmsm_sim.views.report.methods import methods, repeat
 from grnmsm_sim.views.report.wording import answer, quote, title, verdict
 from grnmsm_sim.views.tables import TABLES, HeadedRows, csv_bytes, pathway_table
-from grnmsm_sim.views.text import METHODS
+from grnmsm_sim.views.text import METHODS, SHOWN_PROTEINS
 
-_SHOWN_PROTEINS = 8
 _SHOWN_PATHS = 8
 _OPEN_MATRIX = 8  # Passage times between more macrostates than this are folded away.
 
@@ -82,21 +83,20 @@ def _figures(result: Result, *calls: Sequence[str]) -> Html:
     return tag("div", *(figure(result, *call) for call in calls), class_="figures")
 
 
-def opening(result: Result | Fates, heading: str, name: str, summary: str) -> Html:
+def opening(result: Result | Fates | Screen, heading: str, name: str, summary: str) -> Html:
+    """The title `name` in a `heading` element, the answer in words, and the verdict with its warnings."""
     headline, meaning = verdict(result)
     warnings = [tag("li", notice.message, " ", tag("code", notice.code)) for notice in result.warnings]
-    return join(
-        [
-            tag(heading, name),
-            tag("p", summary, class_="answer"),
-            tag(
-                "div",
-                tag("p", tag("strong", headline), " ", meaning),
-                tag("ul", *warnings) if warnings else "",
-                class_="verdict" if result.reliable else "verdict doubtful",
-            ),
-        ]
-    )
+    reasons = tag("p", tag("strong", headline), " ", meaning), tag("ul", *warnings) if warnings else ""
+    box = tag("div", *reasons, class_="verdict" if result.reliable else "verdict doubtful")
+    return join([tag(heading, name), tag("p", summary, class_="answer"), box])
+
+
+def closing(result: Fates | Screen) -> Html:
+    """The version, seed and command that repeat an answer."""
+    settings = "grnmsm-sim {version}, seed {seed}, --cores {cores}.".format_map(result.provenance)
+    command = result.provenance.get("command")
+    return join([tag("h2", "Provenance"), tag("p", settings), tag("pre", shlex.join(command)) if command else ""])
 
 
 def _units(result: Result) -> str:
@@ -120,7 +120,7 @@ def _note(text: str, name: str, content: HeadedRows) -> Html:
 
 def _phenotype_table(result: Result) -> Html:
     layout = result.layout
-    proteins, promoters = layout.proteins[:_SHOWN_PROTEINS], 0 < len(layout.promoter_groups) <= 3
+    proteins, promoters = layout.proteins[:SHOWN_PROTEINS], 0 < len(layout.promoter_groups) <= 3
     header = ["Phenotype", "Probability", "Lifetime", *(layout.labels[column] for column in proteins)]
     rows = [
         [
@@ -188,12 +188,8 @@ def _routes(result: Result, source: str, target: str, file: str) -> Html:
     meaning = "The share of successful passages that take each route."
     if len(paths) > _SHOWN_PATHS:
         meaning += f" The file has {len(paths) - _SHOWN_PATHS} more."
-    return join(
-        [
-            tag("div", table(["Route", "Share", "Order in which genes switch"], rows), class_="routes"),
-            _note(meaning, file, pathway_table(paths, result.reliable)),
-        ]
-    )
+    listing = tag("div", table(["Route", "Share", "Order in which genes switch"], rows), class_="routes")
+    return join([listing, _note(meaning, file, pathway_table(paths, result.reliable))])
 
 
 def _evidence(result: Result) -> Html:

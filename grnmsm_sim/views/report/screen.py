@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shlex
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,8 +10,8 @@ from tempfile import TemporaryDirectory
 from grnmsm_sim.results.screen import Perturbation, Screen
 from grnmsm_sim.views.plots.screen import plot_screen
 from grnmsm_sim.views.report.figures import Panel, embedded
-from grnmsm_sim.views.report.markup import Html, table, tag
-from grnmsm_sim.views.report.page import write_page
+from grnmsm_sim.views.report.markup import table, tag
+from grnmsm_sim.views.report.page import closing, opening, write_page
 from grnmsm_sim.views.report.wording import quote
 from grnmsm_sim.views.tables import write_csv
 from grnmsm_sim.views.text import METHODS
@@ -50,18 +49,14 @@ def _body(screen: Screen) -> list[str]:
         for gene, names in screen.genes.items()
     ]
     return [
-        tag("h1", screen.title),
-        tag("p", _answer(screen), class_="answer"),
-        _verdict(screen),
+        opening(screen, "h1", screen.title, _answer(screen)),
         tag("h2", "Ranking"),
         tag("div", *figures, class_="figures"),
         table(["Change", f"Time ({screen.time_unit})", "Effect", "Reliable", "By", "Finding"], rows),
         tag("p", "Ranges are 95% intervals.", class_="note") if not screen.exact else "",
         tag("h2", "What a change multiplies"),
         table(["Gene", "Reactions"], genes),
-        tag("h2", "Provenance"),
-        tag("p", "grnmsm-sim {version}, seed {seed}, --cores {cores}.".format_map(screen.provenance)),
-        tag("pre", shlex.join(screen.provenance["command"])) if screen.provenance.get("command") else "",
+        closing(screen),
     ]
 
 
@@ -78,17 +73,3 @@ def _answer(screen: Screen) -> str:
     if rivals := sum(row.mfpt.low <= best.mfpt.high for row in others):
         text += f" {rivals} more may be as fast."
     return text + (f" With no change it is {_time(screen.unperturbed)}." if screen.unperturbed.reliable else "")
-
-
-def _verdict(screen: Screen) -> Html:
-    if screen.reliable:
-        headline, meaning = "Reliable.", "Every time and every bound below can be quoted."
-    else:
-        headline, meaning = "Not reliable.", "Quote only the rows that are marked reliable. Below is why."
-    warnings = [tag("li", notice.message, " ", tag("code", notice.code)) for notice in screen.warnings]
-    return tag(
-        "div",
-        tag("p", tag("strong", headline), " ", meaning),
-        tag("ul", *warnings) if warnings else "",
-        class_="verdict" if screen.reliable else "verdict doubtful",
-    )

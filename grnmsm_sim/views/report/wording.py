@@ -5,6 +5,7 @@ import math
 from estimation.uncertainty import Estimate, telling_digits
 from grnmsm_sim.results.fates import Fates
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.screen import Screen
 from grnmsm_sim.views.plots.style import number, percent
 
 _LISTED = 4
@@ -65,12 +66,15 @@ def answer(result: Result) -> str:
     )
 
 
-def verdict(result: Result | Fates) -> tuple[str, str]:
+def verdict(result: Result | Fates | Screen) -> tuple[str, str]:
     """Whether to trust the answer: a headline, and what it means."""
-    if result.method == "exact":
-        if result.reliable:
-            return "Reliable.", "These numbers come from the master equation itself, with no sampling error."
-        return "Not reliable.", "Do not quote these numbers until the warnings below are dealt with."
-    if result.reliable:
-        return "Reliable.", "The sampling passed its checks, so the values and their 95% intervals can be quoted."
-    return "Not reliable.", "Only ranges are shown, and even they may be wrong. Below is why, and what to do."
+    if isinstance(result, Screen):
+        good = "Every time and every bound below can be quoted."
+        bad = "Quote only the rows that are marked reliable. Below is why."
+    elif result.method == "exact":
+        good = "These numbers come from the master equation itself, with no sampling error."
+        bad = "Do not quote these numbers until the warnings below are dealt with."
+    else:
+        good = "The sampling passed its checks, so the values and their 95% intervals can be quoted."
+        bad = "Only ranges are shown, and even they may be wrong. Below is why, and what to do."
+    return ("Reliable.", good) if result.reliable else ("Not reliable.", bad)
