@@ -21,23 +21,30 @@ _MAX_BINS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class Binned:
+    """Something given on bins along one or two axes. Axis k is `labels[k]`, and has the bin edges `edges[k]`."""
+
+    labels: tuple[str, ...]
+    edges: tuple[Floats, ...]
+
+    @property
+    def centres(self) -> tuple[Floats, ...]:
+        """The middle of each bin, as one array for each axis."""
+        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape(Binned):
     """Probability on a grid of one or two axes; axis k is `labels[k]`, with bin edges `edges[k]`.
 
     `probability` sums to 1, and is the sum of `by_macrostate`, shape (C, ...), over the macrostates `names`.
     Half of macrostate c lies in the bins where `by_macrostate[c] >= contour_levels[c]`.
     """
 
-    labels: tuple[str, ...]
-    edges: tuple[Floats, ...]
     probability: Floats
     by_macrostate: Floats
     contour_levels: Floats
     names: tuple[str, ...]
-
-    @property
-    def centres(self) -> tuple[Floats, ...]:
-        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
 
     @property
     def quasipotential(self) -> Floats:
@@ -47,20 +54,14 @@ class Landscape:
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
+class Projection(Binned):
     """An eigenvector on a grid like a landscape's, with the `timescale` of its mode.
 
     A left one is summed over each bin. A right one is averaged under the stationary law, and is nan in an empty bin.
     """
 
-    labels: tuple[str, ...]
-    edges: tuple[Floats, ...]
     values: Floats
     timescale: float
-
-    @property
-    def centres(self) -> tuple[Floats, ...]:
-        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
 
 
 def landscape(result: Result, species: Coordinates = None, *, bins: Any = None) -> Landscape:

@@ -101,10 +101,11 @@ def relaxation(
         local.append(abs(laws.T @ chances - matrix).max())
     runs, sampled = _affordable(result, trajectories, grid[-1], 2_000, 50), None
     if runs:
-        labels = _labels(result, _simulate(result, np.tile(state, (runs, 1)), np.diff(grid, prepend=0), seed))
-        sampled = (labels[..., None] == np.arange(count)).sum(axis=0) / np.maximum((labels >= 0).sum(axis=0), 1)[
-            :, None
-        ]
+        labels = macrostates_of(
+            result, fresh_trajectories(result, np.tile(state, (runs, 1)), np.diff(grid, prepend=0), seed)
+        )
+        tally = (labels[..., None] == np.arange(count)).sum(axis=0)
+        sampled = tally / np.maximum(tally.sum(axis=1, keepdims=True), 1)
     counts = dict(zip(result.layout.labels, state.tolist(), strict=True))
     error = abs(np.array(full) - coarse).max(axis=1)
     return Relaxation(
@@ -130,7 +131,7 @@ def autocorrelation(
 
     def measure(states: np.ndarray) -> Floats:
         if observable in result.names:
-            return (_labels(result, states) == result.index(observable)) * 1.0
+            return (macrostates_of(result, states) == result.index(observable)) * 1.0
         return observe(result, observable, states)
 
     values = measure(cloud.states)
@@ -152,7 +153,7 @@ def autocorrelation(
         frames, stride = frames.reshape(-1, *frames.shape[-2:]), round(grid[1] / step)
     elif runs := _affordable(result, trajectories, _WINDOWS * grid[-1], 256, 16):
         first = cloud.states[np.random.default_rng(seed).choice(len(values), runs, p=cloud.weights)]
-        frames, stride = _simulate(result, first, np.full(_WINDOWS * (len(grid) - 1), grid[1]), seed), 1
+        frames, stride = fresh_trajectories(result, first, np.full(_WINDOWS * (len(grid) - 1), grid[1]), seed), 1
     spread = None
     if frames is not None:
         series = measure(frames)
@@ -173,7 +174,7 @@ def _delays(
     """The spacing of the frames, and even delays that both they and the model have."""
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"duration is {duration!r}. Give a positive time.")
-    duration, lag = duration or _span(result), result.micro.chain.lag
+    duration, lag = duration or 4 * slowest_timescale(result), result.micro.chain.lag
     unit = lag or duration / _POINTS
     if frames is not None:
         if dt is None or not dt > 0 or frames.ndim < 2 or frames.shape[-1] != len(result.layout.species):
@@ -198,15 +199,17 @@ def _decay_time(times: Floats, curve: Floats) -> float:
     return float(np.interp(1 / math.e, heights, times[pair]))
 
 
-def _span(result: Result) -> float:
+def slowest_timescale(result: Result) -> float:
+    """The longest finite timescale, or the lag if there is none."""
     timescales = result.kinetics.best.timescales
-    return 4 * float(max(timescales[np.isfinite(timescales)], default=result.lag))
+    return float(max(timescales[np.isfinite(timescales)], default=result.lag))
 
 
 def _times(result: Result, times: ArrayLike | None) -> Floats:
     if times is None:
-        step = result.lag * math.ceil(_span(result) / _POINTS / result.lag)
-        return step * np.arange(math.ceil(_span(result) / step) + 1, dtype=np.float64)
+        end = 4 * slowest_timescale(result)
+        step = result.lag * math.ceil(end / _POINTS / result.lag)
+        return step * np.arange(math.ceil(end / step) + 1, dtype=np.float64)
     grid = np.atleast_1d(np.asarray(times, dtype=np.float64))
     if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all() or (np.diff(grid, prepend=0) < 0).any():
         raise InputError("times must be a list of finite times, from 0 or later, in rising order.")
@@ -312,7 +315,7 @@ def _affordable(result: Result, asked: object, duration: float, most: int, least
     return runs if runs >= least else 0
 
 
-def _simulate(result: Result, states: np.ndarray, steps: Floats, seed: int | None) -> np.ndarray:
+def fresh_trajectories(result: Result, states: np.ndarray, steps: Floats, seed: int | None) -> np.ndarray:
     """The states after each of `steps` in turn, shape (trajectories, steps, species)."""
     from ssa.simulator import Simulator
     from ssa.streams import stream_keys
@@ -326,7 +329,7 @@ def _simulate(result: Result, states: np.ndarray, steps: Floats, seed: int | Non
     return np.concatenate(frames[1:], axis=1)
 
 
-def _labels(result: Result, states: np.ndarray) -> Indices:
+def macrostates_of(result: Result, states: np.ndarray) -> Indices:
     """Macrostates, with a state beyond the box taken back to its wall."""
     if result.method == "exact":
         states = np.minimum(states, result.micro.cloud.states.max(axis=0))

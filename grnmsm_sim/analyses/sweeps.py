@@ -90,7 +90,18 @@ class Sweep:
         return zip(self.points, self.results, self.errors, self.labels, self.notices, strict=True)
 
     def _numbers(self, result: Any, labels: tuple[str, ...]) -> list[tuple[Any, ...]]:
-        return _numbers(result, labels)
+        """A point's rows of `to_pandas`: the quantity, the macrostate, the value and its interval."""
+        layout, count = result.layout, len(labels)
+        rows: list[tuple[Any, ...]] = [("macrostates", None, count, count, count)]
+        rows += [(f"t{number}", None, t.value, t.low, t.high) for number, t in enumerate(result.timescales[:count], 2)]
+        for label, state in zip(labels, result.macrostates, strict=True):
+            for quantity, number in (("probability", state.probability), ("lifetime", state.lifetime)):
+                rows.append((quantity, label, number.value, number.low, number.high))
+            rows += [
+                (f"mean {layout.labels[column]}", label, state.mean[layout.species[column]], math.nan, math.nan)
+                for column in layout.proteins
+            ]
+        return rows
 
     def _summary(self, result: Any, labels: tuple[str, ...]) -> dict[str, str]:
         """A point's entries in the printed table, by heading."""
@@ -157,17 +168,3 @@ def _inherit(result: Result, neighbour: Result, known: tuple[str, ...]) -> tuple
             name += "'"
         labels.setdefault(index, name)
     return tuple(labels[index] for index in range(len(result.names)))
-
-
-def _numbers(result: Result, labels: tuple[str, ...]) -> list[tuple[Any, ...]]:
-    layout, count = result.layout, len(labels)
-    rows: list[tuple[Any, ...]] = [("macrostates", None, count, count, count)]
-    rows += [(f"t{number}", None, t.value, t.low, t.high) for number, t in enumerate(result.timescales[:count], 2)]
-    for label, state in zip(labels, result.macrostates, strict=True):
-        for quantity, number in (("probability", state.probability), ("lifetime", state.lifetime)):
-            rows.append((quantity, label, number.value, number.low, number.high))
-        rows += [
-            (f"mean {layout.labels[column]}", label, state.mean[layout.species[column]], math.nan, math.nan)
-            for column in layout.proteins
-        ]
-    return rows

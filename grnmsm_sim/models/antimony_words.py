@@ -23,15 +23,8 @@ KEYWORDS = frozenset(
     time_unit timeconv unit var version volume area container constraint event""".split()  # noqa: SIM905
 )
 #: Units that Antimony knows without a definition, and that a model of molecules may use.
-BASE_UNITS = (
-    UNIT_NAMES
-    | {"time_unit", "dimensionless"}
-    | {
-        unit + plural
-        for unit in ("mole", "item", "second", "litre", "liter", "metre", "meter", "gram")
-        for plural in ("", "s")
-    }
-)
+_COUNTABLE = ("mole", "item", "second", "litre", "liter", "metre", "meter", "gram")
+BASE_UNITS = {*UNIT_NAMES, "time_unit", "dimensionless", *_COUNTABLE, *(unit + "s" for unit in _COUNTABLE)}
 #: Units that people write after a number without defining them: what each measures, and its usual symbol.
 UNIT_WORDS = {
     spelling: (dimension, spellings.split()[0])

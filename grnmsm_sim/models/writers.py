@@ -25,15 +25,7 @@ _MATHML = {
     "<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq", "ceil": "ceiling",
     "asin": "arcsin", "acos": "arccos", "atan": "arctan",
 }  # fmt: skip
-_INFIX = {
-    "+": " + ",
-    "*": "*",
-    "/": "/",
-    "^": "^",
-    "and": " && ",
-    "or": " || ",
-    **{op: f" {op} " for op in COMPARISONS},
-}
+_INFIX = {"+": " + ", "*": "*", "/": "/", "^": "^", "and": " && ", "or": " || "} | {op: f" {op} " for op in COMPARISONS}
 
 
 def write_model(network: Network, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -120,10 +112,10 @@ class _Export:
 
     def number(self, expr: Expr) -> Expr:
         """SBML keeps numbers and truth values apart, and before Level 3 Version 2 has no min, max or remainder."""
-        if not isinstance(expr, Call):
-            return (
-                expr if isinstance(expr, Number) else _TIME if expr.name == self.clock else Symbol(self.ids[expr.name])
-            )
+        if isinstance(expr, Number):
+            return expr
+        if isinstance(expr, Symbol):
+            return _TIME if expr.name == self.clock else Symbol(self.ids[expr.name])
         if expr.op in COMPARISONS or expr.op in _LOGICAL:
             return call("if", self.truth(expr), 1, 0)
         if expr.op == "if":
@@ -237,8 +229,8 @@ def to_sbml(network: Network) -> str:
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode") + "\n"
 
 
-def _element(tag: str, children: Iterable[Element] = (), text: str | None = None) -> Element:
-    element = Element(tag)
+def _element(tag: str, children: Iterable[Element] = (), text: str | None = None, **attributes: str) -> Element:
+    element = Element(tag, attributes)
     element.extend(children)
     element.text = text
     return element
@@ -246,9 +238,7 @@ def _element(tag: str, children: Iterable[Element] = (), text: str | None = None
 
 def _mathml(expr: Expr) -> Element:
     if expr == _TIME:
-        clock = _element("csymbol", text="time")
-        clock.attrib |= {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}
-        return clock
+        return _element("csymbol", text="time", encoding="text", definitionURL="http://www.sbml.org/sbml/symbols/time")
     if isinstance(expr, Symbol):
         return _element("ci", text=expr.name)
     if isinstance(expr, Number):

@@ -47,6 +47,11 @@ def is_time(name: str) -> bool:
     return _says_time(name) or bool(re.fullmatch(rf"t|t\s*[(\[/].*|T\s*[(\[/]\s*{_UNIT}[)\]]?", name))
 
 
+def is_time_or_unit(name: str) -> bool:
+    """Whether a column is called time, or by a unit of time such as `hours`."""
+    return is_time(name) or is_time_unit(name)
+
+
 def is_concentration(name: str) -> bool:
     return bool(re.fullmatch(r"\[.+\]", name) or _MOLAR.fullmatch(name))
 

@@ -109,7 +109,7 @@ class Roles:
 
     def _take_named_time(self) -> None:
         names, columns = self.names, self.table.columns
-        named = [c for c in self._open() if headings.is_time(names[c]) or headings.is_time_unit(names[c])]
+        named = [c for c in self._open() if headings.is_time_or_unit(names[c])]
         sure = [column for column in named if names[column] != "t"]
         if self.choices.time_column is None and named:
             rivals = [c for c in sure if (columns[c] != columns[c][0]).any() and not is_text(columns[c])]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from grnmsm_sim.data.tables.columns import tracks_of
-from grnmsm_sim.data.tables.headings import is_time, is_time_unit
+from grnmsm_sim.data.tables.headings import is_time_or_unit
 from grnmsm_sim.data.tables.table import Choices, RawTable
 from grnmsm_sim.data.tables.time_grid import Imported, on_grid
 from grnmsm_sim.files.text import existing
@@ -78,10 +78,8 @@ def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) ->
         yield RawTable(columns, list(map(str, source)), label, may_hide_time=False)
     elif isinstance(source, Sequence | Iterator) and not isinstance(source, bytes):
         items = list(source)
-        first = (
-            items[0][0] if items and isinstance(items[0], list | tuple) and items[0] else items[0] if items else None
-        )
-        if isinstance(first, Number):  # Nested lists of numbers are one array.
+        row = items[0] if items and isinstance(items[0], list | tuple) else items
+        if row and isinstance(row[0], Number):  # Nested lists of numbers are one array.
             yield from _array_tables(items, label)
         else:
             for number, item in enumerate(items):
@@ -127,20 +125,16 @@ def _frame_table(frame: Any, label: str) -> RawTable:
         values = frame.index.get_level_values(level).to_numpy()
         if name is None and level < frame.index.nlevels - 1:
             name = "trajectory"  # As pandas.concat(runs, keys=...) leaves it.
-        elif name is None and values.dtype.kind in "fmM" and not any(map(_names_time, names)):
+        elif name is None and values.dtype.kind in "fmM" and not any(map(is_time_or_unit, names)):
             name = "time"
         if name is not None and str(name) not in names:
             names, columns = [str(name), *names], [values, *columns]
     return RawTable(columns, names, label)
 
 
-def _names_time(name: str) -> bool:
-    return is_time(name) or is_time_unit(name)
-
-
 def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[RawTable]:
     def is_clock(dimension: object) -> bool:
-        return _names_time(str(dimension)) if choices.time_column is None else str(dimension) == choices.time_column
+        return is_time_or_unit(str(dimension)) if choices.time_column is None else str(dimension) == choices.time_column
 
     if choices.run_column not in (None, "none", *map(str, data.dims)):
         raise InputError(f"{label} has no dimension {choices.run_column!r}. Leave out --run-column.")
@@ -151,11 +145,8 @@ def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[RawTable
         if "species" in data.attrs and whole and "species" not in data.coords:
             data = data.assign_coords(species=data.attrs["species"])
         timed = [name for name, array in data.data_vars.items() if any(map(is_clock, array.dims))]
-        data = (
-            data["copy_number" if "copy_number" in whole else whole[0]]
-            if whole
-            else data[timed or list(data)].to_array()
-        )
+        whole = ["copy_number"] if "copy_number" in whole else whole
+        data = data[whole[0]] if whole else data[timed or list(data)].to_array()
     clock = next((dim for dim in data.dims if is_clock(dim)), None)
     if clock is None:
         problem = f"{label} has the dimensions {data.dims}, and none is `{choices.time_column or 'time'}`."

@@ -32,9 +32,7 @@ def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) ->
     timed = {
         title: table
         for title, table in tables.items()
-        if any(
-            name == time_column or headings.is_time(name) or headings.is_time_unit(name) for name in table.names or ()
-        )
+        if any(name == time_column or headings.is_time_or_unit(name) for name in table.names or ())
     }
     read = timed or tables
     skipped += [title for title in tables if title not in read]

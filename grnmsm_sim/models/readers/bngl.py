@@ -56,10 +56,8 @@ def read_bngl(text: str) -> Draft:
             ) from None
         log = (done.stdout + done.stderr).decode(errors="replace")
         if done.returncode or not Path(scratch, "model.net").exists():
-            reason = " ".join(re.split("ERROR:|ABORT:", log, maxsplit=1)[-1].split()).replace(
-                " of file 'model.bngl'", ""
-            )
-            reason = reason.partition(" ABORT:")[0].partition(" ERROR:")[0]
+            reason = " ".join(re.split("ERROR:|ABORT:", log, maxsplit=1)[-1].split())
+            reason = reason.replace(" of file 'model.bngl'", "").partition(" ABORT:")[0].partition(" ERROR:")[0]
             raise InputError(f"BioNetGen cannot generate the network: {reason[:400].rstrip('.')}. Mend the file.")
         with naming("In the network that BioNetGen generated"):
             draft = read_net(read_text(Path(scratch, "model.net")))

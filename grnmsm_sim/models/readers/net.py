@@ -116,11 +116,11 @@ class _NetReader:
         check_size(len(blocks["species"]), len(blocks["reactions"]))
         self.patterns: dict[int, tuple[str, str]] = {}
         self.groups: dict[str, Counter[int]] = {}
-        self.texts: dict[str, str] = {}
+        self.defined: set[str] = set()  # Parameters and functions.
         self.each("species", self.note_species)
         self.each("groups", self.note_group)
         self.each("parameters", lambda line, _: self.note_name(_PARAMETER, line))
-        parameters = list(self.texts)
+        has_parameters = bool(self.defined)
         self.each("functions", lambda line, _: self.note_name(_DEFINITION, line))
         self.choose_names()
 
@@ -136,7 +136,7 @@ class _NetReader:
         for name, expr in formulas.items():
             if name in draft.observables and isinstance(expr, Symbol):  # Only a group is a species' label.
                 draft.observables[name] = call("*", 1, expr)
-        for name in in_order(draft.parameters) if parameters else ():
+        for name in in_order(draft.parameters) if has_parameters else ():
             with suppress(KeyError):
                 self.values[name] = float(evaluate(draft.parameters[name], self.values))
         self.labels: Counter[str] = Counter()
@@ -152,8 +152,7 @@ class _NetReader:
         self.patterns[int(fields[0])] = fields[1], fields[2]
 
     def indices(self, text: str) -> list[int]:
-        found = [self.index(item) for item in text.split(",")]
-        return [index for index in found if index]
+        return [index for index in map(self.index, text.split(",")) if index]
 
     def index(self, text: str) -> int:
         if not _INDEX.fullmatch(text) or (int(text) and int(text) not in self.patterns):
@@ -177,21 +176,20 @@ class _NetReader:
         if match is None:
             raise InputError(f"Cannot read {line[:80]!r}. Write an index, a name and a value: `1 k 0.5`.")
         name = match[1]
-        if name in self.texts:
+        if name in self.defined:
             raise InputError(f"{name!r} is defined twice. Remove one.")
-        self.texts[name] = line
+        self.defined.add(name)
         self.functions.setdefault(name, lambda args: self.called(name, args))
 
     def called(self, name: str, args: Sequence[Expr]) -> Expr:
-        return self.local_function(name) if args else Symbol(name)
-
-    def local_function(self, name: str) -> Expr:
+        if not args:
+            return Symbol(name)
         return self.draft.forbid(f"the local function {name}", "has arguments. Let BioNetGen generate the network.")
 
     def choose_names(self) -> None:
         """Groups keep their names. `A()` is `A`, unless that means something else."""
-        taken = {*self.groups, *self.texts}
-        for name in sorted(self.groups.keys() & self.texts.keys()):
+        taken = {*self.groups, *self.defined}
+        for name in sorted(self.groups.keys() & self.defined):
             new = unique(name + "_parameter", taken)
             taken.add(new)
             self.renamed[name] = Symbol(new)

@@ -83,7 +83,10 @@ class _SbmlReader:
         self.read_names = set().union(*map(symbols, [*readers, *(expr for e in events for expr in e.formulas)]))
         # A reaction's id stands for its rate.
         formulas |= {self.name(key): self.meant(laws[key]) for key in laws if key in self.read_names}
-        self.add_formulas(formulas)
+        draft.add_formulas(formulas)
+        for name, expr in draft.observables.items():
+            if isinstance(expr, Symbol):  # A bare name would be taken for the species' label.
+                draft.observables[name] = call("*", 1, expr)
         for (key, law), reaction in zip(laws.items(), self.reactions, strict=True):
             name = self.name(key)
             with naming(f"Reaction {name!r}"):
@@ -176,12 +179,6 @@ class _SbmlReader:
             else:
                 self.draft.forbid(name, f"has no value. Give it one in the file, or with --set {name}=VALUE.")
         return formulas
-
-    def add_formulas(self, formulas: Mapping[str, Expr]) -> None:
-        self.draft.add_formulas(formulas)
-        for name, expr in self.draft.observables.items():
-            if isinstance(expr, Symbol):  # A bare name would be taken for the species' label.
-                self.draft.observables[name] = call("*", 1, expr)
 
     def amount(self, species: Any, value: Expr, is_amount: bool) -> Expr:
         size = self.size(species)

@@ -30,6 +30,10 @@ class _Unit:
     size: float
     powers: dict[str, float]
 
+    @property
+    def is_usable(self) -> bool:
+        return 0 < self.size < math.inf
+
 
 class Units:
     """`per_unit` is the number of firings in one unit of a kinetic law's amount."""
@@ -48,7 +52,7 @@ class Units:
         # Files that leave the time to its default seldom mean seconds, unless a law's own unit is converted to it.
         declared = name == "second" or self.model.getUnitDefinition(name) or any(k.getTimeUnits() for k in self.laws)
         unit = self._unit(name) if declared else None
-        if unit is None or unit.powers != {"second": 1} or not 0 < unit.size < math.inf:
+        if unit is None or unit.powers != {"second": 1} or not unit.is_usable:
             return "time units"
         named = [word for word, size in SECONDS.items() if math.isclose(unit.size, size)]
         return named[0] if named else f"units of {unit.size:g} s"
@@ -69,7 +73,7 @@ class Units:
         spatial = compartment.getSpatialDimensionsAsDouble() not in (0, 1, 2)
         default = ("volume" if self.old else model.getVolumeUnits()) if spatial else ""
         volume = self._unit(compartment.getUnits() or default)
-        if volume is None or volume.powers != {"metre": 3} or not 0 < volume.size < math.inf:
+        if volume is None or volume.powers != {"metre": 3} or not volume.is_usable:
             return "it gives its compartment no unit of volume"
         return places[0], amount / volume.size
 
@@ -77,7 +81,7 @@ class Units:
         """The molecules in one such unit, with moles taken at their word. A pure number may stand for anything."""
         unit, definition = self._unit(name), self.model.getUnitDefinition(name)
         kinds = [libsbml.UnitKind_toString(u.getKind()) for u in definition.getListOfUnits()] if definition else [name]
-        if unit is None or set(kinds) == {"dimensionless"} or not 0 < unit.size < math.inf:
+        if unit is None or set(kinds) == {"dimensionless"} or not unit.is_usable:
             return None
         return unit.size * AVOGADRO if unit.powers == {"mole": 1} else self._molecules(name)
 
@@ -117,18 +121,13 @@ class Units:
         unit = self._unit(name)
         if unit is None or unit.powers:
             return None
-        if not 0 < unit.size < math.inf:
+        if not unit.is_usable:
             raise InputError(f"The unit {name!r} is {unit.size:g} molecules. Mend its multiplier and scale.")
         return unit.size
 
     def _ratio(self, first: str, second: str) -> float:
         above, below = self._unit(first), self._unit(second)
-        if (
-            above
-            and below
-            and above.powers == below.powers
-            and all(0 < unit.size < math.inf for unit in (above, below))
-        ):
+        if above and below and above.powers == below.powers and above.is_usable and below.is_usable:
             return above.size / below.size
         raise InputError(f"The unit {first!r} cannot be converted to {second!r}. Use one unit for both.")
 

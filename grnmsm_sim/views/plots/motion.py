@@ -12,8 +12,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from estimation.linear import Floats
+from grnmsm_sim.analyses import relaxation as dynamics
 from grnmsm_sim.analyses.landscapes import marker_species, observe
-from grnmsm_sim.analyses.relaxation import Autocorrelation, Relaxation, autocorrelation, relaxation
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.models.rate_equations import nullclines
 from grnmsm_sim.results.result import Result
@@ -59,20 +59,12 @@ class MotionPlots(Canvas):
         if len(names) > len(_LINES):
             raise InputError(f"{len(names)} species would hide each other. Name at most {len(_LINES)}.")
         times, states = _trajectory(result, index, duration, seed)
-        inside = np.minimum(states, result.micro.cloud.states.max(axis=0)) if result.method == "exact" else states
-        labels, count = result.label(inside), len(result.names)
+        labels, count = dynamics.macrostates_of(result, states), len(result.names)
         if names == ["macrostate"]:
             ax, known = axes(ax, (7.5, max(2.6, 1 + 0.2 * count))), labels >= 0
             ax.step(times[known], labels[known], where="mid", color=FAINT, linewidth=0.4)
-            ax.scatter(
-                times[known],
-                labels[known],
-                9,
-                np.array(self.colours)[labels[known]],
-                marker="s",
-                linewidths=0,
-                zorder=3,
-            )
+            colours = np.array(self.colours)[labels[known]]
+            ax.scatter(times[known], labels[known], 9, colours, marker="s", linewidths=0, zorder=3)
             ax.set_yticks(range(count), short_names(result, 100), fontsize=8.5)
             ax.set_ylim(count - 0.5, -0.5)
         else:
@@ -93,7 +85,7 @@ class MotionPlots(Canvas):
 
     def relaxation(
         self,
-        start: Mapping[str, int] | Relaxation | None = None,
+        start: Mapping[str, int] | dynamics.Relaxation | None = None,
         *,
         error: bool = False,
         ax: Axes | None = None,
@@ -105,7 +97,7 @@ class MotionPlots(Canvas):
         """
         if error:
             options = {"trajectories": 0, **options}
-        curves = start if isinstance(start, Relaxation) else relaxation(self.result, start, **options)
+        curves = start if isinstance(start, dynamics.Relaxation) else dynamics.relaxation(self.result, start, **options)
         ax = axes(ax)
         self._time_axis(ax, curves.times)
         if error:
@@ -133,12 +125,12 @@ class MotionPlots(Canvas):
         return ax
 
     def autocorrelation(
-        self, observable: str | Autocorrelation | None = None, *, ax: Axes | None = None, **options: Any
+        self, observable: str | dynamics.Autocorrelation | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
         """`observable` and `options` go to `grnmsm_sim.autocorrelation`. What that returned may be given instead."""
         curves = observable or marker_species(self.result)[0]
-        if not isinstance(curves, Autocorrelation):
-            curves = autocorrelation(self.result, curves, **options)
+        if not isinstance(curves, dynamics.Autocorrelation):
+            curves = dynamics.autocorrelation(self.result, curves, **options)
         ax = axes(ax)
         ax.plot(curves.times, curves.full, color=INK, linewidth=3.5, alpha=0.4)
         ax.plot(curves.times, curves.coarse, "--", color=INK, linewidth=1.2)
@@ -198,8 +190,7 @@ def _trajectory(result: Result, index: int, duration: float | None, seed: int | 
     """Times and states."""
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"duration is {duration!r}. Give a positive time.")
-    times = result.kinetics.best.timescales
-    wanted = duration or 15 * float(max(times[np.isfinite(times)], default=result.lag))
+    wanted = duration or 15 * dynamics.slowest_timescale(result)
     store = result_store(result) if seed is None else None
     if store is None:
         return _simulated(result, wanted, duration is not None, seed)
@@ -221,17 +212,14 @@ def _trajectory(result: Result, index: int, duration: float | None, seed: int | 
 
 def _simulated(result: Result, duration: float, fixed: bool, seed: int | None) -> tuple[Floats, np.ndarray]:
     from ssa.simulator import Simulator
-    from ssa.streams import stream_keys
 
     if result.network is None:
         raise InputError("This result keeps neither its trajectories nor a network to simulate.")
-    simulator, cloud = Simulator(result.network), result.micro.cloud
-    start = cloud.states[[cloud.weights.argmax()]]
-    cost = max(float(simulator.cost(start)[0]), 1e-300)
+    start = result.micro.cloud.states[[result.micro.cloud.weights.argmax()]]
+    cost = max(float(Simulator(result.network).cost(start)[0]), 1e-300)
     if not fixed:
         duration = min(duration, _SECONDS / cost)
     elif cost * duration > _MAX_SECONDS:
         raise InputError(f"This trajectory would take about {cost * duration:.1g} s. Give a shorter duration.")
-    keys = stream_keys(int(np.random.default_rng(seed).integers(2**62)), np.arange(1))
-    later = simulator.advance(start, keys, duration / _FRAMES, frames=_FRAMES)[0]
+    later = dynamics.fresh_trajectories(result, start, np.full(_FRAMES, duration / _FRAMES), seed)[0]
     return np.linspace(0, duration, _FRAMES + 1), np.vstack([start, later])

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from estimation.linear import Floats, Indices
 from grnmsm_sim.analyses.comparison import far_pair
-from grnmsm_sim.analyses.landscapes import Coordinates, Landscape, Projection, landscape, project_eigenvector
+from grnmsm_sim.analyses.landscapes import Binned, Coordinates, Landscape, landscape, project_eigenvector
 from grnmsm_sim.results.pathways import coarse_flux
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.labels import Labels, arrow
@@ -197,7 +197,7 @@ class SurfacePlots(Canvas):
             ax.figure.colorbar(mesh, ax=ax, label=_HEIGHT, aspect=30, pad=0.02, ticks=MaxNLocator(5, integer=True))
         self._frame(ax, land, height < top)
 
-    def _frame(self, ax: Axes, land: Landscape | Projection, shown: np.ndarray) -> None:
+    def _frame(self, ax: Axes, land: Binned, shown: np.ndarray) -> None:
         for axis, (name, edges, part) in enumerate(zip("xy", land.edges, _window(shown), strict=False)):
             low, high = edges[part.start], edges[part.stop]
             room = 0.07 * (high - low) * land.labels[axis].startswith("slow ")  # Its basins lie at the very ends.
@@ -206,7 +206,7 @@ class SurfacePlots(Canvas):
             getattr(ax, f"{name}axis").set_major_locator(ticks)
             plain_ticks(getattr(ax, f"{name}axis"))
 
-    def _axis(self, land: Landscape | Projection, axis: int) -> str:
+    def _axis(self, land: Binned, axis: int) -> str:
         label, layout = land.labels[axis], self.result.layout
         return literal(label) + " (copies)" * (label in (*layout.labels, *layout.species))
 
