@@ -22,9 +22,22 @@ _MEAN_SHIFT = 0.2  # In standard deviations: how far the means of a single pheno
 
 @dataclass(frozen=True)
 class Row:
-    """One number on both sides. They agree if `exact.value` lies within `allowed`, and that is bounded.
+    """One number of a `Comparison`, as each of the two results gives it.
 
-    `quantity` is "t2", "t3", ..., "probability", "lifetime" or "mean a"; `macrostate` is the exact side's name.
+    Attributes
+    ----------
+    quantity : str
+        "t2", "t3", ..., "probability", "lifetime", or "mean a" for a species a.
+    macrostate : str or None
+        For a probability or a lifetime, the macrostate's name in the reference.
+    estimate : Estimate
+        The number in the result that was checked.
+    exact : Estimate
+        The number in the reference.
+    allowed : (float, float)
+        The range in which `exact.value` must lie.
+    agree : bool
+        Whether it does. An estimate with an unbounded interval never agrees, since it shows nothing.
     """
 
     quantity: str
@@ -35,12 +48,29 @@ class Row:
     agree: bool
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields in plain types, with None for a number that is not finite."""
         return strict_json({**vars(self), "estimate": self.estimate.to_dict(), "exact": self.exact.to_dict()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`matches` pairs the macrostates' names, the estimate's first. `reasons` say in words what disagrees."""
+    """Two results side by side, and whether they agree. `compare` returns it.
+
+    Attributes
+    ----------
+    estimate : Result
+        The result that was checked.
+    exact : Result
+        The reference, which need not be exact.
+    matches : tuple of (str, str)
+        The names of paired macrostates, that in `estimate` first.
+    rows : tuple of Row
+        Each number that was compared.
+    reasons : tuple of str
+        What disagrees, in words. Empty if nothing does.
+    agree : bool
+        Whether there are as many macrostates on both sides, and every row agrees.
+    """
 
     estimate: Result
     exact: Result
@@ -50,10 +80,22 @@ class Comparison:
 
     @property
     def agree(self) -> bool:
+        """Whether there are as many macrostates on both sides, and every row agrees."""
         return not self.reasons
 
     def to_dict(self, paths: tuple[str, str] | None = None) -> dict[str, Any]:
-        """What `grnmsm check --json` prints."""
+        """The comparison in plain types, as `grnmsm check --json` prints it.
+
+        Parameters
+        ----------
+        paths : (str, str), optional
+            Two macrostates. The pathways from the first to the second are then included, for both results.
+
+        Returns
+        -------
+        dict
+            With the keys "agree", "estimate", "exact", "matches", "rows" and "reasons".
+        """
         return {
             "agree": self.agree,
             "estimate": self.estimate.to_dict(paths),
@@ -72,9 +114,29 @@ class Comparison:
 
 
 def compare(estimate: Result, reference: Result) -> Comparison:
-    """Compares the slow timescales, and the probabilities and lifetimes of macrostates matched by their means.
+    """Tests whether two results agree within their errors: usually a sampled result and the exact one.
 
-    With one phenotype there are none of those, so its relaxation time and its mean counts are compared.
+    Macrostates are paired by their mean counts. The slow timescales, probabilities and lifetimes are then compared. Two
+    numbers agree if they differ by no more than twice their combined 95% margin, which is about four standard errors,
+    plus a small allowance for rounding and for an exact result's limit on copy numbers. With a single macrostate, the
+    slowest timescale and the mean counts are compared instead.
+
+    Parameters
+    ----------
+    estimate : Result
+        The result to be checked.
+    reference : Result
+        The result to check it against, of a network with the same species. It may be exact or sampled.
+
+    Returns
+    -------
+    Comparison
+        Its `agree` is the verdict. Print it for a table of every number.
+
+    Raises
+    ------
+    InputError
+        If either is not a `Result`, or they share no species.
     """
     if not isinstance(estimate, Result) or not isinstance(reference, Result):
         raise InputError("compare takes two results, as in compare(run(model), exact(model)).")

@@ -21,7 +21,22 @@ _BALANCED = 1e-6  # A net current this small a part of the flow on its link is r
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
-    """`shares[i, j]` is the part of the probability of macrostate `fine[i]` that lies in `coarse[j]`."""
+    """How fine macrostates lie within coarse ones. `nesting` returns it.
+
+    Attributes
+    ----------
+    fine, coarse : tuple of str
+        The names of the macrostates in each result.
+    shares : ndarray, shape (fine, coarse)
+        The share of the row's probability that lies in the column's macrostate. A row sums to less than 1 if some of
+        its states are outside the coarse model.
+    parents : dict of str to str
+        For each fine macrostate, the coarse one that holds most of it.
+    groups : dict of str to tuple of str
+        For each coarse macrostate, the fine ones whose parent it is.
+    purity : float
+        The least share that any fine macrostate has in its parent: 1 if they nest perfectly.
+    """
 
     fine: tuple[str, ...]
     coarse: tuple[str, ...]
@@ -45,10 +60,17 @@ class Nesting:
 
 @dataclass(frozen=True)
 class Cycle:
-    """A loop that leads through `states` and back to the first, and its net `current`, in turns per unit time.
+    """A loop of macrostates with a net current around it. `cycles` returns a list of them.
 
-    `affinity` is the logarithm of how much likelier a turn is forwards than backwards. Detailed balance makes it
-    0, so an interval that holds 0 is no evidence of a cycle.
+    Attributes
+    ----------
+    states : tuple of str
+        The macrostates, in the direction of the current. The last leads back to the first.
+    current : float
+        Net turns of one cell per unit of the model's time.
+    affinity : Estimate
+        The natural logarithm of how much likelier a turn is forwards than backwards. Detailed balance makes it 0, so an
+        interval that holds 0 is no evidence of a cycle.
     """
 
     states: tuple[str, ...]
@@ -57,7 +79,25 @@ class Cycle:
 
 
 def nesting(fine: Result, coarse: Result) -> Nesting:
-    """How the macrostates of one result lie within those of another, of the same network."""
+    """Finds how the macrostates of one result lie within the fewer macrostates of another.
+
+    Parameters
+    ----------
+    fine : Result
+        The result with more macrostates.
+    coarse : Result
+        A result of the same network with fewer, as from `coarse_grain`.
+
+    Returns
+    -------
+    Nesting
+        The share of each fine macrostate that lies in each coarse one, and the `groups` that follow.
+
+    Raises
+    ------
+    InputError
+        If the results have different species.
+    """
     if fine.layout.species != coarse.layout.species:
         raise InputError("The two results have different species. Give two results of one network.")
     cloud = fine.micro.cloud
@@ -67,7 +107,22 @@ def nesting(fine: Result, coarse: Result) -> Nesting:
 
 
 def cycles(result: Result, *, limit: int = 100) -> list[Cycle]:
-    """The net stationary currents between macrostates as loops, strongest first. Detailed balance leaves none."""
+    """Finds the loops of macrostates around which cells, in the steady state, go one way more often than the other.
+
+    The net currents between macrostates are split into loops. A network in detailed balance has none.
+
+    Parameters
+    ----------
+    result : Result
+        A loop needs at least three macrostates.
+    limit : int, default 100
+        The most loops to return.
+
+    Returns
+    -------
+    list of Cycle
+        Strongest current first. Sampling noise also makes loops, so see whether the interval of `affinity` excludes 0.
+    """
     best = result.kinetics.best
     flow = best.probabilities[:, None] * best.transition_matrix / result.lag
     net = np.where(flow - flow.T > _BALANCED * flow, flow - flow.T, 0)
@@ -106,10 +161,32 @@ def _widest_loop(net: Floats) -> list[int]:
 
 
 def reactive_flux(result: Result, source: Any, target: Any) -> tpt.ReactiveFlux:
-    """Transition path theory on the microstates: committors, fluxes and the rate.
+    """Transition path theory between two sets of microstates: committors, fluxes and the rate.
 
-    Each end is a macrostate's name, a condition like "a-b>=10", microstate numbers, or a mask over them.
-    A name stands for the macrostate's core, since wavering across a border is not a switch.
+    Parameters
+    ----------
+    result : Result
+        Its microstate model, `result.micro`, is used.
+    source, target : str, sequence of int, or ndarray of bool
+        Each is a macrostate's name, a condition such as "a-b>=10", microstate numbers, or a mask of shape
+        (microstates,). A name stands for the macrostate's core, the half of its probability with the highest
+        membership, since wavering across a border is not a switch. A condition is tested on each microstate's mean counts.
+
+    Returns
+    -------
+    ReactiveFlux
+        `forward_committor`, shape (microstates,), is the chance of reaching the target before the source, and
+        `backward_committor` that of having come from the source. `gross_flux` and `net_flux` are sparse matrices, from
+        row to column. They, `total_flux` and `rate` are per unit of the model's time. `pathways()` ranks the routes.
+
+    Raises
+    ------
+    InputError
+        If a set is empty, or the two overlap.
+
+    See Also
+    --------
+    Result.pathways : Routes from macrostate to macrostate, with intervals.
     """
     start, end = _microstates(result, source), _microstates(result, target)
     for which, mask, other in ((source, start, end), (target, end, start)):

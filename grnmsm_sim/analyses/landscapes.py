@@ -35,10 +35,26 @@ class Binned:
 
 @dataclass(frozen=True, eq=False)
 class Landscape(Binned):
-    """Probability on a grid of one or two axes; axis k is `labels[k]`, with bin edges `edges[k]`.
+    """The stationary probability on bins along one or two axes. `landscape` returns it.
 
-    `probability` sums to 1, and is the sum of `by_macrostate`, shape (C, ...), over the macrostates `names`.
-    Half of macrostate c lies in the bins where `by_macrostate[c] >= contour_levels[c]`.
+    Attributes
+    ----------
+    labels : tuple of str
+        The name of each axis.
+    edges : tuple of ndarray
+        The bin edges along each axis, one more than there are bins.
+    centres : tuple of ndarray
+        The middle of each bin along each axis.
+    probability : ndarray, shape (bins,) or (bins of the first axis, bins of the second)
+        The probability of each bin. It sums to 1.
+    quasipotential : ndarray
+        -ln(probability), which is inf in an empty bin.
+    by_macrostate : ndarray, shape (macrostates, ...)
+        Each macrostate's part of `probability`. They add up to it.
+    contour_levels : ndarray, shape (macrostates,)
+        The likeliest half of macrostate c lies in the bins where `by_macrostate[c] >= contour_levels[c]`.
+    names : tuple of str
+        The names of the macrostates.
     """
 
     probability: Floats
@@ -55,9 +71,21 @@ class Landscape(Binned):
 
 @dataclass(frozen=True, eq=False)
 class Projection(Binned):
-    """An eigenvector on a grid like a landscape's, with the `timescale` of its mode.
+    """An eigenvector on bins along one or two axes. `project_eigenvector` returns it.
 
-    A left one is summed over each bin. A right one is averaged under the stationary law, and is nan in an empty bin.
+    Attributes
+    ----------
+    labels : tuple of str
+        The name of each axis.
+    edges : tuple of ndarray
+        The bin edges along each axis, one more than there are bins.
+    centres : tuple of ndarray
+        The middle of each bin along each axis.
+    values : ndarray, shape (bins,) or (bins of the first axis, bins of the second)
+        A left eigenvector is summed over each bin. A right one is averaged, weighted by the stationary probability, and
+        is nan in an empty bin.
+    timescale : float
+        The relaxation time of its process, in the model's unit. It is inf for the stationary eigenvector.
     """
 
     values: Floats
@@ -65,10 +93,37 @@ class Projection(Binned):
 
 
 def landscape(result: Result, species: Coordinates = None, *, bins: Any = None) -> Landscape:
-    """The stationary law over one or two species or expressions, or over the two slowest coordinates for "slow".
+    """The stationary probability over one or two coordinates, and each macrostate's part of it.
 
-    The default is the proteins, or of more than two those that differ most between macrostates.
-    `bins` is the most bins along an axis, or a number or an array of edges for each axis.
+    Parameters
+    ----------
+    result : Result
+        Sampled or exact.
+    species : str or sequence of str, optional
+        One or two axes, each a species or an expression such as "a-b"; or "slow" for the two slowest right
+        eigenvectors. The default is the proteins, or of more than two, the two that best tell the macrostates apart.
+    bins : int, array of edges, or one of these for each axis, optional
+        The most bins along an axis, up to 2,000, or their rising edges. The end bins also take what lies beyond them.
+        The default is 120 for one axis and 60 for two; for an exact result, unless "slow", 1,000 and 300. Counts get
+        bins that are a whole number of molecules wide.
+
+    Returns
+    -------
+    Landscape
+        With `probability`, `quasipotential` and the `centres` of the bins. `result.plot.landscape()` draws it.
+
+    Raises
+    ------
+    InputError
+        If an axis is unknown, is not finite in every state, or reads a species that no rate depends on.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> result = gm.exact("ets", max_count=50)
+    >>> gm.landscape(result).probability.shape
+    (51, 51)
+    >>> barrier = gm.landscape(result, "a-b").quasipotential
     """
     labels, edges, cells = _grid(result, species, bins)
     cloud, count = result.micro.cloud, len(result.names)
@@ -86,7 +141,32 @@ def landscape(result: Result, species: Coordinates = None, *, bins: Any = None) 
 def project_eigenvector(
     result: Result, index: int, side: str = "left", species: Coordinates = None, *, bins: Any = None
 ) -> Projection:
-    """Eigenvector number `index`, on the grid of `landscape`. Number 0 is the stationary one, and 1 that of t2."""
+    """One eigenvector of the microstate model over one or two coordinates, to show what its process changes.
+
+    Parameters
+    ----------
+    result : Result
+        Sampled or exact.
+    index : int
+        0 is the stationary eigenvector, 1 that of the slowest timescale t2, 2 that of t3, and so on.
+    side : {"left", "right"}, default "left"
+        A left eigenvector is a signed density: the process moves probability between its positive and negative parts.
+        A right one is a function of the state, nearly constant within each macrostate if the process is slow.
+    species : str or sequence of str, optional
+        The axes, as for `landscape`.
+    bins : int, array of edges, or one of these for each axis, optional
+        As for `landscape`.
+
+    Returns
+    -------
+    Projection
+        With the `values` in each bin, and the `timescale`. `result.plot.eigenvectors()` draws it.
+
+    Raises
+    ------
+    InputError
+        If there is no such eigenvector or side, or `landscape` would refuse the axes.
+    """
     micro, cloud = result.micro, result.micro.cloud
     if not isinstance(index, Integral) or not 0 <= index < micro.chain.size:
         raise InputError(f"There is no eigenvector {index!r}. Give a number from 0 to {micro.chain.size - 1}.")

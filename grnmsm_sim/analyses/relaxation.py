@@ -27,11 +27,32 @@ _WINDOWS = 8  # Each trajectory of an autocorrelation is this many times its lon
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The probability of each of the macrostates `names` at each of `times`, shape (times, C), after `start`.
+    """The probability of each macrostate over time, after a given start. `relaxation` returns it.
 
-    `full` is from the microstate model and `coarse` from the macrostates' transition matrix. `sampled` is from
-    `trajectories` fresh simulations, or None. Each error is the largest difference between `full` and `coarse`
-    in any macrostate: for this start, for the worst microstate, and for the worst macrostate's local equilibrium.
+    Attributes
+    ----------
+    names : tuple of str
+        The macrostates, in the order of the columns.
+    start : dict of str to int
+        The count of every species at time 0.
+    times : ndarray, shape (times,)
+        In the model's unit.
+    full : ndarray, shape (times, macrostates)
+        The probabilities by the microstate model.
+    coarse : ndarray, shape (times, macrostates)
+        The same by the macrostates' transition matrix.
+    sampled : ndarray of shape (times, macrostates), or None
+        The shares of the simulated cells, if there were any.
+    standard_error : ndarray of shape (times, macrostates), or None
+        The binomial standard error of `sampled`.
+    trajectories : int
+        The number of cells that were simulated.
+    error : ndarray, shape (times,)
+        The largest difference between `full` and `coarse` in any macrostate.
+    worst_error : ndarray, shape (times,)
+        The largest such difference from any starting microstate.
+    equilibrium_error : ndarray, shape (times,)
+        The largest such difference for cells that start in equilibrium within one macrostate.
     """
 
     names: tuple[str, ...]
@@ -47,17 +68,31 @@ class Relaxation:
 
     @property
     def standard_error(self) -> Floats | None:
-        """Of `sampled`."""
+        """The binomial standard error of `sampled`, or None if nothing was simulated."""
         return None if self.sampled is None else np.sqrt(self.sampled * (1 - self.sampled) / self.trajectories)
 
 
 @dataclass(frozen=True, eq=False)
 class Autocorrelation:
-    """The stationary autocovariance of `observable` at each of `times`, over its variance.
+    """The steady-state autocovariance of a quantity, divided by its variance. `autocorrelation` returns it.
 
-    `full` is from the microstate model. `coarse` is from the macrostates alone, and starts below 1 by the share
-    of the variance within them. `sampled` and its `standard_error` are from trajectories, or None.
-    `relaxation_times` has, under those three names, when each curve falls to 1/e of its start: inf if it does not.
+    Attributes
+    ----------
+    observable : str
+        The species, expression or macrostate.
+    times : ndarray, shape (times,)
+        The delays, in equal steps from 0, in the model's unit.
+    full : ndarray, shape (times,)
+        The autocorrelation by the microstate model.
+    coarse : ndarray, shape (times,)
+        The same by the macrostates alone. It starts below 1, by the share of the variance that lies within them.
+    sampled : ndarray of shape (times,), or None
+        The same from trajectories, if there were any.
+    standard_error : ndarray of shape (times,), or None
+        The standard error of `sampled`. It needs two trajectories or more.
+    relaxation_times : dict of str to float
+        For "full", "coarse" and any "sampled", the delay at which that curve has fallen to 1/e of its start. It is inf
+        if the curve does not fall so far, and 0 if it starts at 0.
     """
 
     observable: str
@@ -77,10 +112,44 @@ def relaxation(
     trajectories: int | None = None,
     seed: int | None = None,
 ) -> Relaxation:
-    """How the network forgets `start`, which gives the counts that differ from the initial state.
+    """The probability of each macrostate over time, for cells that all start in one state.
 
-    `times` run by default to four times t2; for a sampled result they are rounded to multiples of the lag.
-    `trajectories` is by default up to 2,000, as many as take a second or two, and none if switches are too rare.
+    It is worked out in three ways, which agree if the macrostates describe the network well: from the microstate model,
+    from the macrostates' transition matrix, and from new simulations.
+
+    Parameters
+    ----------
+    result : Result
+        Sampled or exact.
+    start : mapping of str to int, optional
+        The counts that differ from the network's initial state, or for a result without a network, from its likeliest
+        state. Naming a state of a promoter empties its other states.
+    times : array_like, shape (times,), optional
+        Rising times from 0 on, in the model's unit. For a sampled result they are rounded to multiples of the lag. The
+        default is up to about 60 equal steps, to four times the slowest timescale.
+    trajectories : int, optional
+        How many cells to simulate, or 0 for none. The default is as many as take about two seconds, up to 2,000, and
+        none if that is fewer than 50 or the result has no network.
+    seed : int, optional
+        Makes the simulations repeatable.
+
+    Returns
+    -------
+    Relaxation
+        With the curves `full`, `coarse` and `sampled`. `result.plot.relaxation()` draws it.
+
+    Raises
+    ------
+    InputError
+        If the start is outside the model, or the trajectories asked for would take over an hour.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> result = gm.exact("ets", max_count=50)
+    >>> curves = gm.relaxation(result, {"a": 30, "b": 0}, times=[0, 10, 100], trajectories=0)
+    >>> curves.full.shape == (3, len(result.names))
+    True
     """
     micro, count = result.micro, len(result.names)
     state, grid = _start_state(result, start), _times(result, times)
@@ -122,10 +191,37 @@ def autocorrelation(
     duration: float | None = None,
     seed: int | None = None,
 ) -> Autocorrelation:
-    """The autocorrelation of a species, an expression, or being in a macrostate, up to the delay `duration`.
+    """How long a quantity remembers its value in the steady state.
 
-    `trajectories` is a number to simulate from the stationary law (by default what takes a second or two), or
-    stationary frames of shape (trajectories, frames, species), `dt` apart.
+    It is worked out in three ways: from the microstate model, from the macrostates alone, and from trajectories.
+
+    Parameters
+    ----------
+    result : Result
+        Sampled or exact.
+    observable : str
+        A species, an expression such as "a-b", or a macrostate's name, which stands for 1 inside it and 0 outside.
+    trajectories : int or array_like of shape (trajectories, frames, species), optional
+        How many trajectories to simulate, or 0 for none; or your own, which must be in the steady state. The default is
+        as many as take about two seconds, up to 256, and none if that is fewer than 16 or the result has no network.
+    dt : float, optional
+        The time between the frames of your own trajectories, which need it. For a sampled result it must divide the lag
+        or be a multiple of it.
+    duration : float, optional
+        The longest delay, in the model's unit; by default four times the slowest timescale. It is cut to half the
+        length of your own trajectories.
+    seed : int, optional
+        Makes the simulations repeatable.
+
+    Returns
+    -------
+    Autocorrelation
+        With the curves `full`, `coarse` and `sampled`. `result.plot.autocorrelation()` draws it.
+
+    Raises
+    ------
+    InputError
+        If the observable never changes, your trajectories do not fit, or those asked for would take over an hour.
     """
     micro, cloud, count = result.micro, result.micro.cloud, len(result.names)
 

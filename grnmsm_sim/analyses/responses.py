@@ -13,10 +13,35 @@ from grnmsm_sim.results.fates import Chance, Fates
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response(Sweep):
-    """A sweep whose `results` are `Fates` or `Chance`s. Its table has each one's "probability" at the end."""
+    """A dose-response curve: the `Sweep` that `sweep` returns when it is given `time` or `within`.
+
+    `curves()` and `to_pandas()` give the final shares of cells, and `plot_response` draws them.
+
+    Attributes
+    ----------
+    points : tuple of dict of str to float
+        The values of the varied parameters at each point. The other tuples are in the same order.
+    results : tuple of Fates, Chance or None
+        At each point the `Fates` up to `time`, or the `Chance` of arriving `within` a time; None where it failed.
+    errors : tuple of str or None
+        Why a point failed, or None where it did not.
+    labels : tuple of tuple of str
+        `labels[k]` names the fates of `results[k]`, so that a phenotype keeps its name from point to point.
+    seed : int or None
+        The seed that repeats the sweep, or None if the exact method was asked for.
+    notices : tuple of tuple of Notice
+        The warnings of each result, or of the model at a point that failed.
+    """
 
     def curves(self) -> dict[str, list[Estimate]]:
-        """For each fate, or for the target, its final share at each of `points`; nan where there is none."""
+        """The final share of cells in each fate, or the chance of having reached the target, at every point.
+
+        Returns
+        -------
+        dict of str to list of Estimate
+            By the name of the fate, or by the target's condition, one estimate for each of `points`. It is nan at a
+            point that failed or lacks that fate.
+        """
         found = [_finals(result, labels) for result, labels in zip(self.results, self.labels, strict=True)]
         names = sorted({name for shares in found for name in shares})
         return {name: [shares.get(name, Estimate.exact(math.nan)) for shares in found] for name in names}

@@ -22,10 +22,29 @@ _COLUMNS = ("quantity", "macrostate", "value", "low", "high", "reliable", "error
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """For each of `points`, its result, or None and the reason in `errors`.
+    """Results over many parameter values. `sweep` returns it. Print it for a summary.
 
-    `labels[k]` names the macrostates of `results[k]`, in their order, so that one phenotype has one name throughout.
-    `notices[k]` are the warnings of that result, or of the model at that point if it failed.
+    Attributes
+    ----------
+    points : tuple of dict of str to float
+        The values of the varied parameters at each point. The other tuples are in the same order.
+    results : tuple of Result or None
+        The result at each point, or None where it failed.
+    errors : tuple of str or None
+        Why a point failed, or None where it did not.
+    labels : tuple of tuple of str
+        `labels[k]` names the macrostates of `results[k]`, in their order. Unlike a result's own names, they are chosen
+        so that a phenotype keeps its name from point to point.
+    seed : int or None
+        The seed that repeats the sweep, or None if it is exact.
+    notices : tuple of tuple of Notice
+        The warnings of each result, or of the model at a point that failed.
+    parameters : tuple of str
+        The names that were varied.
+    reliable : bool
+        Whether every point has a result, and a reliable one.
+    warnings : tuple of Notice
+        Each of `notices` once. One that not all points share starts by saying where it holds.
     """
 
     points: tuple[dict[str, float], ...]
@@ -41,6 +60,7 @@ class Sweep:
 
     @property
     def reliable(self) -> bool:
+        """Whether every point has a result, and a reliable one."""
         return all(result is not None and result.reliable for result in self.results)
 
     @property
@@ -57,14 +77,19 @@ class Sweep:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names that were varied."""
         return tuple(self.points[0])
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row for each number: the parameters, then quantity, macrostate, value, low, high, reliable and error,
-        and the codes of the point's warnings.
+        """The sweep as a long table, with a row for each number at each point.
 
-        Quantities are "macrostates", "t2", "t3", ..., "probability", "lifetime" and "mean a". A failed point has
-        one row. A parameter that has the name of another column gets a trailing underscore.
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each varied parameter, then `quantity`, `macrostate`, `value`, `low` and `high` (the 95%
+            interval), `reliable`, `error`, and `warnings` (their codes). The quantities are "macrostates" (how many),
+            "t2", "t3", ..., "probability", "lifetime", and "mean a" for each protein a; a `Response` has only
+            "probability". A failed point has one row. A parameter named like another column gets a trailing underscore.
         """
         import pandas as pd
 
@@ -77,7 +102,13 @@ class Sweep:
         return pd.DataFrame(rows, columns=[*names, *_COLUMNS])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `grnmsm sweep --json` prints."""
+        """The sweep in plain types, as `grnmsm sweep --json` prints it.
+
+        Returns
+        -------
+        dict
+            With the keys "parameters", "seed", "points", "reliable" and "warnings". Each point has its whole result.
+        """
         points = [
             {"values": point, "labels": labels, "result": result and result.to_dict(), "error": error}
             | _verdict(result is not None and result.reliable, notices)

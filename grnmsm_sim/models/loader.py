@@ -23,12 +23,48 @@ def load(
     cell_volume: str | float | None = None,
     **more: float,
 ) -> Network:
-    """The network of a built-in name, a model file or Antimony text. A `Network` is passed through.
+    """Reads a model: a built-in network, a file, or Antimony text.
 
-    `values` and keywords set parameters or initial counts. `system_size` is the number of molecules
-    in one unit of a model that is written in concentrations; counts that are set are molecules. `cell_volume`, such
-    as "1fL", works that number out from the file's units; a bare number sets a parameter of that name.
-    A built-in name wins over a file of the same name, which is read as "./misa".
+    Parameters
+    ----------
+    model : str, path or Network
+        A built-in name such as "misa" (`grnmsm models` lists them), the path of an SBML, Antimony, BioNetGen or
+        StochKit file, Antimony text, or a `Network`. A file's format is told from its content. A built-in name wins
+        over a file of the same name, which is read as "./misa".
+    values : mapping of str to float, optional
+        New values of parameters, and initial counts in molecules, by name. Give it by position. It serves for names
+        that cannot be keywords.
+    system_size : float, optional
+        For a model written in concentrations, the number of molecules in one unit of amount. By default one unit is
+        one molecule, unless an SBML file declares its unit to be a number of molecules.
+    cell_volume : str or float, optional
+        A volume with its unit, such as "1fL" or "40um3", from which the file's units give `system_size`. Give only one
+        of the two. A bare number instead sets a parameter called `cell_volume`.
+    **more : float
+        As `values`. A keyword wins if both set the same name.
+
+    Returns
+    -------
+    Network
+        The model, in molecule counts. Its `notices` say what had to be assumed in reading it.
+
+    Raises
+    ------
+    InputError
+        If the model cannot be found or read, has something that cannot be simulated, such as a delay or a rate rule,
+        or lacks a name that is set.
+
+    See Also
+    --------
+    write_model : The way back, to a file.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> gm.load("ets", f=0.02).parameters["f"]
+    0.02
+    >>> gm.load("=> a; g; a => ; k * a; g = 10; k = 1; a = 0").species
+    ('a',)
     """
     settings = {**(values or {}), **more}
     if not isinstance(cell_volume, str):

@@ -105,7 +105,31 @@ def list_changes(genes: Collection[str], fold: float, pairs: bool) -> list[dict[
 
 
 def perturbed(network: Network, changes: Changes) -> Network:
-    """`network` with every reaction that makes each named product, from nothing or from a template, multiplied."""
+    """Knocks genes down or over-expresses them, as `screen` does, by multiplying their rates of synthesis.
+
+    Parameters
+    ----------
+    network : Network
+        It is not changed.
+    changes : mapping of str to float
+        A factor for each gene, which is named by its product: 0 is a knock-out, 0.25 a fourfold knock-down and 4 a
+        fourfold over-expression. It multiplies every reaction that makes the product without using anything up.
+
+    Returns
+    -------
+    Network
+        The network with those rates.
+
+    Raises
+    ------
+    InputError
+        If no such reaction makes a named species, or a factor is negative or not finite.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> knocked_down = gm.perturbed(gm.load("ets"), {"a": 0.25})
+    """
     if not changes:
         return network
     reactions, products = list(network.reactions), find_products(network)

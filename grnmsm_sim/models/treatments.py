@@ -22,9 +22,40 @@ FOREVER = 1e30
 
 
 def with_treatment(network: Network, at: Steps = None, free: Mapping[str, float] | None = None) -> Network:
-    """`network` with an event for each step of `at`, and with notices about its whole treatment.
+    """Adds a treatment to a network: steps that set a parameter or a count at given times.
 
-    A step's time and value may be formulas. They may read the names of `free`, which become parameters if they are new.
+    Parameters
+    ----------
+    network : Network
+        It is not changed. Any events that it has are kept.
+    at : str, tuple, or a list of these, optional
+        The steps, each written "TIME:NAME=VALUE" or (time, name, value). Times are in the model's unit, and counts in
+        molecules. A time may be a formula of parameters, and a value a formula of parameters and species.
+    free : mapping of str to float, optional
+        Names that those formulas may use although the network lacks them, such as a dose. Each that is used becomes a
+        parameter with the value given here.
+
+    Returns
+    -------
+    Network
+        The network with an `Event` for each step. Its `notices` include any about the treatment as a whole.
+
+    Raises
+    ------
+    InputError
+        If a step cannot be read, names something that the network lacks, or sets a value that is not allowed.
+
+    See Also
+    --------
+    fates : The phenotypes that treated cells end up in.
+    after_treatment : The network that a treatment leaves.
+
+    Examples
+    --------
+    Switch binding off for four time units:
+
+    >>> import grnmsm_sim as gm
+    >>> pulsed = gm.with_treatment(gm.load("ets"), ["0:h=0", "4:h=1e-4"])
     """
     steps = _listed(at)
     if steps:
@@ -51,7 +82,29 @@ def check_steps(network: Network, at: Steps, end: float, flag: str = "--time") -
 
 
 def after_treatment(network: Network) -> Network:
-    """The network as it stands after the last step of a treatment that only steps inputs, with a notice of that."""
+    """The network with constant rates that is left after the last step of a treatment.
+
+    Parameters
+    ----------
+    network : Network
+        Its treatment may only set parameters, at times that are the same for every cell.
+
+    Returns
+    -------
+    Network
+        The network with the final values and no events, and with a notice that says so. An untreated network is
+        returned as it is.
+
+    Raises
+    ------
+    InputError
+        If no such network exists: an event sets a count or depends on the state of the cell, a rate keeps changing with
+        time, or the steps never end.
+
+    See Also
+    --------
+    with_treatment : Adds the steps.
+    """
     return network if not network.treated else last_step(network)[0]
 
 

@@ -29,7 +29,26 @@ _INFIX = {"+": " + ", "*": "*", "/": "/", "^": "^", "and": " && ", "or": " || "}
 
 
 def write_model(network: Network, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Writes SBML to a .xml or .sbml file, and Antimony to a .ant or .txt file."""
+    """Writes a network to an SBML or Antimony file, which `load` and other simulators read.
+
+    Parameters
+    ----------
+    network : Network
+        The model to write.
+    path : str or path
+        Its ending chooses the format: .xml or .sbml for SBML, and .ant, .antimony or .txt for Antimony.
+    overwrite : bool, default False
+        Whether to replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the ending is none of those, the file exists, or it cannot be written.
+
+    See Also
+    --------
+    to_sbml, to_antimony : The same as text.
+    """
     file = Path(path)
     writers = {".xml": to_sbml, ".sbml": to_sbml, ".ant": to_antimony, ".antimony": to_antimony, ".txt": to_antimony}
     if file.suffix.lower() not in writers:
@@ -163,7 +182,25 @@ def _digits(value: float) -> str:
 
 
 def to_sbml(network: Network) -> str:
-    """SBML Level 3 Version 1. A name that is no SBML identifier is kept in the `name` attribute."""
+    """A network as SBML Level 3 Version 1.
+
+    Amounts are molecules, and each kinetic law is the reaction's whole propensity. A name that is not a legal SBML
+    identifier is replaced by one that is, and kept in the `name` attribute.
+
+    Parameters
+    ----------
+    network : Network
+        The model to write, with any events.
+
+    Returns
+    -------
+    str
+        The XML document.
+
+    See Also
+    --------
+    write_model : Writes it to a file.
+    """
     export = _Export(network, lambda name: False)
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
     model = SubElement(root, "model", id=export.model, name=_printable(network.name))
@@ -259,7 +296,25 @@ def _mathml(expr: Expr) -> Element:
 
 
 def to_antimony(network: Network) -> str:
-    """Antimony text. A name that Antimony does not allow is kept as the display name."""
+    """A network as Antimony text.
+
+    Amounts are molecules, and each rate law is the reaction's whole propensity. A name that Antimony does not allow is
+    replaced by one that it does, and kept as the display name.
+
+    Parameters
+    ----------
+    network : Network
+        The model to write, with any events.
+
+    Returns
+    -------
+    str
+        The text, which `load` accepts as it is.
+
+    See Also
+    --------
+    write_model : Writes it to a file.
+    """
     export = _Export(network, is_reserved)
 
     def side(row: int, which: int) -> str:

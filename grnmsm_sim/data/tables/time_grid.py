@@ -19,7 +19,19 @@ _LEAST_FRAMES = 1_000
 
 @dataclass(frozen=True)
 class Imported:
-    """Trajectories from elsewhere. Each has shape (time, species), with frames `dt` apart; lengths may differ."""
+    """Trajectories from elsewhere, on one grid of equal time steps. `read_trajectories` returns it.
+
+    Attributes
+    ----------
+    trajectories : list of ndarray of int32, shape (frames, species)
+        Molecule counts. Lengths may differ, and a record with missing rows is cut into several trajectories.
+    species : tuple of str
+        The name of each column.
+    dt : float
+        The time between two frames, in the data's own unit.
+    notices : tuple of Notice
+        What was assumed or left out in reading.
+    """
 
     trajectories: list[NDArray[np.int32]]
     species: tuple[str, ...]

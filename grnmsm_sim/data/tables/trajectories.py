@@ -39,13 +39,47 @@ def read_trajectories(
     time_column: str | None = None,
     run_column: str | None = None,
 ) -> Imported:
-    """Counts over time, on a grid of equal steps.
+    """Reads molecule counts that were simulated or measured elsewhere, and puts them on a grid of equal time steps.
 
-    `source` is an array of shape (time,), (time, species) or (trajectory, time, species); an xarray Dataset or
-    DataArray; a DataFrame or a mapping of columns; GillesPy2 results; a file or a folder; or a list of any of these.
-    `species` names the columns where the data does not, and else chooses among them. `dt` is the time between frames:
-    without times in the data it says what that is, and with them it asks for a grid of that spacing.
-    `time_column` and `run_column` settle which columns those are: a name, a number counted from 1, or "none".
+    `analyze` does this by itself. Call it to see how a table was understood.
+
+    Parameters
+    ----------
+    source : array, table, path, or a list of these
+        An array of shape (time,), (time, species) or (trajectory, time, species), with no column of times; an xarray
+        Dataset or DataArray; a DataFrame or a mapping of columns; GillesPy2 results; a text table such as CSV, or an
+        .xlsx, .npy or netCDF file; or a folder of files. Counts must be whole numbers.
+    species : sequence of str, optional
+        The columns to use, or if the columns have no names, a name for each. By default all columns of counts are used,
+        and unnamed ones are called S1, S2, ...
+    dt : float, optional
+        The time between frames, in the data's own unit. For data without times it says what that is; by default time is
+        counted in frames. Evenly spaced data is thinned to it, so it must be a multiple of their spacing, which is the
+        default. Unevenly spaced rows are taken as events and sampled every `dt`, by default about every ten events at
+        most.
+    time_column : str, optional
+        The column of times: its name, its number counted from 1, or "none". For xarray data, a dimension. By default it
+        is found from the columns' names and values.
+    run_column : str, optional
+        Likewise, the column that tells trajectories apart, or several with commas between.
+
+    Returns
+    -------
+    Imported
+        With `trajectories`, a list of arrays of shape (frames, species); `species`; `dt`; and `notices`.
+
+    Raises
+    ------
+    InputError
+        If a row cannot be read, a value is no count, or it is unclear which column is which. The message names the
+        row, or the option that settles it.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> data = gm.read_trajectories({"time": [0, 0.3, 1.9, 3.2], "a": [5, 6, 7, 6]}, dt=1)
+    >>> data.trajectories[0][:, 0].tolist()
+    [5, 6, 7, 7]
     """
     wanted = None if species is None else [species] if isinstance(species, str) else list(species)
     if wanted is not None and (not wanted or len(set(wanted)) < len(wanted)):

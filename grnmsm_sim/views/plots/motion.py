@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from estimation.linear import Floats
 from grnmsm_sim.analyses import relaxation as dynamics
 from grnmsm_sim.analyses.landscapes import marker_species, observe
+from grnmsm_sim.analyses.relaxation import Autocorrelation, Relaxation
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.models.rate_equations import nullclines
 from grnmsm_sim.results.result import Result
@@ -49,10 +50,34 @@ class MotionPlots(Canvas):
         seed: int | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Up to four `species` against time, on the colour of the macrostate; or with "macrostate", that itself.
+        """Draws one cell's counts over time, against a background in the colour of its macrostate.
 
-        It is trajectory `index` of the result's store, or of a weighted ensemble a lineage that switches. Given a
-        `seed`, or without a store, a fresh one is simulated. `duration` is by default up to 15 times t2.
+        Parameters
+        ----------
+        species : str or sequence of str, optional
+            Up to four species or expressions, or "macrostate" to draw that alone. The default is the one or two
+            proteins that best tell the macrostates apart.
+        index : int, default 0
+            Which trajectory of the result's store, counted from 0. For a weighted ensemble, which of the walkers'
+            lineages that switch.
+        duration : float, optional
+            How long a stretch to draw, in the model's unit. The default is up to 15 times the slowest timescale. Of a
+            lineage, the last 1,500 iterations at most are drawn.
+        seed : int, optional
+            If given, or if the result has no store, a new trajectory is simulated from the likeliest state.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If there is no such trajectory, the result has neither a store nor a network, or the simulation would take
+            over ten minutes.
         """
         result = self.result
         names = [species] if isinstance(species, str) else list(species or marker_species(result))
@@ -85,19 +110,33 @@ class MotionPlots(Canvas):
 
     def relaxation(
         self,
-        start: Mapping[str, int] | dynamics.Relaxation | None = None,
+        start: Mapping[str, int] | Relaxation | None = None,
         *,
         error: bool = False,
         ax: Axes | None = None,
         **options: Any,
     ) -> Axes:
-        """Each macrostate's probability after `start`, or with `error`, how far the coarse model is from the full.
+        """Draws each macrostate's probability over time after a start, by microstates, macrostates and simulation.
 
-        `start` and `options` go to `grnmsm_sim.relaxation`. What that returned may be given instead.
+        Parameters
+        ----------
+        start : mapping of str to int, or Relaxation, optional
+            The counts that differ from the initial state, or what `grnmsm_sim.relaxation` returned.
+        error : bool, default False
+            Draw instead how far the macrostate model is from the microstate model.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+        **options
+            `times`, `trajectories` and `seed`, for `grnmsm_sim.relaxation`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         if error:
             options = {"trajectories": 0, **options}
-        curves = start if isinstance(start, dynamics.Relaxation) else dynamics.relaxation(self.result, start, **options)
+        curves = start if isinstance(start, Relaxation) else dynamics.relaxation(self.result, start, **options)
         ax = axes(ax)
         self._time_axis(ax, curves.times)
         if error:
@@ -125,11 +164,27 @@ class MotionPlots(Canvas):
         return ax
 
     def autocorrelation(
-        self, observable: str | dynamics.Autocorrelation | None = None, *, ax: Axes | None = None, **options: Any
+        self, observable: str | Autocorrelation | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
-        """`observable` and `options` go to `grnmsm_sim.autocorrelation`. What that returned may be given instead."""
+        """Draws a quantity's autocorrelation in the steady state, by microstates, macrostates and simulation.
+
+        Parameters
+        ----------
+        observable : str or Autocorrelation, optional
+            A species, an expression or a macrostate's name, or what `grnmsm_sim.autocorrelation` returned. The default
+            is a protein that tells the macrostates apart.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+        **options
+            `trajectories`, `dt`, `duration` and `seed`, for `grnmsm_sim.autocorrelation`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         curves = observable or marker_species(self.result)[0]
-        if not isinstance(curves, dynamics.Autocorrelation):
+        if not isinstance(curves, Autocorrelation):
             curves = dynamics.autocorrelation(self.result, curves, **options)
         ax = axes(ax)
         ax.plot(curves.times, curves.full, color=INK, linewidth=3.5, alpha=0.4)
@@ -143,9 +198,26 @@ class MotionPlots(Canvas):
         return ax
 
     def nullclines(self, species: Sequence[str] | None = None, *, ax: Axes | None = None, **options: Any) -> Axes:
-        """The direction of the rate equations' flow, their nullclines and their fixed points.
+        """Draws the phase plane of the rate equations: the direction of flow, the nullclines and the fixed points.
 
-        `species` and `options` go to `grnmsm_sim.nullclines`.
+        Parameters
+        ----------
+        species : sequence of two str, optional
+            The axes. The default is the two proteins that best tell the macrostates apart.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+        **options
+            `limits` and `points`, for `grnmsm_sim.nullclines`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the result has no network, or the axes are not two species that change.
         """
         result = self.result
         if result.network is None:

@@ -23,7 +23,18 @@ _BEND = 0.09
 
 class PhenotypePlots(Canvas):
     def expression(self, *, ax: Axes | None = None) -> Axes:
-        """The mean copy number of each gene in each macrostate. Of many genes, the 20 that differ most."""
+        """Draws a heat map of each protein's mean count in each macrostate. Of many, the 20 that differ most are shown.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         result, layout = self.result, self.result.layout
         columns = np.array(layout.proteins or layout.promoters or range(len(layout.species)))
         means = np.array([[s.mean.get(layout.species[c], 0.0) for c in columns] for s in result.macrostates])
@@ -51,9 +62,21 @@ class PhenotypePlots(Canvas):
         return ax
 
     def transition_graph(self, *, ax: Axes | None = None) -> Axes:
-        """Macrostates with areas by probability, and arrows by the chance of switching within one lag.
+        """Draws the macrostates as circles, and the switches between them as arrows.
 
-        Widths follow the logarithm of that chance. Minor switches are left out unless they hold the graph together.
+        A circle's area follows its probability, and an arrow's width the logarithm of the chance of that switch within
+        one lag. A switch that makes up under 2% of a macrostate's exits is left out, unless the graph would then fall
+        apart. Numbers are written only if the result is reliable.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         result, count = self.result, len(self.result.names)
         ax = axes(ax, (5.4, 4.4) if count <= 8 else (7.0, 6.0))

@@ -20,7 +20,28 @@ _DECADES = 4  # Of colour on the slow side of the baseline, at most: one hopeles
 
 
 def plot_screen(screen: Screen, ax: Axes | None = None, *, pairs: bool = False) -> Axes:
-    """The fastest perturbations with their intervals; or with `pairs`, a heat map of every two changes."""
+    """Draws which knock-downs and over-expressions make a switch fastest.
+
+    Parameters
+    ----------
+    screen : Screen
+        What `screen` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+    pairs : bool, default False
+        By default the 24 fastest perturbations are ranked by mean passage time, with 95% intervals. If true, a heat map
+        shows every pair of changes instead, with single changes on its diagonal.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `pairs` is true, but the screen has none.
+    """
     return _heat_map(screen, ax) if pairs else _ranking(screen, ax)
 
 

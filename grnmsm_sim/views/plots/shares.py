@@ -36,7 +36,28 @@ def plot_fates(answer: Fates, ax: Axes | None) -> Axes:
 
 
 def plot_response(response: Sweep, ax: Axes | None = None) -> Axes:
-    """The final shares over the first parameter that was varied, with a curve for each value of the others."""
+    """Draws a dose-response curve: the final shares of cells against the first parameter that was varied.
+
+    Each fate has a curve with a 95% band, and if more parameters were varied on a grid, one for each of their values.
+    An axis is logarithmic if the doses span a factor of 50, or a share is under 0.005.
+
+    Parameters
+    ----------
+    response : Response
+        What `sweep` returned, given `time` or `within`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If it is a sweep of steady states.
+    """
     if not isinstance(response, Response):
         raise InputError("Only a sweep with time= or within= has a response to plot.")
     first, *others = response.parameters

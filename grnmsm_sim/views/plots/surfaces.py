@@ -35,10 +35,29 @@ class SurfacePlots(Canvas):
     def landscape(
         self, species: Coordinates = None, *, bins: Any = None, contour: float = 0.5, ax: Axes | None = None
     ) -> Axes:
-        """The quasipotential above its minimum, with a line around the likeliest `contour` share of each macrostate.
+        """Draws the quasipotential, -ln(probability) above its minimum, with each macrostate marked.
 
-        `species` is one or two names or expressions, or "slow" for the eigenvectors. By default it is the proteins,
-        or with more than two of them and of macrostates, their two slowest combinations.
+        Parameters
+        ----------
+        species : str or sequence of str, optional
+            One or two axes, each a species or an expression such as "a-b"; or "slow" for the two slowest eigenvectors.
+            The default is the proteins. With more than two proteins and more than two macrostates, it is the two
+            combinations of the proteins that change most slowly.
+        bins : int, array of edges, or one of these for each axis, optional
+            The most bins along an axis, or their edges, as for `grnmsm_sim.landscape`.
+        contour : float, default 0.5
+            With two axes, a line rings the likeliest bins that hold this share of each macrostate. Between 0 and 1.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        grnmsm_sim.landscape : The numbers.
         """
         land, ax = self._landscape(species, bins), axes(ax)
         outlines = self._outlines(land, contour)
@@ -55,7 +74,29 @@ class SurfacePlots(Canvas):
     def landscape3d(
         self, species: Coordinates = None, *, bins: Any = None, contour: float = 0.5, ax: Axes | None = None
     ) -> Axes:
-        """`landscape` as a surface. `ax` must have projection="3d"."""
+        """Draws the quasipotential over two coordinates as a surface.
+
+        Parameters
+        ----------
+        species : sequence of two str, or "slow", optional
+            The axes, as for `landscape`.
+        bins : int, array of edges, or one of these for each axis, optional
+            The most bins along an axis, or their edges, as for `grnmsm_sim.landscape`.
+        contour : float, default 0.5
+            A line rings the likeliest bins that hold this share of each macrostate. Between 0 and 1.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, made with projection="3d". By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            Unless there are two coordinates that vary, and `ax` is three-dimensional.
+        """
         from mpl_toolkits.mplot3d import proj3d
         from scipy.interpolate import interpn
 
@@ -98,7 +139,30 @@ class SurfacePlots(Canvas):
         bins: Any = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Eigenvector `index`, where 1 is that of t2. The process moves probability between its two signs."""
+        """Draws one eigenvector, scaled to at most 1 in size. Its process moves probability between its two signs.
+
+        Parameters
+        ----------
+        index : int, default 1
+            0 is the stationary eigenvector, 1 that of the slowest timescale t2, 2 that of t3, and so on.
+        species : str or sequence of str, optional
+            The axes, as for `landscape`.
+        side : {"left", "right"}, default "left"
+            A left eigenvector is a signed density, and a right one a function of the state.
+        bins : int, array of edges, or one of these for each axis, optional
+            The most bins along an axis, or their edges, as for `grnmsm_sim.landscape`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        grnmsm_sim.project_eigenvector : The numbers.
+        """
         mode = project_eigenvector(self._view(species), index, side, species, bins=bins)
         land, ax = self._landscape(species, bins), axes(ax)
         height, top = self._height(land)
@@ -124,8 +188,36 @@ class SurfacePlots(Canvas):
         limit: int = 4,
         ax: Axes | None = None,
     ) -> Axes:
-        """The `limit` likeliest routes over the landscape. Each step shows the share of all passages that they take
-        through it. By default the ends are the two likely macrostates that differ most.
+        """Draws the likeliest routes between two macrostates, as arrows over the landscape.
+
+        An arrow's width is the share of all passages that the routes shown carry along it. If the result is reliable,
+        that share is also written beside it.
+
+        Parameters
+        ----------
+        source, target : str, optional
+            The names of two macrostates; give both or neither. By default they are the likely macrostates on the two
+            sides of the slowest switch whose expression differs most.
+        species : str or sequence of str, optional
+            The axes, as for `landscape`.
+        limit : int, default 4
+            The most routes to draw. One with under 0.5% of the first one's share is left out.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the result has one macrostate, or the ends are not two different macrostates.
+
+        See Also
+        --------
+        grnmsm_sim.Result.pathways : The numbers, with intervals.
         """
         result = self.result
         if len(result.names) < 2:

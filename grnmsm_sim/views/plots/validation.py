@@ -36,10 +36,28 @@ from ssa.errors import InputError
 
 class ValidationPlots(Canvas):
     def spectrum(self, count: int | None = None, *, lag: float | None = None, ax: Axes | None = None) -> Axes:
-        """The first `count` timescales or, given a `lag`, the moduli of the eigenvalues of T(lag).
+        """Draws the timescales. The slow ones, which are switches between macrostates, should stand clear of the rest.
 
-        The slow ones, which are switches between macrostates, should stand clear of the rest. Those beyond
-        `result.timescales` have no interval and no correction for the lag.
+        Parameters
+        ----------
+        count : int, optional
+            How many to draw; by default all of `result.timescales`. Any beyond those have no interval, and are not
+            corrected for the bias of the lag.
+        lag : float, optional
+            A time in the model's unit. If given, the moduli of the eigenvalues of the transition matrix at that lag,
+            exp(-lag / timescale), are drawn instead.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the model has no timescales, or `count` or `lag` is not positive.
         """
         result, times = self.result, self.result.timescales
         if not np.isfinite([time.low for time in times]).any():
@@ -72,7 +90,23 @@ class ValidationPlots(Canvas):
         return ax
 
     def implied_timescales(self, *, ax: Axes | None = None) -> Axes:
-        """Timescales against the lag, as counted and with the lag bias removed. The latter should be level."""
+        """Draws the timescales against the lag, as counted and with the lag's bias removed. The latter should be level.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the result is exact, some macrostates were never seen to exchange, or no timescale could be measured.
+        """
         implied, slow = self._linked().implied_timescales, len(self.result.names) - 1
         ax, lags = axes(ax), implied.lags
         shown = min(slow + 1, implied.plain.value.shape[1])
@@ -96,7 +130,23 @@ class ValidationPlots(Canvas):
         return ax
 
     def chapman_kolmogorov(self, *, ax: Axes | None = None) -> Axes:
-        """The chance of having left each macrostate: the model's prediction, against the data at longer times."""
+        """Draws the chance of having left each macrostate over time, as the model predicts it and as it was observed.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the result is exact, has one macrostate, or has some that were never seen to exchange.
+        """
         test = self._linked().chapman_kolmogorov
         if len(self.result.names) < 2 or not np.isfinite(positive(test.observed.value)).any():
             raise InputError("No switch between phenotypes was seen, so there is nothing to test.")
@@ -112,9 +162,26 @@ class ValidationPlots(Canvas):
         return ax
 
     def convergence(self, of: str = "timescales", *, ax: Axes | None = None) -> Axes:
-        """The slow "timescales" after each round of sampling.
+        """Draws how the estimates settled as sampling went on.
 
-        For a weighted ensemble whose store is at hand, also each basin's "weight" or the "rate" out of it.
+        Parameters
+        ----------
+        of : {"timescales", "weight", "rate"}, default "timescales"
+            "timescales" shows the slow timescales after each round, against the time simulated. The others are for a
+            weighted ensemble whose store still exists, and show against the iteration the weight of the walkers that
+            were last in each basin, or the rate at which they pass to another.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the result is exact, or lacks the history or the store that is needed.
         """
         self._evidence()
         if of in ("weight", "rate"):
@@ -140,7 +207,24 @@ class ValidationPlots(Canvas):
         return ax
 
     def comparison(self, other: Result, *, ax: Axes | None = None) -> Axes:
-        """Each number of this result over the same of `other`, as a rule the exact one, with its 95% interval."""
+        """Draws each number of this result divided by that of another, with its 95% interval. A cross disagrees.
+
+        Parameters
+        ----------
+        other : Result
+            The reference, usually the exact result of the same network.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        grnmsm_sim.compare : The numbers, and the test of agreement.
+        """
         comparison = compare(self.result, other)
         rows = [row for row in comparison.rows if 0 < row.exact.value < np.inf]
         if not rows:
