@@ -16,7 +16,7 @@ from ssa.errors import InputError
 #: Intervals are widened this many times: about four standard errors, since a dozen numbers are compared at once.
 WIDENING = 2.0
 _ROUNDING = 1e-3
-_MAX_TRUNCATION = 0.02  # A worse box excuses no more than this.
+_MAX_TRUNCATION = 0.02  # The most that is allowed for the error of an exact result's limit on copy numbers.
 _MEAN_SHIFT = 0.2  # In standard deviations: how far the means of a single phenotype may differ.
 
 
@@ -167,7 +167,10 @@ def compare(estimate: Result, reference: Result) -> Comparison:
 
 
 def macrostate_distances(first: Result, second: Result) -> Floats:
-    """Between the square roots of the macrostates' mean counts, on which noise is about even. Shape (C1, C2)."""
+    """Distances between the two results' macrostates, shape (first's, second's).
+
+    They are taken between the square roots of the mean counts, on which Poisson noise is the same at every level.
+    """
     sides = [
         [{r.layout.labels[c]: state.mean[r.layout.species[c]] for c in r.layout.dynamic} for state in r.macrostates]
         for r in (first, second)
@@ -180,7 +183,7 @@ def macrostate_distances(first: Result, second: Result) -> Floats:
 
 
 def far_pair(result: Result) -> tuple[str, str]:
-    """On the two sides of the slowest switch, the likely macrostates whose expression differs most."""
+    """The ends of the main switch: the likely macrostates, on either side of the slowest mode, that differ most."""
     probabilities = result.kinetics.best.probabilities
     values, vectors = np.linalg.eig(np.nan_to_num(result.kinetics.best.generator))
     slowest = max(vectors.real.T[np.argsort(np.abs(values))[:2]], key=np.ptp)  # The other one is constant.
@@ -196,7 +199,7 @@ def far_pair(result: Result) -> tuple[str, str]:
 
 
 def match_macrostates(first: Result, second: Result) -> list[tuple[int, int]]:
-    """Pairs of positions, in the order of `second`, that keep the means closest overall."""
+    """Pairs (position in `first`, position in `second`), in the order of `second`, whose means are closest overall."""
     from scipy.optimize import linear_sum_assignment
 
     theirs, ours = linear_sum_assignment(macrostate_distances(first, second).T ** 2)

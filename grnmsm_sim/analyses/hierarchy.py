@@ -16,7 +16,7 @@ from grnmsm_sim.analyses.landscapes import observe
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
 
-_BALANCED = 1e-6  # A net current this small a part of the flow on its link is rounding.
+_BALANCED = 1e-6  # A net current below this share of the flow on its link is rounding error.
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +170,8 @@ def reactive_flux(result: Result, source: Any, target: Any) -> tpt.ReactiveFlux:
     source, target : str, sequence of int, or ndarray of bool
         Each is a macrostate's name, a condition such as "a-b>=10", microstate numbers, or a mask of shape
         (microstates,). A name stands for the macrostate's core, the half of its probability with the highest
-        membership, since wavering across a border is not a switch. A condition is tested on each microstate's mean counts.
+        membership, since wavering across a border is not a switch. A condition is tested on each microstate's
+        mean counts.
 
     Returns
     -------
@@ -190,7 +191,7 @@ def reactive_flux(result: Result, source: Any, target: Any) -> tpt.ReactiveFlux:
     """
     start, end = _microstates(result, source), _microstates(result, target)
     for which, mask, other in ((source, start, end), (target, end, start)):
-        # A core set by its promoters has tails in the protein counts, which give way to a condition on those.
+        # A core defined by promoter states has tails in the protein counts, so a slight overlap is cut from it.
         stationary = result.micro.stationary
         if _is_name(result, which) and stationary @ (mask & other) < 0.01 * (stationary @ mask):
             mask &= ~other

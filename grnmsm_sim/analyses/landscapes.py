@@ -220,7 +220,10 @@ def marker_species(result: Result) -> tuple[str, ...]:
 
 
 def _grid(result: Result, species: Coordinates, bins: Any) -> tuple[tuple[str, ...], tuple[Floats, ...], Indices]:
-    """Labels, edges, and the flat number of the bin of each point of the cloud. End bins take what lies beyond."""
+    """The axes' labels and edges, and the flat bin number of each state in `result.micro.cloud`.
+
+    The end bins take what lies beyond them.
+    """
     micro, cloud = result.micro, result.micro.cloud
     slow = isinstance(species, str) and species == "slow" and "slow" not in result.layout.labels
     if slow:

@@ -19,8 +19,8 @@ from ssa.errors import InputError
 from ssa.model.structure import find_structure
 
 _POINTS = 60
-_MAX_STRIDES = 12  # Of 8 times the fastest timescale in hand: nothing faster is left after that.
-_SECONDS = 2.0  # Of nominal simulation, when the number of trajectories is left open.
+_MAX_STRIDES = 12  # Each lasts 8 times the shortest known timescale. After this many, all faster modes have died out.
+_SECONDS = 2.0  # The estimated computing time for simulations, if no number of trajectories is given.
 _MAX_SECONDS = 3600.0
 _WINDOWS = 8  # Each trajectory of an autocorrelation is this many times its longest delay.
 
@@ -267,7 +267,7 @@ def autocorrelation(
 def _delays(
     result: Result, frames: np.ndarray | None, dt: float | None, duration: float | None
 ) -> tuple[float, Floats]:
-    """The spacing of the frames, and even delays that both they and the model have."""
+    """The spacing of the frames, and evenly spaced delays that are multiples both of it and of the model's lag."""
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"duration is {duration!r}. Give a positive time.")
     duration, lag = duration or 4 * slowest_timescale(result), result.micro.chain.lag
@@ -334,7 +334,8 @@ def _start_state(result: Result, start: Mapping[str, int] | None) -> Indices:
 def _expectations(result: Result, functions: Floats, times: Floats) -> Iterator[Floats]:
     """The expected value of the columns of `functions` after each of `times`, from every microstate.
 
-    They are integrated only until they lie in the span of the slow modes, which then serve for any time, however long.
+    They are propagated step by step only until the fast modes have died out. From then on they are a sum of slow
+    eigenvectors, each of which decays exponentially, so that a long time costs no more than a short one.
     """
     chain, spectrum = result.micro.chain, result.micro.spectrum
     stride = 8 * (spectrum.timescales[-1] if chain.size > 1 else 1.0)
@@ -412,7 +413,7 @@ def _affordable(result: Result, asked: object, duration: float, most: int, least
 
 
 def fresh_trajectories(result: Result, states: np.ndarray, steps: Floats, seed: int | None) -> np.ndarray:
-    """The states after each of `steps` in turn, shape (trajectories, steps, species)."""
+    """New trajectories from `states`, with a frame after each of `steps`: shape (trajectories, steps, species)."""
     from ssa.simulator import Simulator
     from ssa.streams import stream_keys
 
@@ -426,7 +427,7 @@ def fresh_trajectories(result: Result, states: np.ndarray, steps: Floats, seed: 
 
 
 def macrostates_of(result: Result, states: np.ndarray) -> Indices:
-    """Macrostates, with a state beyond the box taken back to its wall."""
+    """As `result.label`, but a count above an exact result's limit on copy numbers is taken to be at that limit."""
     if result.method == "exact":
         states = np.minimum(states, result.micro.cloud.states.max(axis=0))
     return result.label(states)

@@ -168,7 +168,11 @@ def _some(places: list[str], most: int = 4) -> str:
 def follow_phenotypes(
     points: Sequence[dict[str, float]], results: Sequence[Result | None]
 ) -> tuple[tuple[str, ...], ...]:
-    """Spreads the names of the richest result outwards, each time to the nearest point that has none yet."""
+    """Names for each result's macrostates, such that a phenotype keeps its name from point to point.
+
+    It starts from the result with the most macrostates, preferring a reliable one. Each other result, nearest first,
+    then takes its names from the nearest that has them.
+    """
     solved = {index: result for index, result in enumerate(results) if result is not None}
     labels: dict[int, tuple[str, ...]] = {}
     table = np.array([list(point.values()) for point in points])
@@ -188,7 +192,7 @@ def follow_phenotypes(
 
 
 def _inherit(result: Result, neighbour: Result, known: tuple[str, ...]) -> tuple[str, ...]:
-    """The neighbour's labels for the macrostates that are plainly its own, and new ones for the rest."""
+    """Names for `result`'s macrostates: the neighbour's `known` one where there is a clear match, else their own."""
     distances, labels = macrostate_distances(result, neighbour), {}
     for ours, theirs in match_macrostates(result, neighbour):
         mutual = distances[ours, theirs] <= min(distances[ours].min(), distances[:, theirs].min())

@@ -1,4 +1,4 @@
-"""Writing an output file whole or not at all, and never over another unasked."""
+"""Writing an output file whole or not at all, and over an existing one only if that is asked for."""
 
 import re
 import uuid
@@ -21,7 +21,7 @@ def new_file(path: Path, *, overwrite: bool = False) -> Iterator[BinaryIO]:
 
 @contextmanager
 def staged(path: Path, overwrite: bool = False) -> Iterator[Path]:
-    """Another name to write to, which becomes `path` once the block has ended without error."""
+    """A temporary name to write to. The file is renamed to `path` once the block has ended without error."""
     if _PARTIAL.fullmatch(path.name):  # The caller has staged it already.
         with _explained(path.with_name(_PARTIAL.sub(r"\1", path.name))):
             yield path
@@ -45,7 +45,7 @@ def staged(path: Path, overwrite: bool = False) -> Iterator[Path]:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Removes what a process left that was killed while writing `path`. Nobody else may be writing it."""
+    """Removes the temporary files of a process that was killed while writing `path`. Nobody may be writing it now."""
     with suppress(OSError):
         for file in list(path.parent.iterdir()):
             if (match := _PARTIAL.fullmatch(file.name)) and match[1] == path.name:

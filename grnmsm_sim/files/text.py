@@ -34,7 +34,7 @@ _PLAIN = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\ufeff": "", 
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
-    """`path`, if there is such a file or folder."""
+    """`path`, with ~ expanded. Raises, suggesting a near name, if there is no such file or folder."""
     name = os.fspath(path)
     if re.match(r"[A-Za-z][\w+.-]+://", name):
         raise InputError(f"{name} is a URL, and nothing is fetched. Download the file and give its path.")
@@ -50,7 +50,7 @@ def existing(path: str | os.PathLike[str]) -> Path:
 
 @contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Puts the name of a file, or of a place in one, before any complaint about it."""
+    """Puts `source`, a file or a place in one, before the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -94,7 +94,7 @@ def unpacked(data: bytes, limit: int) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """Text with plain line ends and spaces, by the byte-order mark, or as UTF-8, as declared, or by a code page."""
+    """`data` as tidy text. It tries a byte-order mark, UTF-8, an XML declaration and a Windows code page, in turn."""
     for start, problem in _PACKED.items():
         if data.startswith(start):
             raise InputError(f"The file is {problem}")
@@ -126,7 +126,7 @@ def guessed_code_page(data: bytes) -> str | None:
         return None
     text = data.decode("utf-8", "replace")
     bad = text.count("\ufffd") - data.count("\ufffd".encode())
-    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * bad:  # A stray byte must not garble every accent.
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * bad:  # Mostly valid UTF-8, so read it as that.
         return None
     # Western accents stand singly or in pairs among plain letters. Cyrillic fills whole words.
     words = re.findall(rb"[A-Za-z\xa8\xb8\xc0-\xff]+", data[:1_000_000])
@@ -136,6 +136,7 @@ def guessed_code_page(data: bytes) -> str | None:
 
 
 def tidy(text: str) -> str:
+    """With plain line ends, spaces and minus signs. Raises if the text is empty or binary."""
     for odd, plain in _PLAIN.items():
         text = text.replace(odd, plain)
     text = text.rstrip("\x1a\0")

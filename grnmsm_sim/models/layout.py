@@ -14,7 +14,11 @@ from ssa.model.structure import find_structure
 
 @dataclass(frozen=True)
 class Layout:
-    """`species` names the columns and `labels` are the names to show. The other fields hold column numbers."""
+    """The roles of the species. `species` names the columns, and `labels` are their names for display.
+
+    The other fields hold column numbers. Each of `promoter_groups` has the states of one promoter. `sinks` are the
+    species that no rate depends on, and `proteins` the others that vary.
+    """
 
     species: tuple[str, ...]
     labels: tuple[str, ...]
@@ -50,7 +54,7 @@ class Layout:
         return tuple(sorted(self.proteins + self.promoters))
 
     def describe(self, counts: np.ndarray) -> str:
-        """A place as "a=30, b=2", for messages."""
+        """A state as "a=30, b=2", for messages."""
         return ", ".join(
             f"{self.labels[column]}={counts[column]:.0f}" for column in (self.proteins or self.dynamic)[:8]
         )

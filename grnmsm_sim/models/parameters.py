@@ -20,11 +20,14 @@ _PROBES = 200
 
 
 class Parameters:
-    """The `names` that have a sensitivity: parameters, constant species, and reactions whose rates are bare numbers.
+    """What a sensitivity can be taken to, and the derivative of each propensity by it.
 
-    Each is varied as `--set` would, so what is defined by it follows. `derived` are those that others define.
-    The directions are the names, and one more if no combination of them speeds up all reactions alike.
-    `scaling` is that combination of the directions. The laws are tried in `states`, shape (n, species).
+    `names` are the parameters, the constant species, and the reactions whose rates are bare numbers. Each is varied as
+    `--set` would vary it, so whatever it defines changes too. `derived` are the names that others define.
+
+    Derivatives are taken along `size` directions: one for each name, and if no combination of the names speeds up all
+    reactions alike, one more that does. `scaling` has the weights of the directions that do so. It is found by
+    evaluating the laws in some of `states`, shape (n, species).
     """
 
     def __init__(self, network: Network, states: Indices) -> None:
@@ -79,7 +82,7 @@ class Parameters:
         return notices
 
     def _followed(self) -> dict[str, Slopes]:
-        """The derivatives of each value by the logarithms of itself and of what defines it."""
+        """For each value, its derivatives by the logarithm of itself and of everything that defines it."""
         definitions, seeds = self.network.definitions, dict[str, Slopes]()
         reads = {name: symbols(definitions[name]) & self._values.keys() for name in self._values}
         for name in TopologicalSorter(reads).static_order():
@@ -98,7 +101,7 @@ class Parameters:
         return found
 
     def _whole_numbers(self) -> set[str]:
-        """What thresholds, stoichiometries and conserved totals read."""
+        """The names that thresholds, stoichiometries and conserved totals read. No derivative exists for them."""
         network = self.network
         conserved = {column for law in find_structure(network).conservations for column in law.species}
         totals = [network.definitions[network.species[c]] for c in conserved if network.stoichiometry[:, c].any()]

@@ -39,9 +39,10 @@ def find_products(network: Network) -> dict[str, Product]:
 
 
 def choose_genes(network: Network, names: Sequence[str] | None, watched: Collection[str] = ()) -> dict[str, Product]:
-    """The products called `names`, or else one for each gene. The species `watched` are those that conditions read.
+    """The products called `names`, or by default one for each gene.
 
-    A transcript stands for the same gene as its protein, and a species that nothing reads can change nothing.
+    The default leaves out a transcript, which stands for the same gene as its protein. It also leaves out a species
+    that no rate reads, unless it is among `watched`, the species that the source and target conditions read.
     """
     products = find_products(network)
     if not products:
@@ -72,7 +73,7 @@ def _named(network: Network, products: dict[str, Product], names: Sequence[str])
 
 
 def _is_transcript(network: Network, readers: list[set[str]], made: Product, products: dict[str, Product]) -> bool:
-    """Whether all that it does is to decay, and to be the only source of other products, in proportion to its count."""
+    """Whether `made` acts like an mRNA: it only decays, and is the sole source of other products, at a linear rate."""
     name, change = network.species[made.column], network.stoichiometry
     uses = {row for row, read in enumerate(readers) if name in read}
     uses -= {row for row in uses if change[row, made.column] < 0 and np.count_nonzero(change[row]) == 1}

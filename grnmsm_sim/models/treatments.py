@@ -17,7 +17,7 @@ from ssa.model.treatment import Treatment
 Step = str | tuple[float | str, str, float | str]
 Steps = Step | Sequence[Step] | None
 
-#: Later than this is never.
+#: A time so late that whatever comes after it counts as never happening.
 FOREVER = 1e30
 
 

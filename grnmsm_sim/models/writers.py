@@ -64,7 +64,7 @@ def write_model(network: Network, path: str | os.PathLike[str], *, overwrite: bo
 
 
 class _Export:
-    """What both formats write: legal identifiers, and formulas in the operations that every SBML tool has."""
+    """A network prepared for either format: with legal identifiers, and only operations that every SBML tool has."""
 
     def __init__(self, network: Network, reserved: Callable[[str], bool]) -> None:
         def legal(name: str) -> str:
@@ -90,7 +90,7 @@ class _Export:
         ]
         self.model = fresh(network.name)
         self.values = network.parameters | network.initial_values
-        # A count that had to be rounded is written as the number that it became, unless that changed the network.
+        # Counts are written as rounded, unless a notice says that reading changed the model. Then the originals are.
         if any(notice.code == "changed-model" for notice in network.notices):
             self.values = network.written_values
         treatment = Treatment(network)
@@ -130,7 +130,7 @@ class _Export:
         }
 
     def number(self, expr: Expr) -> Expr:
-        """SBML keeps numbers and truth values apart, and before Level 3 Version 2 has no min, max or remainder."""
+        """`expr` as a numeric formula. SBML L3V1 keeps numbers and truth values apart, and lacks min, max and mod."""
         if isinstance(expr, Number):
             return expr
         if isinstance(expr, Symbol):
@@ -160,13 +160,13 @@ class _Export:
 
 
 def _sides(reaction: Reaction) -> list[dict[str, int]]:
-    """With the species whose named stoichiometry is 0 at present."""
+    """The reactants and the products, including species whose stoichiometry is a formula that is now 0."""
     sides = reaction.reactants, reaction.products
     return [dict.fromkeys(formulas, 0) | side for side, formulas in zip(sides, reaction.copies, strict=True)]
 
 
 def _spelled(character: str) -> str:
-    """Greek letters by name, and no accents."""
+    """A character for use in an identifier: a Greek letter becomes its name, and an accent is dropped."""
     name = unicodedata.name(character, "")
     if name.startswith("GREEK") and "LETTER" in name:
         return name.split()[-1].title() if "CAPITAL" in name else name.split()[-1].lower()
@@ -360,7 +360,7 @@ def _quoted(name: str) -> str:
 
 
 def _infix(expr: Expr, within: str = "") -> str:
-    """Bracketed wherever readers might differ: all but a product or a quotient within a sum, and the like."""
+    """`expr` as Antimony text, bracketed wherever parsers might disagree. `within` is the enclosing operation."""
     if isinstance(expr, Symbol):
         return "time" if expr == _TIME else expr.name
     if isinstance(expr, Number):

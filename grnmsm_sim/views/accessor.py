@@ -33,7 +33,7 @@ class Views:
         return result_html(self.result)
 
     def of_fates(self, answer: Fates) -> FateViews:
-        """The views of fates that are told by this result's phenotypes."""
+        """The views of `answer`, whose phenotypes are this result's macrostates."""
         return FateViews(answer)
 
     def of_sensitivities(self, answer: Sensitivities) -> SensitivityViews:

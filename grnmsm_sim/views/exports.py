@@ -17,7 +17,7 @@ from ssa.storage.store import Store
 #: At most this many frames are read from a store: 200 MB as discrete trajectories.
 MAX_FRAMES = 50_000_000
 
-_DENSE = 2_000  # Up to this many microstates the matrix is dense, which more of either library's methods accept.
+_DENSE = 2_000  # Up to this many microstates the matrix is dense, since some of the libraries' methods need that.
 _LEAST_RESOLVED = 1e-12  # Eigenvalues closer to 1 than this are lost to rounding in T(lag).
 _BLOCK_VALUES = 4_000_000
 

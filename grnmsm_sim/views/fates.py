@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_SHOWN_TIMES = 5  # Beside time 0.
+_SHOWN_TIMES = 5  # Not counting time 0.
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class FateViews:
 
     @property
     def shown(self) -> range:
-        """The times that a summary has room for."""
+        """The positions in `answer.times` of the few times that a summary lists."""
         return range(0, len(self.answer.times), len(self.answer.times) // _SHOWN_TIMES)
 
     def expression(self) -> tuple[list[str], list[list[str]]]:

@@ -25,7 +25,7 @@ _TABLE = "fates.csv"
 
 @contextmanager
 def run_folder(out: Location | None, resume: bool = False) -> Iterator[None]:
-    """Holds `out`, if given, against other commands. Raises at once if writing there would destroy something."""
+    """Locks the folder `out`, if given, against other commands. Raises at once if a result would be overwritten."""
     if out is None:
         yield
         return
@@ -60,7 +60,7 @@ def _are_macrostates(result: Result, paths: tuple[str, str]) -> bool:
 
 
 def prepare_report() -> None:
-    """Loads the plotting libraries, which takes half as long as to draw with them."""
+    """Imports the plotting libraries ahead of time, which saves about a third of the wait for a report."""
     for module in ("grnmsm_sim.views.report", "scipy.ndimage"):
         import_module(module)
 

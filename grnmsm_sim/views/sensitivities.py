@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN = 6  # Parameters for each quantity.
-_MOST_MACROSTATES = 4  # Of more, the passage times are left to the table.
+_MOST_MACROSTATES = 4  # With more than this, the text leaves out the passage times.
 
 
 @dataclass(frozen=True)

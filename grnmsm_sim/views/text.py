@@ -57,7 +57,7 @@ def result_text(result: Result, paths: tuple[str, str] | None = None) -> str:
 
 
 def _switches_text(result: Result) -> str:
-    """There and back between the two main phenotypes."""
+    """The passage times, in both directions, between the two main phenotypes."""
     if len(result.names) < 2:
         return ""
     first, second = far_pair(result)

@@ -16,7 +16,7 @@ _DURATION = re.compile(r"\s*(?:(\d+) days?,? )?(\d+):(\d\d):(\d\d(?:\.\d+)?)\s*"
 
 
 def is_text(values: NDArray[Any]) -> bool:
-    """Whether no cell so much as starts like a number."""
+    """Whether the column is text in which no cell even starts like a number."""
     if values.dtype.kind not in "OU" or any(re.match(r"\s*[-+.0-9]", str(value)) for value in values[:100]):
         return False
     return not any(re.match(r"\s*[-+.0-9]", str(value)) for value in set(values.tolist()))

@@ -1,4 +1,4 @@
-"""Cuts a table into tracks: checks the species' columns, and parts the rows by run."""
+"""Cuts a table into tracks, its recorded trajectories: checks the species' columns, and groups the rows by run."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -23,8 +23,8 @@ _WHOLE = (
     "If the column is no species, name the species with --species, or the time with --time-column."
 )
 _AMOUNTS = "Save amounts instead: S in libroadrunner, particle numbers in COPASI."
-_LEAST_LEVELS = 10  # Fewer different counts may share a factor by chance.
-_SHARED_TIMES = 10  # Events on a coarse clock do not come in equal numbers for so many ticks.
+_LEAST_LEVELS = 10  # With fewer distinct counts than this, a common factor may be chance.
+_SHARED_TIMES = 10  # Rounded event times do not repeat equally often for this many times in a row.
 
 
 def tracks_of(table: RawTable, choices: Choices, notices: list[Notice]) -> list[Track]:
@@ -66,7 +66,7 @@ def _track(roles: Roles, counts: NDArray[Any], species: tuple[str, ...], rows: N
 
 
 def _long_tracks(roles: Roles, listing: int, others: list[int]) -> Iterator[Track]:
-    """Of a table with a row for each time and species."""
+    """The tracks of a long table, which has a row for each time and species. Column `listing` names the species."""
     import pandas as pd
 
     table, names = roles.table, roles.names
@@ -154,13 +154,13 @@ def _counts(roles: Roles, values: NDArray[Any], name: str, rows: NDArray[np.intp
 
 
 def _in_time(roles: Roles, rows: NDArray[np.intp], counts: NDArray[np.int32]) -> list[NDArray[np.intp]]:
-    """One run's `rows` in the order of time, cut where that goes back to its start."""
+    """One run's `rows` in order of time, cut into several trajectories where the time goes back to its first value."""
     table, times = roles.table, roles.times
     if times is None or not len(rows):
         return [rows]
     back = np.flatnonzero(times[rows][1:] < times[rows][:-1]) + 1
     if len(back) and (roles.runs.count > 1 or roles.choices.run_column or len(back) == len(rows) - 1):
-        ordered = rows[np.argsort(times[rows])]  # Trackers save a track's frames in any order.
+        ordered = rows[np.argsort(times[rows])]  # Cell trackers save frames in any order.
         with np.errstate(invalid="ignore"):
             steps = np.diff(times[ordered])
         if (steps > 0).all() and steps[-1] < np.inf and is_even(steps):
@@ -180,6 +180,7 @@ def _in_time(roles: Roles, rows: NDArray[np.intp], counts: NDArray[np.int32]) ->
 def _check_one_run(
     table: RawTable, times: NDArray[np.float64], rows: NDArray[np.intp], counts: NDArray[np.int32]
 ) -> None:
+    """Raises if the rows look like several runs interleaved: evenly spaced times, each with several different rows."""
     if len(rows) < 2 or times[rows[0]] != times[rows[1]]:
         return
     instants, firsts, repeats = np.unique(times[rows], return_index=True, return_counts=True)

@@ -132,6 +132,7 @@ def _is_data(fields: list[str]) -> bool:
 
 
 def _trimmed(fields: list[str]) -> list[str]:
+    """Without the empty fields at the end."""
     return fields[: max((place + 1 for place, field in enumerate(fields) if field), default=0)]
 
 
@@ -170,7 +171,7 @@ def _layout(head: list[str], delimiter: str) -> tuple[int, list[str] | None, int
         raise InputError(
             f"The header in line {header + 1} names {len(found)} columns, but the rows have {width}. Mend it."
         )
-    # Below the header may stand more of it, without numbers. Anything else is read as a row, and so is reported.
+    # Lines without numbers below the header are more header. One with a number is read as data, so its faults show.
     below = [line for line in above if line > header and line not in comments]
     return min([first, *(line for line in below if any(map(_NUMERIC.fullmatch, rows[line])))]), found, width
 
@@ -184,7 +185,7 @@ def _is_units(fields: list[str]) -> bool:
 
 
 def _has_row_names(line: str, firsts: list[str]) -> bool:
-    """R gives its row names no heading. They are quoted, or text, or rising numbers from 1 or more."""
+    """Whether the first column holds R's row names, which have no heading: quoted, text, or rising numbers from 1."""
     if all(first.isdecimal() and len(first) < 19 for first in firsts):
         return line.startswith('"') or all(a < b for a, b in pairwise([0, *map(int, firsts)]))
     return line.startswith('"') or not any(map(_NUMERIC.fullmatch, firsts))
@@ -202,4 +203,4 @@ def _first_data(rows: list[list[str]], width: int) -> int:
 def _names(line: str, delimiter: str, width: int) -> list[str]:
     bare = line.strip(" ").lstrip("#%").strip(" ")
     fields = _trimmed(_fields(bare, delimiter))
-    return bare.split() if len(fields) == 1 and len(bare.split()) == width else fields  # Spaces above tabs.
+    return bare.split() if len(fields) == 1 and len(bare.split()) == width else fields  # Some headers use spaces.

@@ -1,4 +1,7 @@
-"""What the name of a column says of its role. A name that could also be a species' needs the values to agree."""
+"""What the name of a column says of its role.
+
+An `is_` test trusts the name. A `may_` test is for names that a species might have too, where the values must agree.
+"""
 
 import re
 
@@ -27,7 +30,7 @@ is_time_unit = _Words(rf"{_WHOSE}?(?:secs|seconds?|mins|minutes?|hrs|hours?|days
 may_be_time = _Words(rf"t|{_UNIT}|tau|age|date|generations?")
 #: These count frames if they hold whole numbers, and are the time if not.
 is_frame = _Words(rf"(?:frames?|steps?|iter|iteration|slice|tick|time ?(?:step|point)s?){_NUMBERED}?|time{_NUMBERED}")
-#: With what pandas and R call a saved index when they read it back.
+#: This includes what pandas and R call a saved index when they read it back.
 is_index = _Words(r"|unnamed \d+(?: \d+)?|index|idx|level \d|rows?(?: ?(?:names?|id|number|no))?")
 may_be_index = _Words(r"x(?: \d)?|v1|1|n|i|no|nr|id|obs|column ?1|(?:spot|event)s?(?: id)?")
 is_run = _Words(rf"(?:metadata )?(?:{_RUN}{_NUMBERED}?|{_PERHAPS_RUN}{_NUMBERED})")
@@ -43,7 +46,7 @@ _MOLAR = re.compile(r".+[(\[/ ]\s*[munpµμ](?:M|mol/[lL])[)\]]?")
 
 
 def is_time(name: str) -> bool:
-    """T alone is as often a species, and so is t where something else is the time."""
+    """Whether a column is called time. A bare `t` counts, but a bare `T` does not, since it is as often a species."""
     return _says_time(name) or bool(re.fullmatch(rf"t|t\s*[(\[/].*|T\s*[(\[/]\s*{_UNIT}[)\]]?", name))
 
 
@@ -57,4 +60,5 @@ def is_concentration(name: str) -> bool:
 
 
 def plain(name: str) -> str:
+    """The species in a heading such as `[S]` or `S.ParticleNumber`."""
     return (match[1] or match[2]) if (match := _DECORATED.fullmatch(name)) else name

@@ -1,4 +1,4 @@
-"""Finds frames at equal steps among rows at other times, as a simulator saves that also records some jumps."""
+"""Finds the evenly spaced frames in a record that also has rows between them, as when a simulator logs jumps too."""
 
 import math
 from collections.abc import Collection
@@ -6,17 +6,18 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-_TOLERANCE = 1e-4  # Of a step.
+_TOLERANCE = 1e-4  # How far a time may lie from its grid point, as a share of the step.
 _LEAST_STEPS = 3
 _CANDIDATES = 5_000  # The most rows between the first two frames.
-_CHANCE = 0.01
+_CHANCE = 0.01  # A grid is believed if random event times would fit it less often than this.
 
 
 def grid_rows(times: NDArray[np.float64], usual: float | None, expected: Collection[float]) -> NDArray[np.intp] | None:
-    """The last row at each step of the finest complete grid that starts at the first time, if there is one.
+    """The rows that lie on an even grid of times, or None if there is no such grid.
 
-    `usual` is the commonest step, if one stands out. A grid of that step or of an `expected` one is believed at once,
-    and another only if events on a clock of few digits would hardly hit all of its points.
+    The grid starts at the first time, has a row at every point, and is the finest that does. Of rows that share a time,
+    the last is taken. `usual` is the commonest step, if one stands out. A grid with that step or an `expected` one is
+    accepted at once. Any other is accepted only if random event times, rounded like these, would hardly ever hit it.
     """
     last = np.flatnonzero(np.append(np.diff(times) > 0, True))
     offsets = times[last] - times[0]
@@ -39,7 +40,7 @@ def grid_rows(times: NDArray[np.float64], usual: float | None, expected: Collect
 
 
 def records_every_jump(counts: NDArray[np.int32], times: NDArray[np.float64], frames: NDArray[np.intp]) -> bool:
-    """Whether no frame shows a change that the rows before it had not."""
+    """Whether every jump seems to have its own row: the counts at each frame are those of the row before it."""
     firsts = np.searchsorted(times, times[frames[1:]])
     return bool((counts[firsts] == counts[firsts - 1]).all())
 
@@ -50,7 +51,11 @@ def _nearest(offsets: NDArray[np.float64], targets: NDArray[np.float64]) -> NDAr
 
 
 def _points(offsets: NDArray[np.float64], step: float) -> NDArray[np.intp] | None:
-    """Goes twice as far each time, so that a step printed to a few digits is refined before its error adds up."""
+    """The place in `offsets` of each multiple of `step`, or None if one is missing.
+
+    The stretch that is checked doubles each time, so that a step printed to few digits is refined before its error
+    adds up.
+    """
     reach = _LEAST_STEPS
     while True:
         end = int(offsets[-1] / step + _TOLERANCE)
@@ -64,7 +69,7 @@ def _points(offsets: NDArray[np.float64], step: float) -> NDArray[np.intp] | Non
 
 
 def _tick(offsets: NDArray[np.float64]) -> float:
-    """The step of the clock that the times were read from, or 0 if they have all their digits."""
+    """The resolution that the times were rounded to, or 0 if they have more than six decimals."""
     for digits in range(7):
         scaled = offsets * 10**digits
         if scaled[-1] < 2**53 and np.allclose(scaled, np.rint(scaled), rtol=1e-12, atol=1e-6):

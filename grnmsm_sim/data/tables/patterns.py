@@ -1,15 +1,19 @@
-"""What the values of a column say of its role: whether they run like a clock, number the rows, or part runs."""
+"""What the values of a column say of its role: whether they rise like a time, number the rows, or tell runs apart."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_LEAST_ROWS = 2.5  # In a group, on average. Any column parts the rows into smaller groups.
+_LEAST_ROWS = 2.5  # The least mean size of a run. Almost any column splits the rows into groups smaller than this.
 
 
 class Groups:
-    """A table's rows, parted by the labels in some columns. `order` lists them group by group."""
+    """A table's rows, grouped by the values in some columns.
+
+    `labels` has each row's group, and `order` lists the rows group by group. `within` says of each two neighbours in
+    `order` whether they are in the same group.
+    """
 
     def __init__(self, labels: NDArray[np.intp]) -> None:
         self.labels = labels
@@ -29,7 +33,7 @@ class Groups:
         return np.split(self.order, np.flatnonzero(~self.within) + 1)
 
     def steps(self, values: NDArray[Any]) -> NDArray[np.float64]:
-        """From each row to the next of its group."""
+        """The change in `values` from each row to the next row of its group."""
         with np.errstate(invalid="ignore"):
             return np.diff(values[self.order].astype(np.float64))[self.within]
 
@@ -58,10 +62,10 @@ def is_even(steps: NDArray[np.float64]) -> bool:
 
 
 def rises(values: NDArray[np.float64], groups: Groups) -> bool:
-    """Whether the values go up from row to row, but for starting again."""
+    """Whether the values go up from row to row within each group, except where they go back to their first value."""
     steps = groups.steps(values)
     restarts = (steps < 0) & (values[groups.order][1:][groups.within] == values[0])
-    # No count is fractional, so such a column needs less to be believed.
+    # A column with fractions cannot be a species, so weaker evidence will do for it.
     rising, needed = (steps > 0, 0.99) if is_whole(values) else (steps >= 0, 0.9)
     return bool((steps > 0).any() and restarts.mean() <= 0.2 and (rising | restarts).mean() >= needed)
 
@@ -72,21 +76,21 @@ def numbers_rows(values: NDArray[Any], groups: Groups) -> bool:
         return False
     if (np.diff(values[:100]) == 1).all() and (np.diff(values) == 1).all():
         return True
-    if (np.diff(values[groups.order[:100]]) == 1).mean() < 0.5:  # Spares a pass over nearly every species.
+    if (np.diff(values[groups.order[:100]]) == 1).mean() < 0.5:  # Rules out most species cheaply.
         return False
     return rises(values, groups) and bool(((steps := groups.steps(values))[steps > 0] == 1).all())
 
 
 def is_staircase(values: NDArray[np.float64]) -> bool:
-    """Whether the values climb in equal steps, each as many rows long: the runs' numbers, or their shared times."""
+    """Whether the values go like 0, 0, 0, 1, 1, 1, ..., as do the numbers of runs, or times that several runs share."""
     if (np.diff(values) < 0).any():
         return False
     levels, lengths = np.unique(values, return_counts=True)
     return len(values) >= 6 and is_even(np.diff(levels)) and bool(lengths.min() == lengths.max() > 1)
 
 
-def parts_runs(values: NDArray[Any], groups: Groups, times: NDArray[np.float64]) -> bool:
-    """Whether times that repeat or go back within `groups` are put right by taking the values for labels of runs."""
+def separates_runs(values: NDArray[Any], groups: Groups, times: NDArray[np.float64]) -> bool:
+    """Whether `values` tell runs apart: `times` repeat or go back within `groups`, but not once those are split so."""
     before = groups.steps(times)
     if (before > 0).all():
         return False

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from grnmsm_sim.data.tables import headings
 from grnmsm_sim.data.tables.cells import is_calendar, is_text, numbers_of, times_of
-from grnmsm_sim.data.tables.patterns import Groups, is_even, is_staircase, is_whole, numbers_rows, parts_runs, rises
+from grnmsm_sim.data.tables.patterns import Groups, is_even, is_staircase, is_whole, numbers_rows, rises, separates_runs
 from grnmsm_sim.data.tables.table import Choices, RawTable
 from grnmsm_sim.models.drafts.draft import listed
 from ssa.errors import InputError, Notice, did_you_mean
 
 _MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "None", "NULL", "#N/A", "#DIV/0!", "#VALUE!", "#REF!")
-_LEAST_EVEN_ROWS = 5  # Fewer counts may climb in equal steps by chance.
-_LEAST_COUNTED_ROWS = 20  # Fewer events may all be births of one species.
+_LEAST_EVEN_ROWS = 5  # In fewer rows, a species may rise in equal steps by chance.
+_LEAST_COUNTED_ROWS = 20  # In fewer rows, a species may go up by one on every row by chance.
 
 
 class Roles:
@@ -25,12 +25,12 @@ class Roles:
         self.names = [name.strip() for name in table.names] if table.names else [""] * len(table.columns)
         self.free = list(range(len(self.names)))
         self.runs = Groups(np.zeros(len(table.columns[0]), dtype=np.intp))
-        self.series = self.runs  # The runs, parted by species where a column lists those.
+        self.series = self.runs  # As `runs`, but in a long table also split by species.
         self.run_names: list[str] = []
-        self.clock: int | None = None
+        self.clock: int | None = None  # The column of times.
         self.times: NDArray[np.float64] | None = None
         self.in_frames = False  # Whether `times` only number the frames.
-        self.guessed = ""  # The clock's name, if only its values speak for it.
+        self.guessed = ""  # The name of the column of times, if it was guessed from its values alone.
         self.listing: int | None = None  # In a long table, the column that names each row's species.
         if table.times is not None:
             self.times = times_of(table, table.times, "time")
@@ -48,7 +48,7 @@ class Roles:
         return self.names[column] or str(column + 1)
 
     def _open(self) -> list[int]:
-        """The columns without a role that the user has not called species."""
+        """The columns that may yet get a role: those that have none, and that the user has not named as species."""
         wanted = self.choices.species or ()
         if self.table.names is None:
             return [] if len(wanted) == len(self.free) else list(self.free)
@@ -83,6 +83,7 @@ class Roles:
         self.free.remove(column)
 
     def _given(self, word: str, flag: str) -> list[int]:
+        """The columns that the user means by `word`, the value of the option `flag`."""
         found = [column for column, name in enumerate(self.names) if word and name == word]
         found = found or [column for column, name in enumerate(self.names) if word and name.lower() == word.lower()]
         if not found and word.lower() == "none":
@@ -138,19 +139,21 @@ class Roles:
                     f"the column {self.names[column]!r} is named like a run, but changes like a species. "
                     f"Give --run-column {self.names[column]}, or name the species with --species."
                 )
-            # Beside the track's number there may be one for each row, which would leave no trajectory at all.
+            # A second such column may be unique to each row. Splitting by it would leave runs of one frame.
             if self.choices.run_column is None and (only or self.runs.split_by(values).within.any()):
                 self._add_run(column)
             else:
                 self.free.remove(column)
 
     def _is_one_series_without(self, column: int) -> bool:
+        """Whether the times rise evenly without splitting by `column`, whose values are not laid out as runs."""
         if self.times is None or not ((steps := self.runs.steps(self.times)) > 0).all() or not is_even(steps):
             return False
         finer = self.runs.split_by(self.table.columns[column])
         return finer.count > 1 and not finer.are_laid_out_as_runs(self.runs)
 
     def _take_listing(self) -> None:
+        """Finds the column that names each row's species, if this is a long table."""
         names, columns = self.names, self.table.columns
         valued = any(headings.is_value(names[column]) for column in self.free)
         for column in self._open():
@@ -171,7 +174,7 @@ class Roles:
             return None
 
     def _find_time(self) -> None:
-        """Where no column is called time outright."""
+        """Looks for the time by the columns' values, when no name settles it."""
         names, columns = self.names, self.table.columns
         if len(self.free) < 2 or not (self.table.names or self.table.may_hide_time):
             return
@@ -218,7 +221,7 @@ class Roles:
             return
         steps = self.series.steps(values)
         if (steps[steps > 0] == 1).all():
-            self._set_clock(column, counts_frames=True)  # Where the row numbers start again, a run does.
+            self._set_clock(column, counts_frames=True)  # Row numbers that start again mark a new run.
         elif is_even(steps) and self.choices.dt in (None, np.median(steps)):
             self._guess_time(column)  # pandas saves an index of times without a heading, too.
         else:
@@ -257,13 +260,13 @@ class Roles:
         self._set_clock(column)
 
     def _drop_counters(self) -> None:
-        """Row and frame numbers, which say nothing that the time or the order of the rows does not."""
+        """Leaves out row and frame numbers, which add nothing to the time or the order of the rows."""
         for column in self._open():
             name, values = self.names[column], self.table.columns[column]
             if len(self.free) == 1 or column not in self._open():
                 return
             if self._is_index(column) or headings.is_frame(name):
-                if self.times is not None and parts_runs(values, self.series, self.times):
+                if self.times is not None and separates_runs(values, self.series, self.times):
                     self._add_run(column)  # As pandas.concat(runs, keys=...) is saved; and `iteration` may mean a run.
                 else:
                     self.free.remove(column)
@@ -283,13 +286,13 @@ class Roles:
                     )
 
     def _follows_clock(self, values: NDArray[Any]) -> bool:
-        """Whether this is the time again, in another unit."""
+        """Whether `values` are the time over again, in another unit."""
         if self.times is None or values.dtype.kind not in "iuf" or not self._is_long or not values[-1] > 0:
             return False
         return bool(np.allclose(values * self.times[-1], self.times * values[-1], rtol=1e-3, atol=0))
 
     def _find_runs(self) -> None:
-        """Among the columns whose names do not settle it."""
+        """Looks by their values for columns that tell runs apart, and raises if one might as well be a species."""
         if self.choices.run_column is not None or not (self.table.names or self.table.may_hide_time):
             return
         for column in self._open():
@@ -297,7 +300,7 @@ class Roles:
                 self._add_run(column)
         for column in self._open() if len(self.free) > 1 else ():
             values, name = self.table.columns[column], self._called(column)
-            if self.times is not None and parts_runs(values, self.series, self.times):
+            if self.times is not None and separates_runs(values, self.series, self.times):
                 raise self._run_or_species(column, f"the times repeat, once for each value of the column {name!r}")
             if self.times is None and self._may_part_untimed(column):
                 raise self._run_or_species(column, f"the column {name!r} parts the rows as the names of runs would")
@@ -320,9 +323,9 @@ class Roles:
         return self._ask(f"{cause}. {advice}")
 
     def _labels_runs(self, column: int) -> bool:
-        """Of a column like `Rep`, which may as well be a repressor."""
+        """Whether a column with an ambiguous name, such as `Rep` (replicate or repressor), tells runs apart."""
         values = self.table.columns[column]
-        if self.times is not None and parts_runs(values, self.series, self.times):
+        if self.times is not None and separates_runs(values, self.series, self.times):
             return True
         finer = self.series.split_by(values)
         several = finer.count > self.series.count
@@ -337,6 +340,6 @@ class Roles:
         return column == self.free[0] and finer.are_laid_out_as_runs(self.series)
 
     def _is_shuffled_by(self, finer: Groups) -> bool:
-        """Whether times repeat, but in no group of `finer`."""
+        """Whether many times are repeated in the table, but none within a group of `finer`."""
         assert self.times is not None
         return self.series.split_by(self.times).within.mean() > 0.25 and not finer.split_by(self.times).within.any()

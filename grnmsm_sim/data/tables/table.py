@@ -12,7 +12,10 @@ from ssa.errors import InputError
 
 @dataclass
 class RawTable:
-    """Columns of numbers or text. `names` is None without a header. `place` names a row, for messages."""
+    """A table's columns of numbers or text, before their roles are known.
+
+    `names` is None without a header. For messages, `source` names the table and `place` names a row by its number.
+    """
 
     columns: list[NDArray[Any]]
     names: list[str] | None
@@ -20,7 +23,7 @@ class RawTable:
     place: Callable[[int], str] = lambda row: f"row {row}"
     may_hide_time: bool = True  # Whether a column may be the time or a row number, whatever it is called.
     comma_separated: bool = False
-    times: NDArray[Any] | None = None  # Where they are kept apart from the columns.
+    times: NDArray[Any] | None = None  # Set if the source keeps its times apart from the columns, as xarray does.
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.place(int(row))}: {problem}")
@@ -28,7 +31,7 @@ class RawTable:
 
 @dataclass(frozen=True)
 class Choices:
-    """None leaves it to the table. A column is given by its name, by its number from 1, or as "none"."""
+    """What the user said of the columns, or None to guess. A column is a name, a number from 1, or "none"."""
 
     species: list[str] | None = None
     time_column: str | None = None

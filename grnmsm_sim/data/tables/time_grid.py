@@ -91,7 +91,7 @@ def _aligned(track: Track, first: Track) -> NDArray[np.int32]:
 def _by_frames(
     numbers: list[NDArray[np.float64]], counts: list[NDArray[np.int32]], notices: list[Notice]
 ) -> tuple[list[NDArray[np.int32]], float]:
-    """Cuts where frames are missing. Also gives the step by which they are numbered."""
+    """Cuts trajectories where their frame `numbers` skip. Returns the pieces, and the usual step of the numbers."""
     steps = np.concatenate([np.diff(own) for own in numbers])
     step = float(np.quantile(steps[steps > 0], 0.5, method="lower")) if (steps > 0).any() else 1.0
     cuts = [np.flatnonzero(np.diff(own) != step) + 1 for own in numbers]
@@ -108,17 +108,17 @@ def _note_gaps(breaks: int, notices: list[Notice]) -> None:
 def _without_extra_rows(
     times: list[NDArray[np.float64]], counts: list[NDArray[np.int32]], dt: float | None, notices: list[Notice]
 ) -> tuple[list[NDArray[np.float64]], list[NDArray[np.int32]]]:
-    """Keeps only the frames of trajectories that have rows between theirs."""
+    """Drops the rows between a trajectory's evenly spaced frames, where it has such frames."""
     usual = [_spacing(instants) for instants in times]
     uneven = [number for number, t in enumerate(times) if t[-1] > t[0] and not _is_linear(t)]
     expected = {step for step, instants in zip(usual, times, strict=True) if step and len(instants) > 3}
     frames: dict[int, NDArray[np.intp]] = {}
-    for _ in range(2):  # A grid that is plain in one trajectory vouches for the same in another.
+    for _ in range(2):  # Twice, since a step found in one trajectory is then accepted in the others.
         for number in uneven:
             if number not in frames and (rows := grid_rows(times[number], usual[number], expected)) is not None:
                 frames[number] = rows
                 expected.add(float(f"{times[number][rows[1]] - times[number][0]:.6g}"))
-    # Where every jump has its row, the rows are events as well, and serve a dt that the frames do not.
+    # If every jump has a row, the rows can be read as events. That allows a dt that is no multiple of the frames' step.
     whole = all(records_every_jump(counts[number], times[number], rows) for number, rows in frames.items())
     if dt is not None and whole and not all(_stride(dt, step) for step in expected):
         return times, counts
@@ -141,10 +141,14 @@ def _stride(dt: float, spacing: float) -> int:
 def _by_times(
     times: list[NDArray[np.float64]], counts: list[NDArray[np.int32]], dt: float | None, notices: list[Notice]
 ) -> tuple[list[NDArray[np.int32]], float]:
-    """Snapshots are only ever thinned: holding one until the next would invent a state that did not change."""
+    """The trajectories with frames `dt` apart, and `dt`, which is chosen here if it is None.
+
+    Uneven rows are events, and each holds until the next. Even rows are snapshots, and are only ever thinned: to
+    repeat one would claim that the state had not changed.
+    """
     spacings = [_spacing(instants) for instants in times]
     if any(spacing is None and len(instants) > 2 for spacing, instants in zip(spacings, times, strict=True)):
-        spacings = [s if len(t) > 3 else None for s, t in zip(spacings, times, strict=True)]  # Even by chance.
+        spacings = [s if len(t) > 3 else None for s, t in zip(spacings, times, strict=True)]  # 3 rows prove nothing.
     even = [spacing for spacing in spacings if spacing]
     if dt is None:
         dt = max(even) if even else _default_spacing(times)
@@ -176,7 +180,7 @@ def _by_times(
 
 
 def _is_linear(times: NDArray[np.float64]) -> bool:
-    """Whether the times are equal steps, but for being printed to a few decimals or to six digits."""
+    """Whether the times are evenly spaced, allowing for their being printed to a few decimals or to six digits."""
     slack = 0.1 * (times[-1] - times[0]) / (len(times) - 1)
     error = np.abs(times - np.linspace(times[0], times[-1], len(times)))
     if error.max() <= slack * min(1, len(times) / 100):
@@ -186,7 +190,7 @@ def _is_linear(times: NDArray[np.float64]) -> bool:
 
 
 def _spacing(times: NDArray[np.float64]) -> float | None:
-    """The step of snapshots, some of which may be missing, or None for events."""
+    """The step between the times if they are even snapshots, perhaps with gaps. None for uneven events."""
     if times[-1] == times[0]:
         return None
     if _is_linear(times):

@@ -20,7 +20,7 @@ _MAX_CELLS = 20_000_000
 
 
 def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) -> list[RawTable]:
-    """A table for each visible sheet of numbers. If some of those have a time column, only for them."""
+    """A table for each visible sheet of numbers. If some sheets have a time column, the others are left out."""
     tables, skipped = {}, []
     for title, text in _sheets(path):
         try:
@@ -55,7 +55,7 @@ def _sheets(path: Path) -> list[tuple[str, str]]:
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise InputError(f"{path} unpacks to over {MAX_WORKBOOK_BYTES // 10**6} MB. Save the sheet as CSV.")
         with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Of styles and extensions that it does not keep.
+            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops.
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheets = [(sheet.title, _text(sheet, path)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except (InputError, MemoryError):
@@ -74,7 +74,7 @@ def _text(sheet: Any, path: Path) -> str:
                 raise InputError(f"{path} has a sheet of over {_MAX_CELLS:,} cells. Save it as CSV.")
             yield ["" if cell is None else " ".join(str(cell).split()) for cell in row] + [""] * (width - len(row))
 
-    sheet.reset_dimensions()  # Some programs state them wrongly.
+    sheet.reset_dimensions()  # Some programs record the sheet's size wrongly.
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows())
     return text.getvalue()

@@ -1,1 +1,1 @@
-"""From what a reader found to a network, in the same way for every format."""
+"""From a draft, which is a model as a reader found it, to a checked network, in the same way for every format."""

@@ -45,7 +45,7 @@ def times(*terms: Expr) -> Expr:
 
 
 def cancel(expr: Expr, names: Container[str]) -> Expr:
-    """`expr` with the given names cancelled where they can be: V·(k·A/V - B/V) is k·A - B. The rest is untouched."""
+    """`expr` with `names` cancelled wherever possible: V·(k·A/V - B/V) becomes k·A - B. The rest is left as written."""
     if not isinstance(expr, Call) or not any(name in names for name in symbols(expr)):
         return expr
     if expr.op not in ("*", "/"):

@@ -1,4 +1,4 @@
-"""Makes a draft a network, in the same way for every format, and says what it had to decide."""
+"""Turns a draft into a network, with a notice for each thing that had to be assumed."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -26,7 +26,7 @@ def finish(draft: Draft, values: Mapping[str, float], system_size: float | CellV
     if isinstance(system_size, CellVolume):
         system_size, notice = system_size.system_size(draft, values)
         draft.notices.append(notice)
-    if system_size is not None:  # The user has answered these.
+    if system_size is not None:  # That settles the doubts about units.
         draft.notices = [notice for notice in draft.notices if notice.code not in _UNITS]
     try:
         return _finished(draft, values, draft.system_size if system_size is None else system_size)
@@ -74,7 +74,7 @@ def _defaulted_counts(draft: Draft, values: Mapping[str, float]) -> list[Notice]
 
 
 def _causes(draft: Draft, sources: Iterable[str]) -> dict[str, str]:
-    """Each of `sources`, and each formula that depends on one, with that source."""
+    """Maps each name in `sources`, and each formula that depends on one, to that source."""
     causes = {name: name for name in sources}
     formulas = {**draft.parameters, **draft.observables}
     for name in in_order(formulas) if causes else ():
@@ -84,7 +84,7 @@ def _causes(draft: Draft, sources: Iterable[str]) -> dict[str, str]:
 
 
 def _dynamics(draft: Draft) -> list[tuple[str, Expr]]:
-    """What is worked out as a run goes on, each with a name for messages."""
+    """The formulas that a simulation evaluates, in rate laws and events, each with a description for messages."""
     return [(f"The rate of reaction {reaction.name!r}", reaction.law) for reaction in draft.reactions] + [
         (f"Event {event.name!r}", expr)
         for event in draft.events
@@ -93,7 +93,7 @@ def _dynamics(draft: Draft) -> list[tuple[str, Expr]]:
 
 
 def _start_clock(draft: Draft) -> None:
-    """Makes the time a parameter, if the dynamics reads it."""
+    """If a rate or an event reads the time, adds the parameter that stands for it: the network's `clock`."""
     timed = _causes(draft, draft.unusable.keys() & {THE_TIME})
     if not any(symbols(expr) & timed.keys() for _, expr in _dynamics(draft)):
         return
@@ -111,6 +111,7 @@ def _start_clock(draft: Draft) -> None:
 
 
 def _drop_unusable(draft: Draft) -> None:
+    """Drops the formulas that depend on something in `draft.unusable`, or raises if the simulation needs one."""
     causes, needed = _causes(draft, draft.unusable), _dynamics(draft)
     formulas = {**draft.parameters, **draft.observables}
     needed += [(f"The initial count of {name!r}", expr) for name, expr in draft.species.items()]
@@ -146,7 +147,10 @@ def _unused_modifiers(network: Network, modifiers: Mapping[str, list[str]]) -> l
 
 
 def _settle_shortages(network: Network, draft: Draft) -> None:
-    """Deals with reactions whose law lets them fire without enough of a reactant."""
+    """Deals with reactions whose law lets them fire without enough of a reactant.
+
+    If no rate reads that reactant, it is taken for a dummy source and held fixed. If one does, the user is warned.
+    """
     change = network.stoichiometry
     read = set().union(*map(symbols, network.laws))
     suspects = [
@@ -174,7 +178,7 @@ def _settle_shortages(network: Network, draft: Draft) -> None:
         draft.fixed += dummies
         message = f"{listed(dummies)} is used up, but no rate depends on it, so it would go negative. It is held fixed."
         draft.notices.append(Notice("dummy-source", message + " If it should run out, put it in the rate law."))
-        # A stand-in for a source has no reaction of its own. This is a real species, which a law has left out.
+        # A dummy source has no reaction that changes it alone. One that has is a real species, left out of a law.
         alone = change[np.count_nonzero(change, axis=1) == 1].any(axis=0)
         if real := [name for name in dummies if alone[network.index[name]]]:
             message = f"Holding {listed(real)} fixed undoes a reaction that only makes or removes it."

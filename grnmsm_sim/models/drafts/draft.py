@@ -13,9 +13,9 @@ from ssa.model.network import Network
 from ssa.model.reaction import Reaction
 
 JUMPS_ONLY = "The model must be a jump process without memory."
-THE_TIME = "the time"  # Stands for it until it is known whether the dynamics reads it.
+THE_TIME = "the time"  # A placeholder, until it is known whether a rate or an event reads the time.
 IMPLIED_COMPARTMENT = "default_compartment"  # Antimony's name for the one that a model gets if it declares none.
-STOICHIOMETRY_SUFFIX = "_stoich"  # Ends the names that Antimony makes up for stoichiometries, and ours.
+STOICHIOMETRY_SUFFIX = "_stoich"  # Ends the names that Antimony and our writers make up for stoichiometries.
 SECONDS = {
     "microseconds": 1e-6,
     "milliseconds": 1e-3,
@@ -28,13 +28,15 @@ SECONDS = {
 
 @dataclass
 class Draft:
-    """The arguments of `Network`, and what is yet to be settled.
+    """The arguments of `Network` as a reader found them, and what is yet to be settled.
 
-    `unusable` maps a name to why nothing may depend on it, such as "has no value"; what does depend
-    on one is dropped if it is mere output, and else refused. `reversible` and `modifiers` go by reaction name.
+    `unusable` maps a name to the reason why it cannot be simulated, such as "has no value". An output that depends on
+    such a name is dropped, and a rate, event or initial count that does is an error.
+    `unset_counts` are the species that the file gives no initial count.
+    `reversible` names the reactions that the file lets run backwards, and `modifiers` has those listed for each.
     `system_size` is the number of molecules in one unit of amount, if the file says that it is not 1.
-    `density` is the cell's compartment, and the molecules per m³ of one unit of amount in one unit of its size; or
-    else why the file does not say.
+    `density` names the cell's compartment, and gives the molecules per m³ that one unit of amount per unit of its size
+    stands for. If the file's units do not tell, it is the reason in words.
     """
 
     reactions: list[Reaction] = field(default_factory=list)
@@ -90,7 +92,7 @@ class Draft:
         )
 
     def forbid(self, name: str, reason: str) -> Expr:
-        """A stand-in for something that cannot be simulated. It is an error only if the dynamics reads it."""
+        """A placeholder for something that cannot be simulated. It is an error only if a simulation needs it."""
         self.unusable[name] = reason
         return Symbol(name)
 
@@ -98,7 +100,7 @@ class Draft:
         return self.forbid(THE_TIME, "only rates and events may read. Use a constant instead.")
 
     def add_formulas(self, formulas: Mapping[str, Expr]) -> None:
-        """Files named formulas as observables if they depend on the state, and else as derived parameters."""
+        """Adds each named formula as an observable if it depends on a count, and else as a derived parameter."""
         for name in in_order(formulas):
             varies = any(read in self.species or read in self.observables for read in symbols(formulas[name]))
             (self.observables if varies else self.parameters)[name] = formulas[name]

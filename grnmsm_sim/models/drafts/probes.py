@@ -1,4 +1,4 @@
-"""Learns how rate laws behave by trying them in many states. The states are the same each time."""
+"""Finds out how rate laws behave by evaluating them in many states. The states are random, but from fixed seeds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,13 +42,16 @@ def probe(expr: Expr, network: Network, given: Mapping[str, float] | None = None
 class WalkFindings:
     """What happened on walks from the initial state."""
 
-    fired: NDArray[np.bool_]  # By reaction.
-    negative: dict[int, NDArray[np.int64]]  # Reaction: a state in which its rate is below zero.
-    overdrawn: set[tuple[int, int]]  # Reaction, and a species of which it took more than there was.
+    fired: NDArray[np.bool_]  # Whether each reaction ever fired.
+    negative: dict[int, NDArray[np.int64]]  # For each reaction whose rate fell below zero, a state in which it did.
+    overdrawn: set[tuple[int, int]]  # Pairs of a reaction and a species of which it took more than there was.
 
 
 def random_walks(network: Network) -> WalkFindings:
-    """Walks that fire a reaction many times at a stride, while its law allows, and so get far in few steps."""
+    """Random walks from the initial state, to find what the laws do in states that can be reached.
+
+    A step picks any reaction with a positive rate and fires it up to millions of times, so that few steps get far.
+    """
     random = np.random.default_rng(0)
     change = network.stoichiometry
     states = np.tile(network.initial_state, (_WALKS, 1))

@@ -1,4 +1,8 @@
-"""Splits a reaction's net rate into its two directions, each of which is a jump of its own."""
+"""Splits a net rate, such as kf·a - kr·b, into a forward and a reverse reaction, since each is a jump of its own.
+
+A law can also be a difference without being a net rate. In k·(N - x), the factor counts the vacancies among N places,
+such as free binding sites, and the reaction runs one way only.
+"""
 
 from collections.abc import Collection
 from functools import cache
@@ -18,9 +22,10 @@ _ZERO = Number(0.0)
 
 
 def split_net_rates(network: Network, reversible: Collection[str]) -> tuple[list[Reaction], list[Notice]]:
-    """The reactions with net rates split. `reversible` names those that the file allows to run backwards.
+    """The reactions with net rates split, and notices. `reversible` names those that the file lets run backwards.
 
-    Many files mark a net rate as one-way. Such a law is split too, unless it makes sense as it stands.
+    Many files mark a net rate as one-way. Such a law is split too, unless it reads as a count of vacancies or as an
+    inhibition, and is not found to go negative.
     """
     reactions: list[Reaction] = []
     split: dict[bool, list[str]] = {True: [], False: []}  # By whether the file calls them reversible.
@@ -73,7 +78,10 @@ def split_net_rates(network: Network, reversible: Collection[str]) -> tuple[list
 
 
 def _directions(row: int, network: Network) -> tuple[Expr, Expr] | None:
-    """The forward and reverse laws, if the law is their difference and the reverse one needs just what it takes."""
+    """The forward and reverse laws of reaction `row`, or None if its law is not the difference of two such.
+
+    The reverse law must be 0 without a product, which it uses up, and must not need a reactant.
+    """
     parts = _signed_parts(network.written_laws[row], network)
     if parts is None or any((probe(part, network) < 0).any() for part in parts):
         return None
@@ -123,7 +131,7 @@ def _signed_parts(expr: Expr, network: Network) -> tuple[Expr, Expr] | None:
 
 
 def _counts_vacancies(row: int, network: Network) -> bool:
-    """Whether the law is like k·(1 - on): it fills free places, and another reaction empties them."""
+    """Whether the law is like k·(1 - on): it fills vacancies, and another reaction empties them again."""
     change = network.stoichiometry
     for base, power in factors(network.written_laws[row]).items():
         if power != 1 or not isinstance(base, Call) or base.op != "+" or base == network.written_laws[row]:
@@ -138,7 +146,7 @@ def _counts_vacancies(row: int, network: Network) -> bool:
 
 
 def _only_hinders(loss: Expr, reaction: Reaction, network: Network) -> bool:
-    """Whether what is subtracted counts other molecules, as in k·(total - bound), and so undoes nothing."""
+    """Whether the subtracted term reads only species outside the reaction, and so cannot be its reverse."""
     read = {
         name for name in symbols(loss) & network.index.keys() if network.stoichiometry[:, network.index[name]].any()
     }
@@ -146,9 +154,9 @@ def _only_hinders(loss: Expr, reaction: Reaction, network: Network) -> bool:
 
 
 def _places(row: int, network: Network) -> float | None:
-    """N, if the law fills N places, as k·(N - x), k·N - k·x and r·x·(1 - x/N) do. None for a law like k0 - k·x.
+    """The capacity N, if the law counts vacancies as k·(N - x), k·N - k·x and r·x·(1 - x/N) do. None for k0 - k·x.
 
-    The places must be emptied by another reaction, or be a single one, or be the molecules of a reactant.
+    That reading also needs another reaction that lowers x, or N = 1, or a reactant that starts at N - x molecules.
     """
     law, change = network.written_laws[row], network.stoichiometry
     start = network.parameters | network.initial_values
@@ -179,7 +187,7 @@ def _places(row: int, network: Network) -> float | None:
 
 
 def _whole_multiple(expr: Expr) -> str:
-    """The name in x or 2*x, and else nothing."""
+    """The name x if `expr` is x or a whole multiple such as 2*x, and else ""."""
     match expr:
         case Symbol(name):
             return name

@@ -51,7 +51,7 @@ def scaled(draft: Draft, system_size: float) -> Draft:
 
 
 def _without_other_molecules(reaction: Reaction) -> tuple[Expr, list[Expr]]:
-    """The law without the factors n - 1, n - 2, ... of its like reactants, and those factors."""
+    """The law without the factors n - 1, n - 2, ... of a reactant that is taken several times, and those factors."""
     powers = factors(reaction.law)
     runs = [falling(name, copies)[1:] for name, copies in reaction.reactants.items()]
     others = [factor for run in runs if all(powers[factor] > 0 for factor in run) for factor in run]
@@ -60,7 +60,7 @@ def _without_other_molecules(reaction: Reaction) -> tuple[Expr, list[Expr]]:
 
 
 def _is_total(expr: Expr, draft: Draft) -> bool:
-    """Whether `expr` is a weighted sum of species, which is then a count as they are."""
+    """Whether `expr` is a weighted sum of species. Such an observable becomes a count, as the species do."""
     if isinstance(expr, Call) and expr.op in ("+", "neg"):
         return all(_is_total(term, draft) for term in expr.args)
     varying = [(base, power) for base, power in factors(expr).items() if symbols(base) & draft.species.keys()]

@@ -27,7 +27,7 @@ _FREE_TEXT = re.compile(
     r"""|\b(?i:import)\s*["“](?P<file>[^"”\n]*)["”]|"[^"\n]*"|“(?P<curly>[^"”\n]*)”""",
     re.S,
 )
-_KEPT = re.compile(r'"([0-9]+)(?:\\\n)*"')  # Stands for free text, by its number, and spans as many lines.
+_KEPT = re.compile(r'"([0-9]+)(?:\\\n)*"')  # A numbered placeholder for a string or import, over as many lines.
 _WORD = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)")
 _CALLED = re.compile(r"[ \t]*\(")
 _DECLARES = re.compile(r"[ \t]+(?!(?:in|is|has)\b)[$\w]")
@@ -61,7 +61,10 @@ def read_antimony(text: str, folder: Path) -> Draft:
 
 
 class _Staging:
-    """Copies of the text and its imports that libantimony can take: plain names, and no path but ours."""
+    """Writes checked copies of a model and its imports to a scratch folder, for libantimony to read.
+
+    A name that libantimony would refuse is replaced by a stand-in, and each import points to another such copy.
+    """
 
     def __init__(self, scratch: Path) -> None:
         self.scratch = scratch
@@ -87,7 +90,7 @@ class _Staging:
         return name
 
     def prepared(self, text: str, folder: Path) -> str:
-        """Each line stays where it was, so that libantimony's line numbers are the user's."""
+        """`text` as libantimony can take it. No line moves, so that its line numbers are still the user's."""
         kept: list[str] = []
 
         def set_aside(piece: re.Match[str]) -> str:
@@ -107,7 +110,7 @@ class _Staging:
             raise InputError("A comment stands before the XML. Remove it.")
         code = "\n".join(plain_signs(line, row + 1, lines[row]) for row, line in enumerate(code.split("\n")))
         for row, line in enumerate(_KEPT.sub(lambda mark: "\n" * mark[0].count("\n"), code).split("\n")):
-            if re.search(r'["#]|//|/\*|```|^\s*<[?!\w]', line):  # A pasted sign must not open what was not checked.
+            if re.search(r'["#]|//|/\*|```|^\s*<[?!\w]', line):  # Pasted signs may have become a quote or comment.
                 raise line_error(row + 1, lines[row], "a quotation mark or a comment sign is out of place. Retype it")
         check_size(0, code.count("->") + code.count("=>"))
         code, notices = reviewed(code, lines)
@@ -142,7 +145,7 @@ class _Staging:
         """libantimony's `message` as an error of ours, with the user's own names and the line of `text` at fault."""
         for stand_in, name in self.originals.items():
             message = message.replace(stand_in, name)
-        message = message.rpartition("Error message(s) from libSBML:")[2]  # Those have no line in the text.
+        message = message.rpartition("Error message(s) from libSBML:")[2]  # Its line numbers are not the user's.
         message = " ".join(re.sub(r"(?m)^Reference:.*", "", message).split())[:400].rstrip(".")
         place = re.match(r"Error in model string, line (\d+): *(.*)", message)
         if place is None:

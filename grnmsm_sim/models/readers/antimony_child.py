@@ -17,7 +17,7 @@ def main(source: str, target: str, *search_path: str) -> int:
         loaded = antimony.loadAntimonyString(Path(source).read_text(encoding="utf-8")) >= 0
         sbml = antimony.getSBMLString(antimony.getMainModuleName()) if loaded else None
         text = sbml or antimony.getLastError() or ""
-    except UnicodeDecodeError as error:  # Its message quoted half of a character.
+    except UnicodeDecodeError as error:  # libantimony's message was cut in the middle of a character.
         sbml, text = None, error.object.decode(errors="replace")
     Path(target).write_text(text, encoding="utf-8")
     return 0 if sbml else REFUSED

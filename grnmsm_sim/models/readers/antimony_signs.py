@@ -34,7 +34,10 @@ def line_error(number: int, line: str, problem: str) -> InputError:
 
 
 def plain_signs(line: str, number: int, shown: str) -> str:
-    """`line` holds no comment or string. What is not ASCII afterwards is part of a name, or is `EMPTY`."""
+    """`line`, which has no comment or string, with ASCII operators. Only names and `EMPTY` may still be non-ASCII.
+
+    `number` and `shown` are the line's number and the user's own text of it, for messages.
+    """
     if line.isascii():
         return line.replace("**", "^")
     line = "".join(" " if c.isspace() else c for c in line if unicodedata.category(c) != "Cf")

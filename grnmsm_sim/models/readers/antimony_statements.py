@@ -47,7 +47,10 @@ class _Scope:
 
 
 def reviewed(code: str, lines: list[str]) -> tuple[str, list[Notice]]:
-    """`code` has plain signs, and no comments or free text. `lines` are the user's own, for messages."""
+    """The mended `code`, and notices. It must have plain signs and no comments or strings.
+
+    `lines` are the user's own, for messages.
+    """
     review = _Review(code, lines)
     for scope in review.scopes:
         review.mend_reactions(scope)
@@ -98,7 +101,7 @@ class _Review:
         return "".join(parts) + self.code[position:]
 
     def mend_reactions(self, scope: _Scope) -> None:
-        """libantimony keeps only the last reaction of a label, even of one that it made up itself."""
+        """Gives each reaction a label of its own: of those that share one, libantimony silently keeps only the last."""
         labels: dict[str, set[str]] = {}
         texts = [*(statement.text for statement in scope.others), *(law for _, law in scope.reactions)]
         mentioned = {word for text in texts if '"' not in text for word in re.findall(_NAME, text)}
@@ -164,7 +167,7 @@ class _Review:
             self.notices.append(Notice("repeated-value", message + " Remove the others."))
 
     def check_units(self) -> None:
-        """libantimony takes any name after a number for a unit, converts nothing, and then applies ^-1 to both."""
+        """Refuses `2 k` for `2*k`, and mixed units. libantimony ignores a name after a number, as a unit."""
         declared = BASE_UNITS | set(re.findall(rf"\b(?:unit|has)\s+({_NAME})", self.code))
         formulas = [s for s in self.statements if not _ARROW.search(s.text) and not re.match(r"\s*unit\s", s.text)]
         suffixes = [(s, found) for s in formulas for found in _SUFFIXED.finditer(re.sub(r"\bhas\s[^,=]*", "", s.text))]
@@ -190,7 +193,7 @@ class _Review:
                     raise self.error(statement, problem + ". Convert the values to one unit")
 
     def check_scopes(self) -> None:
-        """libantimony reads one model, and drops all that this one does not use."""
+        """Reports reactions that would be lost: libantimony reads one model, and drops what that does not use."""
         outside, *inner = self.scopes
         called = set(re.findall(rf"\b({_NAME})\s*\(", " ".join(statement.text for statement in self.statements)))
         unused = [scope for scope in inner if scope.reactions and scope.name not in called]

@@ -20,7 +20,7 @@ _CONSTANTS = {
     libsbml.AST_CONSTANT_FALSE: 0.0,
     libsbml.AST_NAME_AVOGADRO: AVOGADRO,
 }
-_FOLDED = {  # With the value for no operands.
+_FOLDED = {  # Operations on any number of operands, each with its value for none.
     libsbml.AST_PLUS: ("+", 0.0),
     libsbml.AST_TIMES: ("*", 1.0),
     libsbml.AST_LOGICAL_AND: ("and", 1.0),

@@ -134,7 +134,7 @@ class _NetReader:
         self.each("functions", lambda line, _: self.define(_DEFINITION, line, formulas))
         draft.add_formulas(formulas)
         for name, expr in formulas.items():
-            if name in draft.observables and isinstance(expr, Symbol):  # Only a group is a species' label.
+            if name in draft.observables and isinstance(expr, Symbol):  # A bare name would relabel the species.
                 draft.observables[name] = call("*", 1, expr)
         for name in in_order(draft.parameters) if has_parameters else ():
             with suppress(KeyError):
@@ -187,7 +187,7 @@ class _NetReader:
         return self.draft.forbid(f"the local function {name}", "has arguments. Let BioNetGen generate the network.")
 
     def choose_names(self) -> None:
-        """Groups keep their names. `A()` is `A`, unless that means something else."""
+        """Names the species. `A()` becomes `A`, unless something with another meaning has that name."""
         taken = {*self.groups, *self.defined}
         for name in sorted(self.groups.keys() & self.defined):
             new = unique(name + "_parameter", taken)
@@ -250,7 +250,7 @@ class _NetReader:
             formula = self.expression(found[1]) if found else Number(1.0)
             value = float(evaluate(formula, self.values))
             if symbols(formula) and 0 < value < math.inf and not symbols(formula) & symbols(rate):
-                return times(_rescaled(rate, 1 / value, tolerance=1e-7), formula)  # It has eight digits.
+                return times(_rescaled(rate, 1 / value, tolerance=1e-7), formula)  # It printed eight digits.
         return rate
 
 
@@ -268,7 +268,7 @@ def _rescaled(rate: Expr, factor: float, tolerance: float = 0.0) -> Expr:
 
 
 def _choices(reactants: Sequence[str]) -> list[Expr]:
-    """For each reactant in turn, the molecules left to choose from."""
+    """For each reactant in turn, the molecules left to choose from: A, A - 1, B for the reactants A, A, B."""
     return [falling(name, reactants[: place + 1].count(name))[-1] for place, name in enumerate(reactants)]
 
 

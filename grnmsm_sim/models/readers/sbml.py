@@ -22,7 +22,7 @@ _ANTIMONY_MODEL = "__main"
 
 
 def read_sbml(text: str, names: Mapping[str, str] | None = None) -> Draft:
-    """`names` maps stand-ins, within identifiers, to what the user wrote."""
+    """A draft of SBML `text`. `names` maps the Antimony reader's stand-in names back to what the user wrote."""
     document = open_document(text)  # It owns the model, so it must outlive the reader.
     return _SbmlReader(document.getModel(), names or {}).read()
 
@@ -32,7 +32,7 @@ def _scaled(expr: Expr, factor: float) -> Expr:
 
 
 class _SbmlReader:
-    """Works in the file's identifiers; `meanings` says what each stands for in a formula."""
+    """Reads one SBML model. `meanings` maps each identifier to its value in a formula, such as amount / volume."""
 
     def __init__(self, model: Any, names: Mapping[str, str]) -> None:
         self.model, self.names = model, names
@@ -118,7 +118,7 @@ class _SbmlReader:
             raise InputError(f"A rule or an initial assignment sets {key!r}, which is not declared. Declare it.")
         self.values = dict(declared)
         self.meanings = {key: Symbol(self.name(key)) for key in [*keys, *(r.getId() for r in self.reactions)]}
-        implied = IMPLIED_COMPARTMENT  # Nobody wrote it, so nobody will set it.
+        implied = IMPLIED_COMPARTMENT  # Antimony added it, not the user, so it need not be a parameter.
         if self.values.get(implied) == 1 and implied not in self.rules and implied not in self.initial:
             self.meanings[implied] = ONE
             del self.values[implied]
@@ -140,7 +140,7 @@ class _SbmlReader:
         return _scaled(self.meanings[key], self.units.size_factor(species, compartment))
 
     def laws(self) -> dict[str, Expr]:
-        """By reaction. A local parameter becomes a global one, named after its reaction if its name is not unique."""
+        """Each reaction's kinetic law. Local parameters become global, named after the reaction if they clash."""
         kinetics = [reaction.getKineticLaw() for reaction in self.reactions]
         local = [[law.getParameter(n) for n in range(law.getNumParameters())] if law else [] for law in kinetics]
         uses = Counter(parameter.getId() for parameters in local for parameter in parameters)
@@ -242,7 +242,7 @@ class _SbmlReader:
 
     def copies(self, reference: Any) -> Expr:
         key, species = reference.getId(), self.species[reference.getSpecies()]
-        made_up = key.endswith(STOICHIOMETRY_SUFFIX) and key not in self.read_names  # By a tool, for a formula.
+        made_up = key.endswith(STOICHIOMETRY_SUFFIX) and key not in self.read_names  # A tool named it.
         if reference.isSetStoichiometryMath():
             copies = self.meant(self.formulas.read(reference.getStoichiometryMath().getMath()))
         elif made_up and symbols(self.draft.parameters.get(self.name(key), ONE)):

@@ -43,7 +43,7 @@ def open_document(text: str) -> Any:
     if document.getModel() is None:
         reason = f" ({_summary(errors[0])})" if errors else ""
         raise InputError(f"The SBML holds no model that can be read{reason}. Export it again as Level 2 or 3.")
-    if document.getLevel() == 1 and not document.setLevelAndVersion(2, 1, False):  # Later ones lose a law's units.
+    if document.getLevel() == 1 and not document.setLevelAndVersion(2, 1, False):  # Later versions drop law units.
         raise InputError("This SBML Level 1 model cannot be converted. Export it as Level 2 or 3.")
     if has_submodels:
         options = libsbml.ConversionProperties()
@@ -62,7 +62,10 @@ def open_document(text: str) -> Any:
 
 
 def check_packages(text: str) -> bool:
-    """Refuses the packages that would be passed over, by namespace and not by prefix. True if there are submodels."""
+    """Refuses SBML packages whose dynamics would be silently ignored. Returns whether there are submodels.
+
+    A package is known by its namespace, since its prefix is arbitrary.
+    """
     tags: set[str] = set()
     required: list[str] = []
 
@@ -89,7 +92,7 @@ def check_packages(text: str) -> bool:
 
 
 def _harm(error: Any) -> str | None:
-    """What is wrong, if the complaint means that libsbml has read another model than the one written."""
+    """What is wrong, if this libsbml error means that it has misread the model. None if the error is harmless."""
     if error.getPackage() not in ("", "core") or not (error.isError() or error.isFatal()):
         return None
     if error.getErrorId() == libsbml.XMLAttributeTypeMismatch and (attribute := _BAD_VALUE.search(error.getMessage())):

@@ -10,7 +10,7 @@ from ssa.model.expression import Number
 
 
 def read_events(model: Any, formulas: Formulas) -> list[Event]:
-    """Those that can fire. In Level 2 a trigger is persistent, and counts as true before the start."""
+    """The events that have a trigger. As in Level 2, a trigger is by default persistent, and true before the start."""
     events = []
     for number, event in enumerate(model.getListOfEvents(), 1):
         name, trigger, priority = event.getId() or f"number {number}", event.getTrigger(), event.getPriority()

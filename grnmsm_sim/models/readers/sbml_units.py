@@ -17,7 +17,7 @@ _BUILT_IN = {  # Of Levels 1 and 2.
     "substance": ("mole", 1), "time": ("second", 1), "volume": ("litre", 1),
     "area": ("metre", 2), "length": ("metre", 1),
 }  # fmt: skip
-_IN_OTHERS = {  # Kind: the size, and the kind and power that it is a multiple of.
+_IN_OTHERS = {  # Units that are multiples of others: the factor, the base unit and its power.
     "item": (1.0, "", 0), "dimensionless": (1.0, "", 0), "avogadro": (AVOGADRO, "", 0),
     "litre": (1e-3, "metre", 3), "liter": (1e-3, "metre", 3), "meter": (1.0, "metre", 1),
 }  # fmt: skip
@@ -25,7 +25,7 @@ _IN_OTHERS = {  # Kind: the size, and the kind and power that it is a multiple o
 
 @dataclass(frozen=True)
 class _Unit:
-    """`size` times a product of powers of base units. A number of molecules has none."""
+    """`size` times a product of base units to the given `powers`. A unit that counts molecules has no powers."""
 
     size: float
     powers: dict[str, float]
@@ -36,7 +36,7 @@ class _Unit:
 
 
 class Units:
-    """`per_unit` is the number of firings in one unit of a kinetic law's amount."""
+    """A model's declared units. `per_unit` is the number of reaction events in the kinetic laws' unit of amount."""
 
     def __init__(self, model: Any) -> None:
         self.model, self.old = model, model.getLevel() < 3
@@ -78,7 +78,7 @@ class Units:
         return places[0], amount / volume.size
 
     def _amount(self, name: str) -> float | None:
-        """The molecules in one such unit, with moles taken at their word. A pure number may stand for anything."""
+        """The molecules in the unit `name`, with a mole as Avogadro's number. None for a unit that is no amount."""
         unit, definition = self._unit(name), self.model.getUnitDefinition(name)
         kinds = [libsbml.UnitKind_toString(u.getKind()) for u in definition.getListOfUnits()] if definition else [name]
         if unit is None or set(kinds) == {"dimensionless"} or not unit.is_usable:
@@ -102,12 +102,12 @@ class Units:
         return share
 
     def law_factor(self, law: Any) -> float:
-        """What brings a law with units of its own, as SBML had until Level 2 Version 1, to the model's."""
+        """The factor that converts a law with its own units, as allowed up to SBML L2V1, to the model's."""
         amount = self._ratio(law.getSubstanceUnits(), self.extent) if law.getSubstanceUnits() else 1.0
         return amount * (self._ratio("time", law.getTimeUnits()) if law.getTimeUnits() else 1.0)
 
     def size_factor(self, species: Any, compartment: Any) -> float:
-        """What brings a compartment's size to the unit in which a species' concentration is meant."""
+        """The factor that converts a compartment's size to the unit in which a species' concentration is given."""
         if not species.getSpatialSizeUnits():
             return 1.0
         default = {1: "length", 2: "area"}.get(compartment.getSpatialDimensions(), "volume")
@@ -117,7 +117,7 @@ class Units:
         return str(species.getSubstanceUnits() or ("substance" if self.old else self.model.getSubstanceUnits()))
 
     def _molecules(self, name: str) -> float | None:
-        """In one such unit, if it is a multiple of the item. Moles are not taken at their word."""
+        """The molecules in the unit `name`, if it is a multiple of the item. None for moles, seldom meant."""
         unit = self._unit(name)
         if unit is None or unit.powers:
             return None

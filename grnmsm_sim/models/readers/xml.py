@@ -18,7 +18,7 @@ def checked_xml(text: str) -> tuple[str, str]:
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
     parser = expat.ParserCreate()
     roots: list[str] = []
-    children: list[int] = []  # Of each open element, so far.
+    children: list[int] = []  # For each open element, its children so far, or -1 if it is no MathML operation.
     operands: list[int] = []  # The same, summed over the open MathML operations.
 
     def start(tag: str, _: Any) -> None:

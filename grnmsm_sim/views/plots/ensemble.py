@@ -1,4 +1,4 @@
-"""What a weighted ensemble's store says about its own settling."""
+"""Reads from a weighted ensemble's store how each basin's weight and exit rate changed over the iterations."""
 
 from dataclasses import dataclass
 
@@ -14,14 +14,15 @@ from ssa.storage.store import Store
 _REPLICAS = 4
 _CHUNKS = 12
 _POINTS = 24
-_ORIGINS = 128  # They are stored as int8.
+_ORIGINS = 128  # The most basins that a walker's `origin` can name, since it is stored as int8.
 
 
 @dataclass(frozen=True, eq=False)
 class BasinHistory:
-    """Around each of `iterations` (rows), the weight that was last in each basin (columns) and the rate out of it.
+    """Averages around each of `iterations` (rows), for each basin (columns).
 
-    `macrostates` has the one that holds most of each basin.
+    `weights` is that of the walkers that were last in the basin, and `rates` is how fast they pass to another.
+    `macrostates` has, for each basin, the macrostate that holds most of its weight, or -1.
     """
 
     iterations: Floats

@@ -22,12 +22,12 @@ _LEADER = 12  # A label further than this from its point is tied to it by a line
 
 
 class Labels(Artist):
-    """Moves each label to the nearest free place as the figure is drawn, when sizes are known at last.
+    """Moves each label to the nearest free place. It does so as the figure is drawn, since only then are sizes known.
 
     `project` turns the labels' points into the axes' two coordinates.
     """
 
-    zorder = -10  # Before the labels themselves.
+    zorder = -10  # So that this is drawn first, and places the labels before they are drawn.
 
     def __init__(self, ax: Axes, project: Callable[[Floats], Floats] = np.asarray) -> None:
         super().__init__()
@@ -95,7 +95,7 @@ def _overlap(centres: Floats, half: Floats, other: Floats, other_half: Floats) -
 def arrow(
     ax: Axes, start: Floats, end: Floats, width: float, colour: str, *, bend: float = 0.0, gap: float = 0.0
 ) -> None:
-    """Its head is large enough to see however thin it is. It stops `gap` points short of either end."""
+    """Draws an arrow whose head is visible however thin it is. It stops `gap` points short of either end."""
     patch = FancyArrowPatch(
         tuple(start),
         tuple(end),

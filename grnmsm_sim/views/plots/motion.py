@@ -35,7 +35,7 @@ from grnmsm_sim.views.plots.style import (
 from ssa.errors import InputError
 
 _FRAMES = 1500
-_SECONDS = 0.5  # Of nominal simulation, when the length of a fresh trajectory is left open.
+_SECONDS = 0.5  # The estimated computing time that a new trajectory may take, if no duration is given.
 _MAX_SECONDS = 600.0
 _LINES = (INK, "#a50f15", "#54278f", "#6b737d")
 
@@ -254,6 +254,7 @@ class MotionPlots(Canvas):
 
 
 def _three_ways(sampled: bool) -> list[Any]:
+    """Legend entries for the curves by microstates, by macrostates and, if `sampled`, by simulation."""
     simulated = [key("simulated", marker="o", linestyle="", markersize=3)] * sampled
     return [key("microstates", linewidth=3.5, alpha=0.4), key("macrostates", linestyle="--", linewidth=1.2), *simulated]
 

@@ -17,7 +17,7 @@ from grnmsm_sim.views.plots.style import INK, Canvas, axes, literal, number, per
 
 _MAX_GENES = 20
 _NUMBERED = 4  # Up to this many macrostates, each arrow carries its number.
-_MINOR = 0.02  # Of the switches out of a macrostate.
+_MINOR = 0.02  # A switch is minor below this share of a macrostate's exits.
 _BEND = 0.09
 
 

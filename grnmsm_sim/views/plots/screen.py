@@ -16,7 +16,7 @@ from ssa.errors import InputError
 
 _RANKED = 24  # Rows for which a figure has room.
 _LABELLED = 8  # A heat map with more changes than this has no room for numbers.
-_DECADES = 4  # Of colour on the slow side of the baseline, at most: one hopeless pair must not bleach the rest.
+_DECADES = 4  # The colours span at most this many above the baseline, or one very slow pair would fade the rest.
 
 
 def plot_screen(screen: Screen, ax: Axes | None = None, *, pairs: bool = False) -> Axes:
@@ -92,7 +92,7 @@ def _heat_map(screen: Screen, ax: Axes | None) -> Axes:
     centre = _shown(screen.unperturbed) if screen.baseline.low > 0 else math.sqrt(least * most)
     reach = max(centre / least, min(most / centre, 10.0**_DECADES), 2)
     norm, palette = LogNorm(centre / reach, centre * reach), colormaps["RdBu_r"]
-    # A bound below the baseline says nothing of which side it is on.
+    # A lower bound below the baseline may hide a faster or a slower switch, so it gets the neutral colour.
     open_ = [place for place, row in rows.items() if row.bound and row.mfpt.low < centre]
     for line, column in open_:
         times[line, column] = centre

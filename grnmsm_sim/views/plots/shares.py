@@ -18,7 +18,7 @@ from grnmsm_sim.views.plots.style import FAINT, SIZE, axes, colours, key, legend
 from ssa.errors import InputError
 
 _RARE = 0.005  # A smaller share could not be told from 0 on a linear axis.
-_DECADES_BELOW = 3  # A logarithmic axis reaches so far below the least share that matters.
+_DECADES_BELOW = 3  # A logarithmic axis reaches this many decades below the least share that matters.
 _MOST_STEPS = 12
 _WIDE = 50  # Doses that span this factor get a logarithmic axis.
 
@@ -85,12 +85,12 @@ def save_response(response: Sweep, path: Path) -> None:
 def _plot_shares(
     positions: Sequence[float],
     curves: Mapping[str, Sequence[Estimate]],
-    telling: Sequence[float],
+    decisive: Sequence[float],
     ax: Axes | None,
     marker: str = "",
 ) -> Axes:
-    """One line and band for each of `curves`. The axis is logarithmic if one of the `telling` shares needs that."""
-    least = min((share for share in telling if share > 0), default=1)
+    """A line and a band for each of `curves`. The axis is logarithmic if one of the `decisive` shares is tiny."""
+    least = min((share for share in decisive if share > 0), default=1)
     ax, rare = axes(ax), least < _RARE
     floor = least / 10**_DECADES_BELOW if rare else 0.0
     for (name, shares), colour in zip(curves.items(), colours(len(curves)), strict=True):

@@ -28,7 +28,7 @@ _COLOURS = (
 
 
 def colours(count: int) -> list[str]:
-    """In the order of the macrostates. Beyond 16 they repeat, and the labels tell them apart."""
+    """A colour for each of `count` macrostates. Beyond 16 they repeat, and the labels tell them apart."""
     return [_COLOURS[index % len(_COLOURS)] for index in range(count)]
 
 
@@ -96,11 +96,12 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE, **keywords: Any) -> 
 
 
 def key(label: str, **style: Any) -> Line2D:
+    """A legend entry that stands for no one line of the figure."""
     return Line2D([], [], label=label, **{"color": INK, **style})
 
 
 def legend(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> None:
-    """Beside the axes, where it covers nothing."""
+    """Puts the legend beside the axes, where it covers nothing."""
     ax.legend(
         handles,
         [str(handle.get_label()) for handle in handles],
@@ -141,7 +142,7 @@ def log_scale(ax: Axes, which: str) -> None:
 
 
 def positive(values: Any) -> np.ndarray:
-    """With nan for whatever a logarithmic axis cannot show."""
+    """`values`, with nan for whatever a logarithmic axis cannot show."""
     values = np.asarray(values, dtype=np.float64)
     return np.where((values > 1e-250) & (values < 1e250), values, np.nan)
 

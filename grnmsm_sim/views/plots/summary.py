@@ -1,4 +1,4 @@
-"""What to show of a result when the user has not said."""
+"""The default axes for the landscape of a network with many proteins."""
 
 from dataclasses import replace
 

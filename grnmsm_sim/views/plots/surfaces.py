@@ -28,7 +28,7 @@ _DEPTH = LinearSegmentedColormap.from_list("depth", ["#2c3a4d", "#64788f", "#a3b
 _HEIGHT = "quasipotential (−ln probability)"
 _BEND = 0.12
 _LISTED = 9
-_APART = 0.24  # Of the axes: the least room for an arrow between two macrostates.
+_APART = 0.24  # The least room for an arrow between two macrostates, as a share of the axes' width.
 
 
 class SurfacePlots(Canvas):
@@ -274,6 +274,7 @@ class SurfacePlots(Canvas):
         return height, float(min(top, height[np.isfinite(height)].max() + 1))
 
     def _ground(self, ax: Axes, land: Landscape, alpha: float = 1.0) -> None:
+        """Draws the quasipotential, as the background of a figure."""
         height, top = self._height(land)
         if len(land.labels) == 1:
             x, curve, owners = land.centres[0], np.minimum(height, 2 * top), land.by_macrostate.argmax(axis=0)
@@ -311,7 +312,7 @@ class SurfacePlots(Canvas):
         return gaussian_filter(land.by_macrostate, [0, *[0.8] * len(land.labels)], mode="constant")
 
     def _peaks(self, land: Landscape) -> Floats:
-        """Where each macrostate is likeliest, in the figure's coordinates. Of several on one peak, the means."""
+        """Where each macrostate is likeliest, in the figure's coordinates. If several share a peak, their means."""
         parts = self._smoothed(land)
         flat, bins = parts.reshape(len(parts), -1), np.indices(parts.shape[1:]).reshape(parts.ndim - 1, -1).T
         peaks, means = bins[flat.argmax(axis=1)], flat @ bins / np.maximum(flat.sum(axis=1, keepdims=True), 1e-300)
@@ -354,7 +355,7 @@ def _window(shown: np.ndarray) -> tuple[slice, ...]:
 
 
 def _spots(points: Floats) -> Indices:
-    """For each point of the unit square, the first that lies at about the same place."""
+    """For each of `points` in the unit square, the number of the first that lies at about the same place."""
     return (np.linalg.norm(points[:, None] - points, axis=2) < 0.07).argmax(axis=1)
 
 

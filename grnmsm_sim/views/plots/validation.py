@@ -253,7 +253,7 @@ class ValidationPlots(Canvas):
         return self.result.evidence
 
     def _linked(self) -> Evidence:
-        """Where no crossing was seen, the curves would show only the link that was put in its place."""
+        """The evidence, if all macrostates were seen to exchange. If not, a plot would show only an assumed rate."""
         if self._evidence().unlinked:
             raise InputError("Some phenotypes were never seen to cross, so there is nothing to test. Sample more.")
         return self._evidence()
@@ -285,12 +285,12 @@ def _shades(count: int) -> Sequence[Any]:
 
 
 def _bounded(estimates: np.ndarray) -> np.ndarray:
-    """Of rows (value, low, high)."""
+    """Which rows (value, low, high) are positive and finite throughout."""
     return np.isfinite(positive(estimates)).all(axis=1)
 
 
 def _limits(estimates: np.ndarray) -> tuple[float, float]:
-    """The value of an unbounded estimate means nothing, so it gets no room."""
+    """Axis limits that hold the ends of the intervals. Values are ignored, as an unbounded one means nothing."""
     return span(estimates[:, 1:], margin=2)
 
 

@@ -64,7 +64,7 @@ def write_report(
 
 
 def write_page(path: Path, name: str, body: Callable[[], Sequence[str]], overwrite: bool) -> Path:
-    """`body` is called once it is known that the file can be written."""
+    """Writes an HTML page titled `name`. `body`, which is slow to draw, is called only once the file is open."""
     with new_file(path, overwrite=overwrite) as file:
         style = Html(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))
         head = tag("head", _HEAD, tag("title", name), tag("style", style))

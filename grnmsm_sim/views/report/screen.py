@@ -23,7 +23,7 @@ _PAIRS = Panel(
     "> marks a lower bound, and ? a time that is not reliable.",
 )
 _SHOWN_REACTIONS = 6
-_NARROW = 4  # Genes whose heat map fits beside the ranking.
+_NARROW = 4  # Up to this many genes, the heat map fits beside the ranking.
 
 
 def screen_files(screen: Screen) -> tuple[bytes, bytes, bytes]:

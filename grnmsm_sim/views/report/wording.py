@@ -12,7 +12,11 @@ _LISTED = 4
 
 
 def quote(estimate: Estimate, reliable: bool, *, share: bool = False) -> tuple[str, str]:
-    """What may be said of an estimate, and its interval if that is a value. Of an unreliable one, only bounds."""
+    """An estimate as two texts: its value, and its interval.
+
+    If the estimate is unreliable or has an open end, the first text gives only bounds. The second is then empty, as it
+    is for an exact number. With `share` the numbers are percentages.
+    """
     show, (value, low, high) = percent if share else number, (estimate.value, estimate.low, estimate.high)
     if low == high:
         return show(value, telling_digits(value, 4) if reliable else 2), ""
