@@ -19,19 +19,40 @@ from ssa.errors import InputError
 from ssa.model.structure import find_structure
 
 _POINTS = 60
-_MAX_STRIDES = 12  # Of 8 times the fastest timescale in hand: nothing faster is left after that.
-_SECONDS = 2.0  # Of nominal simulation, when the number of trajectories is left open.
+_MAX_STRIDES = 12  # Each lasts 8 times the shortest known timescale. After this many, all faster modes have died out.
+_SECONDS = 2.0  # The estimated computing time for simulations, if no number of trajectories is given.
 _MAX_SECONDS = 3600.0
 _WINDOWS = 8  # Each trajectory of an autocorrelation is this many times its longest delay.
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The probability of each of the macrostates `names` at each of `times`, shape (times, C), after `start`.
+    """The probability of each macrostate over time, after a given start. `relaxation` returns it.
 
-    `full` is from the microstate model and `coarse` from the macrostates' transition matrix. `sampled` is from
-    `trajectories` fresh simulations, or None. Each error is the largest difference between `full` and `coarse`
-    in any macrostate: for this start, for the worst microstate, and for the worst macrostate's local equilibrium.
+    Attributes
+    ----------
+    names : tuple of str
+        The macrostates, in the order of the columns.
+    start : dict of str to int
+        The count of every species at time 0.
+    times : ndarray, shape (times,)
+        In the model's unit.
+    full : ndarray, shape (times, macrostates)
+        The probabilities by the microstate model.
+    coarse : ndarray, shape (times, macrostates)
+        The same by the macrostates' transition matrix.
+    sampled : ndarray of shape (times, macrostates), or None
+        The shares of the simulated cells, if there were any.
+    standard_error : ndarray of shape (times, macrostates), or None
+        The binomial standard error of `sampled`.
+    trajectories : int
+        The number of cells that were simulated.
+    error : ndarray, shape (times,)
+        The largest difference between `full` and `coarse` in any macrostate.
+    worst_error : ndarray, shape (times,)
+        The largest such difference from any starting microstate.
+    equilibrium_error : ndarray, shape (times,)
+        The largest such difference for cells that start in equilibrium within one macrostate.
     """
 
     names: tuple[str, ...]
@@ -47,17 +68,31 @@ class Relaxation:
 
     @property
     def standard_error(self) -> Floats | None:
-        """Of `sampled`."""
+        """The binomial standard error of `sampled`, or None if nothing was simulated."""
         return None if self.sampled is None else np.sqrt(self.sampled * (1 - self.sampled) / self.trajectories)
 
 
 @dataclass(frozen=True, eq=False)
 class Autocorrelation:
-    """The stationary autocovariance of `observable` at each of `times`, over its variance.
+    """The steady-state autocovariance of a quantity, divided by its variance. `autocorrelation` returns it.
 
-    `full` is from the microstate model. `coarse` is from the macrostates alone, and starts below 1 by the share
-    of the variance within them. `sampled` and its `standard_error` are from trajectories, or None.
-    `relaxation_times` has, under those three names, when each curve falls to 1/e of its start: inf if it does not.
+    Attributes
+    ----------
+    observable : str
+        The species, expression or macrostate.
+    times : ndarray, shape (times,)
+        The delays, in equal steps from 0, in the model's unit.
+    full : ndarray, shape (times,)
+        The autocorrelation by the microstate model.
+    coarse : ndarray, shape (times,)
+        The same by the macrostates alone. It starts below 1, by the share of the variance that lies within them.
+    sampled : ndarray of shape (times,), or None
+        The same from trajectories, if there were any.
+    standard_error : ndarray of shape (times,), or None
+        The standard error of `sampled`. It needs two trajectories or more.
+    relaxation_times : dict of str to float
+        For "full", "coarse" and any "sampled", the delay at which that curve has fallen to 1/e of its start. It is inf
+        if the curve does not fall so far, and 0 if it starts at 0.
     """
 
     observable: str
@@ -77,10 +112,44 @@ def relaxation(
     trajectories: int | None = None,
     seed: int | None = None,
 ) -> Relaxation:
-    """How the network forgets `start`, which gives the counts that differ from the initial state.
+    """The probability of each macrostate over time, for cells that all start in one state.
 
-    `times` run by default to four times t2; for a sampled result they are rounded to multiples of the lag.
-    `trajectories` is by default up to 2,000, as many as take a second or two, and none if switches are too rare.
+    It is worked out in three ways, which agree if the macrostates describe the network well: from the microstate model,
+    from the macrostates' transition matrix, and from new simulations.
+
+    Parameters
+    ----------
+    result : Result
+        Sampled or exact.
+    start : mapping of str to int, optional
+        The counts that differ from the network's initial state, or for a result without a network, from its likeliest
+        state. Naming a state of a promoter empties its other states.
+    times : array_like, shape (times,), optional
+        Rising times from 0 on, in the model's unit. For a sampled result they are rounded to multiples of the lag. The
+        default is up to about 60 equal steps, to four times the slowest timescale.
+    trajectories : int, optional
+        How many cells to simulate, or 0 for none. The default is as many as take about two seconds, up to 2,000, and
+        none if that is fewer than 50 or the result has no network.
+    seed : int, optional
+        Makes the simulations repeatable.
+
+    Returns
+    -------
+    Relaxation
+        With the curves `full`, `coarse` and `sampled`. `result.plot.relaxation()` draws it.
+
+    Raises
+    ------
+    InputError
+        If the start is outside the model, or the trajectories asked for would take over an hour.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> result = gm.exact("ets", max_count=50)
+    >>> curves = gm.relaxation(result, {"a": 30, "b": 0}, times=[0, 10, 100], trajectories=0)
+    >>> curves.full.shape == (3, len(result.names))
+    True
     """
     micro, count = result.micro, len(result.names)
     state, grid = _start_state(result, start), _times(result, times)
@@ -101,10 +170,11 @@ def relaxation(
         local.append(abs(laws.T @ chances - matrix).max())
     runs, sampled = _affordable(result, trajectories, grid[-1], 2_000, 50), None
     if runs:
-        labels = _labels(result, _simulate(result, np.tile(state, (runs, 1)), np.diff(grid, prepend=0), seed))
-        sampled = (labels[..., None] == np.arange(count)).sum(axis=0) / np.maximum((labels >= 0).sum(axis=0), 1)[
-            :, None
-        ]
+        labels = macrostates_of(
+            result, fresh_trajectories(result, np.tile(state, (runs, 1)), np.diff(grid, prepend=0), seed)
+        )
+        tally = (labels[..., None] == np.arange(count)).sum(axis=0)
+        sampled = tally / np.maximum(tally.sum(axis=1, keepdims=True), 1)
     counts = dict(zip(result.layout.labels, state.tolist(), strict=True))
     error = abs(np.array(full) - coarse).max(axis=1)
     return Relaxation(
@@ -121,16 +191,43 @@ def autocorrelation(
     duration: float | None = None,
     seed: int | None = None,
 ) -> Autocorrelation:
-    """The autocorrelation of a species, an expression, or being in a macrostate, up to the delay `duration`.
+    """How long a quantity remembers its value in the steady state.
 
-    `trajectories` is a number to simulate from the stationary law (by default what takes a second or two), or
-    stationary frames of shape (trajectories, frames, species), `dt` apart.
+    It is worked out in three ways: from the microstate model, from the macrostates alone, and from trajectories.
+
+    Parameters
+    ----------
+    result : Result
+        Sampled or exact.
+    observable : str
+        A species, an expression such as "a-b", or a macrostate's name, which stands for 1 inside it and 0 outside.
+    trajectories : int or array_like of shape (trajectories, frames, species), optional
+        How many trajectories to simulate, or 0 for none; or your own, which must be in the steady state. The default is
+        as many as take about two seconds, up to 256, and none if that is fewer than 16 or the result has no network.
+    dt : float, optional
+        The time between the frames of your own trajectories, which need it. For a sampled result it must divide the lag
+        or be a multiple of it.
+    duration : float, optional
+        The longest delay, in the model's unit; by default four times the slowest timescale. It is cut to half the
+        length of your own trajectories.
+    seed : int, optional
+        Makes the simulations repeatable.
+
+    Returns
+    -------
+    Autocorrelation
+        With the curves `full`, `coarse` and `sampled`. `result.plot.autocorrelation()` draws it.
+
+    Raises
+    ------
+    InputError
+        If the observable never changes, your trajectories do not fit, or those asked for would take over an hour.
     """
     micro, cloud, count = result.micro, result.micro.cloud, len(result.names)
 
     def measure(states: np.ndarray) -> Floats:
         if observable in result.names:
-            return (_labels(result, states) == result.index(observable)) * 1.0
+            return (macrostates_of(result, states) == result.index(observable)) * 1.0
         return observe(result, observable, states)
 
     values = measure(cloud.states)
@@ -152,7 +249,7 @@ def autocorrelation(
         frames, stride = frames.reshape(-1, *frames.shape[-2:]), round(grid[1] / step)
     elif runs := _affordable(result, trajectories, _WINDOWS * grid[-1], 256, 16):
         first = cloud.states[np.random.default_rng(seed).choice(len(values), runs, p=cloud.weights)]
-        frames, stride = _simulate(result, first, np.full(_WINDOWS * (len(grid) - 1), grid[1]), seed), 1
+        frames, stride = fresh_trajectories(result, first, np.full(_WINDOWS * (len(grid) - 1), grid[1]), seed), 1
     spread = None
     if frames is not None:
         series = measure(frames)
@@ -170,10 +267,10 @@ def autocorrelation(
 def _delays(
     result: Result, frames: np.ndarray | None, dt: float | None, duration: float | None
 ) -> tuple[float, Floats]:
-    """The spacing of the frames, and even delays that both they and the model have."""
+    """The spacing of the frames, and evenly spaced delays that are multiples both of it and of the model's lag."""
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"duration is {duration!r}. Give a positive time.")
-    duration, lag = duration or _span(result), result.micro.chain.lag
+    duration, lag = duration or 4 * slowest_timescale(result), result.micro.chain.lag
     unit = lag or duration / _POINTS
     if frames is not None:
         if dt is None or not dt > 0 or frames.ndim < 2 or frames.shape[-1] != len(result.layout.species):
@@ -198,15 +295,17 @@ def _decay_time(times: Floats, curve: Floats) -> float:
     return float(np.interp(1 / math.e, heights, times[pair]))
 
 
-def _span(result: Result) -> float:
+def slowest_timescale(result: Result) -> float:
+    """The longest finite timescale, or the lag if there is none."""
     timescales = result.kinetics.best.timescales
-    return 4 * float(max(timescales[np.isfinite(timescales)], default=result.lag))
+    return float(max(timescales[np.isfinite(timescales)], default=result.lag))
 
 
 def _times(result: Result, times: ArrayLike | None) -> Floats:
     if times is None:
-        step = result.lag * math.ceil(_span(result) / _POINTS / result.lag)
-        return step * np.arange(math.ceil(_span(result) / step) + 1, dtype=np.float64)
+        end = 4 * slowest_timescale(result)
+        step = result.lag * math.ceil(end / _POINTS / result.lag)
+        return step * np.arange(math.ceil(end / step) + 1, dtype=np.float64)
     grid = np.atleast_1d(np.asarray(times, dtype=np.float64))
     if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all() or (np.diff(grid, prepend=0) < 0).any():
         raise InputError("times must be a list of finite times, from 0 or later, in rising order.")
@@ -235,7 +334,8 @@ def _start_state(result: Result, start: Mapping[str, int] | None) -> Indices:
 def _expectations(result: Result, functions: Floats, times: Floats) -> Iterator[Floats]:
     """The expected value of the columns of `functions` after each of `times`, from every microstate.
 
-    They are integrated only until they lie in the span of the slow modes, which then serve for any time, however long.
+    They are propagated step by step only until the fast modes have died out. From then on they are a sum of slow
+    eigenvectors, each of which decays exponentially, so that a long time costs no more than a short one.
     """
     chain, spectrum = result.micro.chain, result.micro.spectrum
     stride = 8 * (spectrum.timescales[-1] if chain.size > 1 else 1.0)
@@ -312,8 +412,8 @@ def _affordable(result: Result, asked: object, duration: float, most: int, least
     return runs if runs >= least else 0
 
 
-def _simulate(result: Result, states: np.ndarray, steps: Floats, seed: int | None) -> np.ndarray:
-    """The states after each of `steps` in turn, shape (trajectories, steps, species)."""
+def fresh_trajectories(result: Result, states: np.ndarray, steps: Floats, seed: int | None) -> np.ndarray:
+    """New trajectories from `states`, with a frame after each of `steps`: shape (trajectories, steps, species)."""
     from ssa.simulator import Simulator
     from ssa.streams import stream_keys
 
@@ -326,8 +426,8 @@ def _simulate(result: Result, states: np.ndarray, steps: Floats, seed: int | Non
     return np.concatenate(frames[1:], axis=1)
 
 
-def _labels(result: Result, states: np.ndarray) -> Indices:
-    """Macrostates, with a state beyond the box taken back to its wall."""
+def macrostates_of(result: Result, states: np.ndarray) -> Indices:
+    """As `result.label`, but a count above an exact result's limit on copy numbers is taken to be at that limit."""
     if result.method == "exact":
         states = np.minimum(states, result.micro.cloud.states.max(axis=0))
     return result.label(states)

@@ -39,9 +39,10 @@ def find_products(network: Network) -> dict[str, Product]:
 
 
 def choose_genes(network: Network, names: Sequence[str] | None, watched: Collection[str] = ()) -> dict[str, Product]:
-    """The products called `names`, or else one for each gene. The species `watched` are those that conditions read.
+    """The products called `names`, or by default one for each gene.
 
-    A transcript stands for the same gene as its protein, and a species that nothing reads can change nothing.
+    The default leaves out a transcript, which stands for the same gene as its protein. It also leaves out a species
+    that no rate reads, unless it is among `watched`, the species that the source and target conditions read.
     """
     products = find_products(network)
     if not products:
@@ -72,7 +73,7 @@ def _named(network: Network, products: dict[str, Product], names: Sequence[str])
 
 
 def _is_transcript(network: Network, readers: list[set[str]], made: Product, products: dict[str, Product]) -> bool:
-    """Whether all that it does is to decay, and to be the only source of other products, in proportion to its count."""
+    """Whether `made` acts like an mRNA: it only decays, and is the sole source of other products, at a linear rate."""
     name, change = network.species[made.column], network.stoichiometry
     uses = {row for row, read in enumerate(readers) if name in read}
     uses -= {row for row in uses if change[row, made.column] < 0 and np.count_nonzero(change[row]) == 1}
@@ -105,7 +106,31 @@ def list_changes(genes: Collection[str], fold: float, pairs: bool) -> list[dict[
 
 
 def perturbed(network: Network, changes: Changes) -> Network:
-    """`network` with every reaction that makes each named product, from nothing or from a template, multiplied."""
+    """Knocks genes down or over-expresses them, as `screen` does, by multiplying their rates of synthesis.
+
+    Parameters
+    ----------
+    network : Network
+        It is not changed.
+    changes : mapping of str to float
+        A factor for each gene, which is named by its product: 0 is a knock-out, 0.25 a fourfold knock-down and 4 a
+        fourfold over-expression. It multiplies every reaction that makes the product without using anything up.
+
+    Returns
+    -------
+    Network
+        The network with those rates.
+
+    Raises
+    ------
+    InputError
+        If no such reaction makes a named species, or a factor is negative or not finite.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> knocked_down = gm.perturbed(gm.load("ets"), {"a": 0.25})
+    """
     if not changes:
         return network
     reactions, products = list(network.reactions), find_products(network)

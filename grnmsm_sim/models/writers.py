@@ -25,19 +25,30 @@ _MATHML = {
     "<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq", "ceil": "ceiling",
     "asin": "arcsin", "acos": "arccos", "atan": "arctan",
 }  # fmt: skip
-_INFIX = {
-    "+": " + ",
-    "*": "*",
-    "/": "/",
-    "^": "^",
-    "and": " && ",
-    "or": " || ",
-    **{op: f" {op} " for op in COMPARISONS},
-}
+_INFIX = {"+": " + ", "*": "*", "/": "/", "^": "^", "and": " && ", "or": " || "} | {op: f" {op} " for op in COMPARISONS}
 
 
 def write_model(network: Network, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Writes SBML to a .xml or .sbml file, and Antimony to a .ant or .txt file."""
+    """Writes a network to an SBML or Antimony file, which `load` and other simulators read.
+
+    Parameters
+    ----------
+    network : Network
+        The model to write.
+    path : str or path
+        Its ending chooses the format: .xml or .sbml for SBML, and .ant, .antimony or .txt for Antimony.
+    overwrite : bool, default False
+        Whether to replace a file that exists.
+
+    Raises
+    ------
+    InputError
+        If the ending is none of those, the file exists, or it cannot be written.
+
+    See Also
+    --------
+    to_sbml, to_antimony : The same as text.
+    """
     file = Path(path)
     writers = {".xml": to_sbml, ".sbml": to_sbml, ".ant": to_antimony, ".antimony": to_antimony, ".txt": to_antimony}
     if file.suffix.lower() not in writers:
@@ -52,8 +63,8 @@ def write_model(network: Network, path: str | os.PathLike[str], *, overwrite: bo
         raise InputError(f"Cannot write {file}: {error.strerror}. Check the folder and its permissions.") from None
 
 
-class _Plan:
-    """What both formats write: legal identifiers, and formulas in the operations that every SBML tool has."""
+class _Export:
+    """A network prepared for either format: with legal identifiers, and only operations that every SBML tool has."""
 
     def __init__(self, network: Network, reserved: Callable[[str], bool]) -> None:
         def legal(name: str) -> str:
@@ -79,7 +90,7 @@ class _Plan:
         ]
         self.model = fresh(network.name)
         self.values = network.parameters | network.initial_values
-        # A count that had to be rounded is written as the number that it became, unless that changed the network.
+        # Counts are written as rounded, unless a notice says that reading changed the model. Then the originals are.
         if any(notice.code == "changed-model" for notice in network.notices):
             self.values = network.written_values
         treatment = Treatment(network)
@@ -119,11 +130,11 @@ class _Plan:
         }
 
     def number(self, expr: Expr) -> Expr:
-        """SBML keeps numbers and truth values apart, and before Level 3 Version 2 has no min, max or remainder."""
-        if not isinstance(expr, Call):
-            return (
-                expr if isinstance(expr, Number) else _TIME if expr.name == self.clock else Symbol(self.ids[expr.name])
-            )
+        """`expr` as a numeric formula. SBML L3V1 keeps numbers and truth values apart, and lacks min, max and mod."""
+        if isinstance(expr, Number):
+            return expr
+        if isinstance(expr, Symbol):
+            return _TIME if expr.name == self.clock else Symbol(self.ids[expr.name])
         if expr.op in COMPARISONS or expr.op in _LOGICAL:
             return call("if", self.truth(expr), 1, 0)
         if expr.op == "if":
@@ -149,13 +160,13 @@ class _Plan:
 
 
 def _sides(reaction: Reaction) -> list[dict[str, int]]:
-    """With the species whose named stoichiometry is 0 at present."""
+    """The reactants and the products, including species whose stoichiometry is a formula that is now 0."""
     sides = reaction.reactants, reaction.products
     return [dict.fromkeys(formulas, 0) | side for side, formulas in zip(sides, reaction.copies, strict=True)]
 
 
 def _spelled(character: str) -> str:
-    """Greek letters by name, and no accents."""
+    """A character for use in an identifier: a Greek letter becomes its name, and an accent is dropped."""
     name = unicodedata.name(character, "")
     if name.startswith("GREEK") and "LETTER" in name:
         return name.split()[-1].title() if "CAPITAL" in name else name.split()[-1].lower()
@@ -171,10 +182,28 @@ def _digits(value: float) -> str:
 
 
 def to_sbml(network: Network) -> str:
-    """SBML Level 3 Version 1. A name that is no SBML identifier is kept in the `name` attribute."""
-    plan = _Plan(network, lambda name: False)
+    """A network as SBML Level 3 Version 1.
+
+    Amounts are molecules, and each kinetic law is the reaction's whole propensity. A name that is not a legal SBML
+    identifier is replaced by one that is, and kept in the `name` attribute.
+
+    Parameters
+    ----------
+    network : Network
+        The model to write, with any events.
+
+    Returns
+    -------
+    str
+        The XML document.
+
+    See Also
+    --------
+    write_model : Writes it to a file.
+    """
+    export = _Export(network, lambda name: False)
     root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version1/core", level="3", version="1")
-    model = SubElement(root, "model", id=plan.model, name=_printable(network.name))
+    model = SubElement(root, "model", id=export.model, name=_printable(network.name))
     # COPASI takes a model in items for a stochastic one, and then does not "correct" n(n-1) a second time.
     model.attrib |= {"substanceUnits": "substance", "extentUnits": "substance"}
 
@@ -195,37 +224,37 @@ def to_sbml(network: Network) -> str:
         add(add(model, "unitDefinition", id=name), "unit", kind=kind, exponent="1", scale="0", multiplier=_digits(size))
     add(model, "compartment", id=IMPLIED_COMPARTMENT, spatialDimensions="3", size="1", constant="true")
     for name in network.species:
-        species = add(model, "species", "Species", id=plan.ids[name], name=_printable(name), constant="false")
+        species = add(model, "species", "Species", id=export.ids[name], name=_printable(name), constant="false")
         species.attrib |= {
             "compartment": IMPLIED_COMPARTMENT,
-            "initialAmount": _digits(plan.values[name]),
+            "initialAmount": _digits(export.values[name]),
             "hasOnlySubstanceUnits": "true",
             "boundaryCondition": str(name in network.fixed).lower(),
         }
-    for name, value in plan.parameters.items():
-        constant = str(name not in plan.targets).lower()
-        add(model, "parameter", id=plan.ids[name], name=_printable(name), value=_digits(value), constant=constant)
-    for name in plan.rules:
-        add(model, "parameter", id=plan.ids[name], name=_printable(name), constant="false")
-    for name, expr in plan.derived.items():
-        add_math(add(model, "initialAssignment", symbol=plan.ids[name]), expr)
-    for identifier, expr in plan.copies.values():
+    for name, value in export.parameters.items():
+        constant = str(name not in export.targets).lower()
+        add(model, "parameter", id=export.ids[name], name=_printable(name), value=_digits(value), constant=constant)
+    for name in export.rules:
+        add(model, "parameter", id=export.ids[name], name=_printable(name), constant="false")
+    for name, expr in export.derived.items():
+        add_math(add(model, "initialAssignment", symbol=export.ids[name]), expr)
+    for identifier, expr in export.copies.values():
         add_math(add(model, "initialAssignment", symbol=identifier), expr)
-    for name, expr in plan.rules.items():
-        add_math(add(model, "assignmentRule", "Rules", variable=plan.ids[name]), expr)
+    for name, expr in export.rules.items():
+        add_math(add(model, "assignmentRule", "Rules", variable=export.ids[name]), expr)
     for row, reaction in enumerate(network.reactions):
-        element = add(model, "reaction", id=plan.reactions[row], reversible="false", fast="false")
+        element = add(model, "reaction", id=export.reactions[row], reversible="false", fast="false")
         for side, (group, members) in enumerate(zip(("Reactants", "Products"), _sides(reaction), strict=True)):
             for name, copies in members.items():
-                reference = add(element, "speciesReference", group, species=plan.ids[name], stoichiometry=str(copies))
+                reference = add(element, "speciesReference", group, species=export.ids[name], stoichiometry=str(copies))
                 reference.set("constant", "true")
-                if (row, side, name) in plan.copies:
-                    reference.set("id", plan.copies[row, side, name][0])
+                if (row, side, name) in export.copies:
+                    reference.set("id", export.copies[row, side, name][0])
         read = symbols(network.written_laws[row]) - {*reaction.reactants, *reaction.products}
         for name in sorted(name for name in read if name in network.index):
-            add(element, "modifierSpeciesReference", "Modifiers", species=plan.ids[name])
-        add_math(SubElement(element, "kineticLaw"), plan.laws[row])
-    for event in plan.events:
+            add(element, "modifierSpeciesReference", "Modifiers", species=export.ids[name])
+        add_math(SubElement(element, "kineticLaw"), export.laws[row])
+    for event in export.events:
         element = add(model, "event", id=event.name, useValuesFromTriggerTime=str(event.values_from_trigger).lower())
         flags = {"initialValue": str(event.initially_true).lower(), "persistent": str(event.persistent).lower()}
         add_math(SubElement(element, "trigger", flags), event.trigger)
@@ -237,8 +266,8 @@ def to_sbml(network: Network) -> str:
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode") + "\n"
 
 
-def _element(tag: str, children: Iterable[Element] = (), text: str | None = None) -> Element:
-    element = Element(tag)
+def _element(tag: str, children: Iterable[Element] = (), text: str | None = None, **attributes: str) -> Element:
+    element = Element(tag, attributes)
     element.extend(children)
     element.text = text
     return element
@@ -246,9 +275,7 @@ def _element(tag: str, children: Iterable[Element] = (), text: str | None = None
 
 def _mathml(expr: Expr) -> Element:
     if expr == _TIME:
-        clock = _element("csymbol", text="time")
-        clock.attrib |= {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}
-        return clock
+        return _element("csymbol", text="time", encoding="text", definitionURL="http://www.sbml.org/sbml/symbols/time")
     if isinstance(expr, Symbol):
         return _element("ci", text=expr.name)
     if isinstance(expr, Number):
@@ -269,35 +296,55 @@ def _mathml(expr: Expr) -> Element:
 
 
 def to_antimony(network: Network) -> str:
-    """Antimony text. A name that Antimony does not allow is kept as the display name."""
-    plan = _Plan(network, is_reserved)
+    """A network as Antimony text.
+
+    Amounts are molecules, and each rate law is the reaction's whole propensity. A name that Antimony does not allow is
+    replaced by one that it does, and kept as the display name.
+
+    Parameters
+    ----------
+    network : Network
+        The model to write, with any events.
+
+    Returns
+    -------
+    str
+        The text, which `load` accepts as it is.
+
+    See Also
+    --------
+    write_model : Writes it to a file.
+    """
+    export = _Export(network, is_reserved)
 
     def side(row: int, which: int) -> str:
         members = _sides(network.reactions[row])[which]
-        numbers = {name: plan.copies.get((row, which, name), [copies])[0] for name, copies in members.items()}
-        return " + ".join(f"{copies} {plan.ids[name]}".removeprefix("1 ") for name, copies in numbers.items())
+        numbers = {name: export.copies.get((row, which, name), [copies])[0] for name, copies in members.items()}
+        return " + ".join(f"{copies} {export.ids[name]}".removeprefix("1 ") for name, copies in numbers.items())
 
     def value(name: str) -> str:
-        return _infix(plan.derived[name]) if name in plan.derived else _digits(plan.values[name])
+        return _infix(export.derived[name]) if name in export.derived else _digits(export.values[name])
 
     sections = [
-        [f"substanceOnly species {'$' * (name in network.fixed)}{plan.ids[name]}" for name in network.species],
+        [f"substanceOnly species {'$' * (name in network.fixed)}{export.ids[name]}" for name in network.species],
         [
             f"{name}: {side(row, 0)} => {side(row, 1)}; {_infix(law)}".replace(":  ", ": ")
-            for row, (name, law) in enumerate(zip(plan.reactions, plan.laws, strict=True))
+            for row, (name, law) in enumerate(zip(export.reactions, export.laws, strict=True))
         ],
-        [f"{plan.ids[name]} = {value(name)}" for name in network.species],
-        [f"{plan.ids[name]} = {value(name)}" for name in plan.parameters],
-        [_event_line(event) for event in plan.events if event.assignments],
-        [f"{identifier} = {_infix(expr)}" for identifier, expr in plan.copies.values()],
-        [f"{plan.ids[name]} := {_infix(expr)}" for name, expr in plan.rules.items()],
-        [f"{new} is {_quoted(name)}" for name, new in plan.ids.items() if new != name],
+        [f"{export.ids[name]} = {value(name)}" for name in network.species],
+        [f"{export.ids[name]} = {value(name)}" for name in export.parameters],
+        [_event_line(event) for event in export.events if event.assignments],
+        [f"{identifier} = {_infix(expr)}" for identifier, expr in export.copies.values()],
+        [f"{export.ids[name]} := {_infix(expr)}" for name, expr in export.rules.items()],
+        [f"{new} is {_quoted(name)}" for name, new in export.ids.items() if new != name],
         ["unit substance = item"]
         + [f"unit time_unit = {_digits(size)} second" for unit, size in SECONDS.items() if unit == network.time_unit],
     ]
     body = "\n".join("".join(f"  {line};\n" for line in lines) for lines in sections if lines)
-    title = f"{plan.model} is {_quoted(network.name)}\n" * (plan.model != network.name)
-    return f"// Amounts are molecules, and each law is the whole propensity.\nmodel *{plan.model}()\n{body}end\n{title}"
+    title = f"{export.model} is {_quoted(network.name)}\n" * (export.model != network.name)
+    return (
+        f"// Amounts are molecules, and each law is the whole propensity.\nmodel *{export.model}()\n{body}end\n{title}"
+    )
 
 
 def _event_line(event: Event) -> str:
@@ -313,7 +360,7 @@ def _quoted(name: str) -> str:
 
 
 def _infix(expr: Expr, within: str = "") -> str:
-    """Bracketed wherever readers might differ: all but a product or a quotient within a sum, and the like."""
+    """`expr` as Antimony text, bracketed wherever parsers might disagree. `within` is the enclosing operation."""
     if isinstance(expr, Symbol):
         return "time" if expr == _TIME else expr.name
     if isinstance(expr, Number):

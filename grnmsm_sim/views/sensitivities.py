@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 from estimation.uncertainty import Estimate, telling_digits
 from grnmsm_sim.results.sensitivities import Sensitivities
 from grnmsm_sim.views.tables import sensitivity_table
-from grnmsm_sim.views.terminal import printable, table
-from grnmsm_sim.views.text import METHODS
+from grnmsm_sim.views.terminal import table
+from grnmsm_sim.views.text import headline
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 _SHOWN = 6  # Parameters for each quantity.
-_MOST_MACROSTATES = 4  # Of more, the passage times are left to the table.
+_MOST_MACROSTATES = 4  # With more than this, the text leaves out the passage times.
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,21 @@ class SensitivityViews:
 
     def text(self) -> str:
         answer, network = self.answer, self.answer.result.network
-        verdict = "reliable" if answer.reliable else "NOT RELIABLE, see the warnings"
-        title = printable(f"{network and network.name}: sensitivities, by {METHODS[answer.method]} ({verdict})")
+        title = headline(f"{network and network.name}: sensitivities", answer.method, answer.reliable)
         if not answer.sensitivities:
             return f"{title}\n\nThere are none to give; see the warnings."
         many = len(answer.result.names) > _MOST_MACROSTATES
         names = [name for name in answer.sensitivities if not (many and name.startswith("passage "))]
         parts = [title, self._matrix(names), *([self._ranges(names)] if answer.ranges else [])]
+        few = len(answer[names[0]]) <= _SHOWN + 2
+        shown = [estimate for name in names for _, estimate in answer.ranked(name)[: None if few else _SHOWN]]
         missed = sum(not rule.holds for rule in answer.sum_rule.values())
         notes = [
             "Each is d ln(quantity) / d ln(parameter): at 2, raising the parameter by 1% raises the quantity by 2%.",
             f"The sum rule {f'fails for {missed} of them' if missed else 'holds'}.",
-            *(["After ± is the 95% interval."] if "±" in parts[1] else []),
+            *(["After ± is the 95% interval."] if any(e.high - e.value for e in shown) else []),
         ]
-        if many or len(answer[names[0]]) > _SHOWN + 2:
+        if many or not few:
             notes.append("--json and --out give every quantity and parameter.")
         return "\n\n".join([*parts, f"{notes[0]}\n{' '.join(notes[1:])}"])
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from grnmsm_sim.data.tables.headings import is_time, is_time_unit
-from grnmsm_sim.data.tables.table import Table
+from grnmsm_sim.data.tables.table import RawTable
 from grnmsm_sim.files.text import decode, guessed_code_page, naming, read_bytes, unpacked
 from ssa.errors import InputError, Notice
 
@@ -26,7 +26,7 @@ class NoRows(InputError):
     """Text in which no line is a row of numbers."""
 
 
-def read_table(path: Path, notices: list[Notice]) -> Table:
+def read_table(path: Path, notices: list[Notice]) -> RawTable:
     with naming(path):
         data = unpacked(read_bytes(path, MAX_TABLE_BYTES), MAX_TABLE_BYTES)
         text, page = decode(data), guessed_code_page(data)
@@ -38,7 +38,7 @@ def read_table(path: Path, notices: list[Notice]) -> Table:
     return table
 
 
-def parse_table(text: str, source: str, *, delimiter: str | None = None, line_word: str = "line") -> Table:
+def parse_table(text: str, source: str, *, delimiter: str | None = None, line_word: str = "line") -> RawTable:
     data = text.encode()
     head = [line.decode().rstrip("\n") for line in islice(io.BytesIO(data), _HEAD_LINES)]
     with naming(source):
@@ -64,7 +64,7 @@ def parse_table(text: str, source: str, *, delimiter: str | None = None, line_wo
     if width in used:
         line = filled[:, width].argmax() + start + 1
         raise InputError(f"{source}, {line_word} {line}: there are more than {width} values. Mend or remove the row.")
-    return Table(
+    return RawTable(
         [frame[column].to_numpy()[keep] for column in used],
         [names[column] for column in used] if names else None,
         source,
@@ -97,13 +97,14 @@ def _frame(
                 dtype=dict.fromkeys(as_text or (), object),
             )
     except (pd.errors.ParserError, OverflowError) as error:
+        # pandas gives the line only in its message. A second parser might stop at another line than pandas did.
         if long := re.search(r"in line (\d+), saw (\d+)", str(error)):
             problem = f"line {int(long[1]) + start}: there are more than {width} values"
         elif quote := re.search(r"inside string starting at row (\d+)", str(error)):
             problem = f"line {int(quote[1]) + start + 1}: a quotation mark is never closed"
         else:
             problem = str(error).strip()
-        raise InputError(f"{source}, {problem}. Mend or remove the row.") from None
+        raise InputError(f"{source}, {problem}. Mend or remove the row.") from error
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
@@ -131,6 +132,7 @@ def _is_data(fields: list[str]) -> bool:
 
 
 def _trimmed(fields: list[str]) -> list[str]:
+    """Without the empty fields at the end."""
     return fields[: max((place + 1 for place, field in enumerate(fields) if field), default=0)]
 
 
@@ -169,7 +171,7 @@ def _layout(head: list[str], delimiter: str) -> tuple[int, list[str] | None, int
         raise InputError(
             f"The header in line {header + 1} names {len(found)} columns, but the rows have {width}. Mend it."
         )
-    # Below the header may stand more of it, without numbers. Anything else is read as a row, and so is reported.
+    # Lines without numbers below the header are more header. One with a number is read as data, so its faults show.
     below = [line for line in above if line > header and line not in comments]
     return min([first, *(line for line in below if any(map(_NUMERIC.fullmatch, rows[line])))]), found, width
 
@@ -183,7 +185,7 @@ def _is_units(fields: list[str]) -> bool:
 
 
 def _has_row_names(line: str, firsts: list[str]) -> bool:
-    """R gives its row names no heading. They are quoted, or text, or rising numbers from 1 or more."""
+    """Whether the first column holds R's row names, which have no heading: quoted, text, or rising numbers from 1."""
     if all(first.isdecimal() and len(first) < 19 for first in firsts):
         return line.startswith('"') or all(a < b for a, b in pairwise([0, *map(int, firsts)]))
     return line.startswith('"') or not any(map(_NUMERIC.fullmatch, firsts))
@@ -201,4 +203,4 @@ def _first_data(rows: list[list[str]], width: int) -> int:
 def _names(line: str, delimiter: str, width: int) -> list[str]:
     bare = line.strip(" ").lstrip("#%").strip(" ")
     fields = _trimmed(_fields(bare, delimiter))
-    return bare.split() if len(fields) == 1 and len(bare.split()) == width else fields  # Spaces above tabs.
+    return bare.split() if len(fields) == 1 and len(bare.split()) == width else fields  # Some headers use spaces.

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from grnmsm_sim.data.tables.columns import tracks_of
-from grnmsm_sim.data.tables.headings import is_time, is_time_unit
-from grnmsm_sim.data.tables.table import Choices, Table
+from grnmsm_sim.data.tables.headings import is_time_or_unit
+from grnmsm_sim.data.tables.table import Choices, RawTable
 from grnmsm_sim.data.tables.time_grid import Imported, on_grid
 from grnmsm_sim.files.text import existing
 from ssa.errors import InputError, Notice
@@ -39,13 +39,47 @@ def read_trajectories(
     time_column: str | None = None,
     run_column: str | None = None,
 ) -> Imported:
-    """Counts over time, on a grid of equal steps.
+    """Reads molecule counts that were simulated or measured elsewhere, and puts them on a grid of equal time steps.
 
-    `source` is an array of shape (time,), (time, species) or (trajectory, time, species); an xarray Dataset or
-    DataArray; a DataFrame or a mapping of columns; GillesPy2 results; a file or a folder; or a list of any of these.
-    `species` names the columns where the data does not, and else chooses among them. `dt` is the time between frames:
-    without times in the data it says what that is, and with them it asks for a grid of that spacing.
-    `time_column` and `run_column` settle which columns those are: a name, a number counted from 1, or "none".
+    `analyze` does this by itself. Call it to see how a table was understood.
+
+    Parameters
+    ----------
+    source : array, table, path, or a list of these
+        An array of shape (time,), (time, species) or (trajectory, time, species), with no column of times; an xarray
+        Dataset or DataArray; a DataFrame or a mapping of columns; GillesPy2 results; a text table such as CSV, or an
+        .xlsx, .npy or netCDF file; or a folder of files. Counts must be whole numbers.
+    species : sequence of str, optional
+        The columns to use, or if the columns have no names, a name for each. By default all columns of counts are used,
+        and unnamed ones are called S1, S2, ...
+    dt : float, optional
+        The time between frames, in the data's own unit. For data without times it says what that is; by default time is
+        counted in frames. Evenly spaced data is thinned to it, so it must be a multiple of their spacing, which is the
+        default. Unevenly spaced rows are taken as events and sampled every `dt`, by default about every ten events at
+        most.
+    time_column : str, optional
+        The column of times: its name, its number counted from 1, or "none". For xarray data, a dimension. By default it
+        is found from the columns' names and values.
+    run_column : str, optional
+        Likewise, the column that tells trajectories apart, or several with commas between.
+
+    Returns
+    -------
+    Imported
+        With `trajectories`, a list of arrays of shape (frames, species); `species`; `dt`; and `notices`.
+
+    Raises
+    ------
+    InputError
+        If a row cannot be read, a value is no count, or it is unclear which column is which. The message names the
+        row, or the option that settles it.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> data = gm.read_trajectories({"time": [0, 0.3, 1.9, 3.2], "a": [5, 6, 7, 6]}, dt=1)
+    >>> data.trajectories[0][:, 0].tolist()
+    [5, 6, 7, 7]
     """
     wanted = None if species is None else [species] if isinstance(species, str) else list(species)
     if wanted is not None and (not wanted or len(set(wanted)) < len(wanted)):
@@ -63,7 +97,7 @@ def _is(source: Any, module: str, *kinds: str) -> bool:
     return module in sys.modules and isinstance(source, tuple(getattr(sys.modules[module], kind) for kind in kinds))
 
 
-def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) -> Iterator[Table]:
+def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) -> Iterator[RawTable]:
     if isinstance(source, str | os.PathLike):
         for path in _files(existing(source), notices):
             yield from _file_tables(path, choices, notices)
@@ -75,13 +109,11 @@ def _tables(source: Any, label: str, choices: Choices, notices: list[Notice]) ->
         columns = [_array(column, label) for column in source.values()]
         if len({column.shape for column in columns}) > 1 or any(column.ndim != 1 for column in columns):
             raise InputError(f"{label} has columns of different shapes. Give each one value for each time.")
-        yield Table(columns, list(map(str, source)), label, may_hide_time=False)
+        yield RawTable(columns, list(map(str, source)), label, may_hide_time=False)
     elif isinstance(source, Sequence | Iterator) and not isinstance(source, bytes):
         items = list(source)
-        first = (
-            items[0][0] if items and isinstance(items[0], list | tuple) and items[0] else items[0] if items else None
-        )
-        if isinstance(first, Number):  # Nested lists of numbers are one array.
+        row = items[0] if items and isinstance(items[0], list | tuple) else items
+        if row and isinstance(row[0], Number):  # Nested lists of numbers are one array.
             yield from _array_tables(items, label)
         else:
             for number, item in enumerate(items):
@@ -99,11 +131,11 @@ def _array(source: Any, label: str) -> Any:
         raise InputError(f"{label} has rows of different lengths. Give a list of arrays, one a trajectory.") from None
 
 
-def _array_tables(source: Any, label: str) -> Iterator[Table]:
+def _array_tables(source: Any, label: str) -> Iterator[RawTable]:
     array = _array(source, label)
     names = list(getattr(source, "colnames", ())) or None  # libroadrunner's arrays carry their header.
     if array.dtype.names and array.ndim == 1:
-        yield Table([array[name] for name in array.dtype.names], list(array.dtype.names), label, may_hide_time=False)
+        yield RawTable([array[name] for name in array.dtype.names], list(array.dtype.names), label, may_hide_time=False)
         return
     if array.dtype.kind not in "iubf" or not 1 <= array.ndim <= 3:
         raise InputError(
@@ -112,35 +144,31 @@ def _array_tables(source: Any, label: str) -> Iterator[Table]:
         )
     if array.ndim == 3:
         for number, run in enumerate(array):
-            yield Table(list(run.T), names, f"{label}, trajectory {number}", may_hide_time=False)
+            yield RawTable(list(run.T), names, f"{label}, trajectory {number}", may_hide_time=False)
     else:
-        yield Table(list(np.atleast_2d(array.T)), names, label, may_hide_time=False)
+        yield RawTable(list(np.atleast_2d(array.T)), names, label, may_hide_time=False)
 
 
-def _frame_table(frame: Any, label: str) -> Table:
+def _frame_table(frame: Any, label: str) -> RawTable:
     frame = frame.to_frame() if frame.ndim == 1 else frame
     names = list(map(str, frame.columns))
     columns = [frame.iloc[:, place].to_numpy() for place in range(len(names))]
     if all(isinstance(name, int) for name in frame.columns) and frame.index.names == [None]:
-        return Table(columns, None, label)
+        return RawTable(columns, None, label)
     for level, name in reversed(list(enumerate(frame.index.names))):
         values = frame.index.get_level_values(level).to_numpy()
         if name is None and level < frame.index.nlevels - 1:
             name = "trajectory"  # As pandas.concat(runs, keys=...) leaves it.
-        elif name is None and values.dtype.kind in "fmM" and not any(map(_names_time, names)):
+        elif name is None and values.dtype.kind in "fmM" and not any(map(is_time_or_unit, names)):
             name = "time"
         if name is not None and str(name) not in names:
             names, columns = [str(name), *names], [values, *columns]
-    return Table(columns, names, label)
+    return RawTable(columns, names, label)
 
 
-def _names_time(name: str) -> bool:
-    return is_time(name) or is_time_unit(name)
-
-
-def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[Table]:
+def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[RawTable]:
     def is_clock(dimension: object) -> bool:
-        return _names_time(str(dimension)) if choices.time_column is None else str(dimension) == choices.time_column
+        return is_time_or_unit(str(dimension)) if choices.time_column is None else str(dimension) == choices.time_column
 
     if choices.run_column not in (None, "none", *map(str, data.dims)):
         raise InputError(f"{label} has no dimension {choices.run_column!r}. Leave out --run-column.")
@@ -151,11 +179,8 @@ def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[Table]:
         if "species" in data.attrs and whole and "species" not in data.coords:
             data = data.assign_coords(species=data.attrs["species"])
         timed = [name for name, array in data.data_vars.items() if any(map(is_clock, array.dims))]
-        data = (
-            data["copy_number" if "copy_number" in whole else whole[0]]
-            if whole
-            else data[timed or list(data)].to_array()
-        )
+        whole = ["copy_number"] if "copy_number" in whole else whole
+        data = data[whole[0]] if whole else data[timed or list(data)].to_array()
     clock = next((dim for dim in data.dims if is_clock(dim)), None)
     if clock is None:
         problem = f"{label} has the dimensions {data.dims}, and none is `{choices.time_column or 'time'}`."
@@ -173,7 +198,9 @@ def _xarray_tables(data: Any, label: str, choices: Choices) -> Iterator[Table]:
         # Runs that were joined on different times are padded with nan at each other's.
         rows = np.flatnonzero(~np.isnan(run).all(axis=1)) if run.dtype.kind == "f" else slice(None)
         where = f"{label}, trajectory {number}" if values.ndim > 2 else label
-        yield Table(list(run[rows].T), names, where, may_hide_time=False, times=None if times is None else times[rows])
+        yield RawTable(
+            list(run[rows].T), names, where, may_hide_time=False, times=None if times is None else times[rows]
+        )
 
 
 def _files(path: Path, notices: list[Notice]) -> list[Path]:
@@ -203,7 +230,7 @@ def _suffix(file: Path) -> str:
     return (file.with_suffix("") if file.suffix.lower() in _PACKED else file).suffix.lower()
 
 
-def _file_tables(path: Path, choices: Choices, notices: list[Notice]) -> Iterator[Table]:
+def _file_tables(path: Path, choices: Choices, notices: list[Notice]) -> Iterator[RawTable]:
     try:
         with path.open("rb") as file:
             start = file.read(6) if path.is_file() else b""
@@ -212,16 +239,16 @@ def _file_tables(path: Path, choices: Choices, notices: list[Notice]) -> Iterato
     if start == b"\x93NUMPY":
         try:
             array = np.load(path, mmap_mode="r", allow_pickle=False)
-        except (ValueError, OSError, EOFError, SyntaxError):
-            raise InputError(f"{path} is cut short or holds pickled objects. Save a plain array of numbers.") from None
+        except (ValueError, OSError, EOFError, SyntaxError) as error:
+            raise InputError(f"{path} is cut short or holds pickled objects. Save a plain array of numbers.") from error
         yield from _array_tables(array, str(path))
     elif start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         import xarray
 
         try:
             data = xarray.load_dataset(path, decode_times=False, decode_timedelta=False)
-        except (ValueError, OSError, ImportError, IndexError, TypeError):
-            raise InputError(f"xarray cannot open {path}. If it is whole, `pip install netCDF4`.") from None
+        except (ValueError, OSError, ImportError, IndexError, TypeError) as error:
+            raise InputError(f"xarray cannot open {path}. If it is whole, `pip install netCDF4`.") from error
         yield from _xarray_tables(data, str(path), choices)
     elif start.startswith(b"PK\x03\x04"):
         from grnmsm_sim.data.tables.workbook import read_workbook

@@ -10,7 +10,7 @@ from typing import Any
 
 from grnmsm_sim.data.tables import headings
 from grnmsm_sim.data.tables.delimited import NoRows, parse_table
-from grnmsm_sim.data.tables.table import Table
+from grnmsm_sim.data.tables.table import RawTable
 from grnmsm_sim.files.text import tidy
 from grnmsm_sim.models.drafts.draft import listed
 from ssa.errors import InputError, Notice
@@ -19,8 +19,8 @@ MAX_WORKBOOK_BYTES = 500_000_000  # Unpacked.
 _MAX_CELLS = 20_000_000
 
 
-def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) -> list[Table]:
-    """A table for each visible sheet of numbers. If some of those have a time column, only for them."""
+def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) -> list[RawTable]:
+    """A table for each visible sheet of numbers. If some sheets have a time column, the others are left out."""
     tables, skipped = {}, []
     for title, text in _sheets(path):
         try:
@@ -32,9 +32,7 @@ def read_workbook(path: Path, time_column: str | None, notices: list[Notice]) ->
     timed = {
         title: table
         for title, table in tables.items()
-        if any(
-            name == time_column or headings.is_time(name) or headings.is_time_unit(name) for name in table.names or ()
-        )
+        if any(name == time_column or headings.is_time_or_unit(name) for name in table.names or ())
     }
     read = timed or tables
     skipped += [title for title in tables if title not in read]
@@ -57,13 +55,13 @@ def _sheets(path: Path) -> list[tuple[str, str]]:
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise InputError(f"{path} unpacks to over {MAX_WORKBOOK_BYTES // 10**6} MB. Save the sheet as CSV.")
         with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Of styles and extensions that it does not keep.
+            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops.
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheets = [(sheet.title, _text(sheet, path)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except (InputError, MemoryError):
         raise
-    except Exception:  # openpyxl passes on whatever zipfile, zlib, the XML parser or its own checks raise.
-        raise InputError(f"{path} is cut short or damaged. Save it again, or save the sheet as CSV.") from None
+    except Exception as error:  # openpyxl passes on whatever zipfile, zlib, the XML parser or its own checks raise.
+        raise InputError(f"{path} is cut short or damaged. Save it again, or save the sheet as CSV.") from error
     return [(title, text) for title, text in sheets if text.strip()]
 
 
@@ -76,7 +74,7 @@ def _text(sheet: Any, path: Path) -> str:
                 raise InputError(f"{path} has a sheet of over {_MAX_CELLS:,} cells. Save it as CSV.")
             yield ["" if cell is None else " ".join(str(cell).split()) for cell in row] + [""] * (width - len(row))
 
-    sheet.reset_dimensions()  # Some programs state them wrongly.
+    sheet.reset_dimensions()  # Some programs record the sheet's size wrongly.
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows())
     return text.getvalue()

@@ -22,17 +22,17 @@ _ANTIMONY_MODEL = "__main"
 
 
 def read_sbml(text: str, names: Mapping[str, str] | None = None) -> Draft:
-    """`names` maps stand-ins, within identifiers, to what the user wrote."""
+    """A draft of SBML `text`. `names` maps the Antimony reader's stand-in names back to what the user wrote."""
     document = open_document(text)  # It owns the model, so it must outlive the reader.
-    return _Reader(document.getModel(), names or {}).read()
+    return _SbmlReader(document.getModel(), names or {}).read()
 
 
 def _scaled(expr: Expr, factor: float) -> Expr:
     return expr if factor == 1 else call("*", expr, factor)
 
 
-class _Reader:
-    """Works in the file's identifiers; `meanings` says what each stands for in a formula."""
+class _SbmlReader:
+    """Reads one SBML model. `meanings` maps each identifier to its value in a formula, such as amount / volume."""
 
     def __init__(self, model: Any, names: Mapping[str, str]) -> None:
         self.model, self.names = model, names
@@ -83,7 +83,10 @@ class _Reader:
         self.read_names = set().union(*map(symbols, [*readers, *(expr for e in events for expr in e.formulas)]))
         # A reaction's id stands for its rate.
         formulas |= {self.name(key): self.meant(laws[key]) for key in laws if key in self.read_names}
-        self.add_formulas(formulas)
+        draft.add_formulas(formulas)
+        for name, expr in draft.observables.items():
+            if isinstance(expr, Symbol):  # A bare name would be taken for the species' label.
+                draft.observables[name] = call("*", 1, expr)
         for (key, law), reaction in zip(laws.items(), self.reactions, strict=True):
             name = self.name(key)
             with naming(f"Reaction {name!r}"):
@@ -115,7 +118,7 @@ class _Reader:
             raise InputError(f"A rule or an initial assignment sets {key!r}, which is not declared. Declare it.")
         self.values = dict(declared)
         self.meanings = {key: Symbol(self.name(key)) for key in [*keys, *(r.getId() for r in self.reactions)]}
-        implied = IMPLIED_COMPARTMENT  # Nobody wrote it, so nobody will set it.
+        implied = IMPLIED_COMPARTMENT  # Antimony added it, not the user, so it need not be a parameter.
         if self.values.get(implied) == 1 and implied not in self.rules and implied not in self.initial:
             self.meanings[implied] = ONE
             del self.values[implied]
@@ -137,7 +140,7 @@ class _Reader:
         return _scaled(self.meanings[key], self.units.size_factor(species, compartment))
 
     def laws(self) -> dict[str, Expr]:
-        """By reaction. A local parameter becomes a global one, named after its reaction if its name is not unique."""
+        """Each reaction's kinetic law. Local parameters become global, named after the reaction if they clash."""
         kinetics = [reaction.getKineticLaw() for reaction in self.reactions]
         local = [[law.getParameter(n) for n in range(law.getNumParameters())] if law else [] for law in kinetics]
         uses = Counter(parameter.getId() for parameters in local for parameter in parameters)
@@ -176,12 +179,6 @@ class _Reader:
             else:
                 self.draft.forbid(name, f"has no value. Give it one in the file, or with --set {name}=VALUE.")
         return formulas
-
-    def add_formulas(self, formulas: Mapping[str, Expr]) -> None:
-        self.draft.add_formulas(formulas)
-        for name, expr in self.draft.observables.items():
-            if isinstance(expr, Symbol):  # A bare name would be taken for the species' label.
-                self.draft.observables[name] = call("*", 1, expr)
 
     def amount(self, species: Any, value: Expr, is_amount: bool) -> Expr:
         size = self.size(species)
@@ -245,7 +242,7 @@ class _Reader:
 
     def copies(self, reference: Any) -> Expr:
         key, species = reference.getId(), self.species[reference.getSpecies()]
-        made_up = key.endswith(STOICHIOMETRY_SUFFIX) and key not in self.read_names  # By a tool, for a formula.
+        made_up = key.endswith(STOICHIOMETRY_SUFFIX) and key not in self.read_names  # A tool named it.
         if reference.isSetStoichiometryMath():
             copies = self.meant(self.formulas.read(reference.getStoichiometryMath().getMath()))
         elif made_up and symbols(self.draft.parameters.get(self.name(key), ONE)):

@@ -12,8 +12,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from estimation.linear import Floats
-from grnmsm_sim.analyses.landscapes import observe, telling_species
-from grnmsm_sim.analyses.relaxation import Autocorrelation, Relaxation, autocorrelation, relaxation
+from grnmsm_sim.analyses import relaxation as dynamics
+from grnmsm_sim.analyses.landscapes import marker_species, observe
+from grnmsm_sim.analyses.relaxation import Autocorrelation, Relaxation
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.models.rate_equations import nullclines
 from grnmsm_sim.results.result import Result
@@ -34,7 +35,7 @@ from grnmsm_sim.views.plots.style import (
 from ssa.errors import InputError
 
 _FRAMES = 1500
-_SECONDS = 0.5  # Of nominal simulation, when the length of a fresh trajectory is left open.
+_SECONDS = 0.5  # The estimated computing time that a new trajectory may take, if no duration is given.
 _MAX_SECONDS = 600.0
 _LINES = (INK, "#a50f15", "#54278f", "#6b737d")
 
@@ -49,30 +50,46 @@ class MotionPlots(Canvas):
         seed: int | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Up to four `species` against time, on the colour of the macrostate; or with "macrostate", that itself.
+        """Draws one cell's counts over time, against a background in the colour of its macrostate.
 
-        It is trajectory `index` of the result's store, or of a weighted ensemble a lineage that switches. Given a
-        `seed`, or without a store, a fresh one is simulated. `duration` is by default up to 15 times t2.
+        Parameters
+        ----------
+        species : str or sequence of str, optional
+            Up to four species or expressions, or "macrostate" to draw that alone. The default is the one or two
+            proteins that best tell the macrostates apart.
+        index : int, default 0
+            Which trajectory of the result's store, counted from 0. For a weighted ensemble, which of the walkers'
+            lineages that switch.
+        duration : float, optional
+            How long a stretch to draw, in the model's unit. The default is up to 15 times the slowest timescale. Of a
+            lineage, the last 1,500 iterations at most are drawn.
+        seed : int, optional
+            If given, or if the result has no store, a new trajectory is simulated from the likeliest state.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If there is no such trajectory, the result has neither a store nor a network, or the simulation would take
+            over ten minutes.
         """
         result = self.result
-        names = [species] if isinstance(species, str) else list(species or telling_species(result))
+        names = [species] if isinstance(species, str) else list(species or marker_species(result))
         if len(names) > len(_LINES):
             raise InputError(f"{len(names)} species would hide each other. Name at most {len(_LINES)}.")
         times, states = _trajectory(result, index, duration, seed)
-        inside = np.minimum(states, result.micro.cloud.states.max(axis=0)) if result.method == "exact" else states
-        labels, count = result.label(inside), len(result.names)
+        labels, count = dynamics.macrostates_of(result, states), len(result.names)
         if names == ["macrostate"]:
             ax, known = axes(ax, (7.5, max(2.6, 1 + 0.2 * count))), labels >= 0
             ax.step(times[known], labels[known], where="mid", color=FAINT, linewidth=0.4)
-            ax.scatter(
-                times[known],
-                labels[known],
-                9,
-                np.array(self.colours)[labels[known]],
-                marker="s",
-                linewidths=0,
-                zorder=3,
-            )
+            colours = np.array(self.colours)[labels[known]]
+            ax.scatter(times[known], labels[known], 9, colours, marker="s", linewidths=0, zorder=3)
             ax.set_yticks(range(count), short_names(result, 100), fontsize=8.5)
             ax.set_ylim(count - 0.5, -0.5)
         else:
@@ -99,13 +116,27 @@ class MotionPlots(Canvas):
         ax: Axes | None = None,
         **options: Any,
     ) -> Axes:
-        """Each macrostate's probability after `start`, or with `error`, how far the coarse model is from the full.
+        """Draws each macrostate's probability over time after a start, by microstates, macrostates and simulation.
 
-        `start` and `options` go to `grnmsm_sim.relaxation`. What that returned may be given instead.
+        Parameters
+        ----------
+        start : mapping of str to int, or Relaxation, optional
+            The counts that differ from the initial state, or what `grnmsm_sim.relaxation` returned.
+        error : bool, default False
+            Draw instead how far the macrostate model is from the microstate model.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+        **options
+            `times`, `trajectories` and `seed`, for `grnmsm_sim.relaxation`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         if error:
             options = {"trajectories": 0, **options}
-        curves = start if isinstance(start, Relaxation) else relaxation(self.result, start, **options)
+        curves = start if isinstance(start, Relaxation) else dynamics.relaxation(self.result, start, **options)
         ax = axes(ax)
         self._time_axis(ax, curves.times)
         if error:
@@ -135,10 +166,26 @@ class MotionPlots(Canvas):
     def autocorrelation(
         self, observable: str | Autocorrelation | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
-        """`observable` and `options` go to `grnmsm_sim.autocorrelation`. What that returned may be given instead."""
-        curves = observable or telling_species(self.result)[0]
+        """Draws a quantity's autocorrelation in the steady state, by microstates, macrostates and simulation.
+
+        Parameters
+        ----------
+        observable : str or Autocorrelation, optional
+            A species, an expression or a macrostate's name, or what `grnmsm_sim.autocorrelation` returned. The default
+            is a protein that tells the macrostates apart.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+        **options
+            `trajectories`, `dt`, `duration` and `seed`, for `grnmsm_sim.autocorrelation`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        curves = observable or marker_species(self.result)[0]
         if not isinstance(curves, Autocorrelation):
-            curves = autocorrelation(self.result, curves, **options)
+            curves = dynamics.autocorrelation(self.result, curves, **options)
         ax = axes(ax)
         ax.plot(curves.times, curves.full, color=INK, linewidth=3.5, alpha=0.4)
         ax.plot(curves.times, curves.coarse, "--", color=INK, linewidth=1.2)
@@ -151,14 +198,31 @@ class MotionPlots(Canvas):
         return ax
 
     def nullclines(self, species: Sequence[str] | None = None, *, ax: Axes | None = None, **options: Any) -> Axes:
-        """The direction of the rate equations' flow, their nullclines and their fixed points.
+        """Draws the phase plane of the rate equations: the direction of flow, the nullclines and the fixed points.
 
-        `species` and `options` go to `grnmsm_sim.nullclines`.
+        Parameters
+        ----------
+        species : sequence of two str, optional
+            The axes. The default is the two proteins that best tell the macrostates apart.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+        **options
+            `limits` and `points`, for `grnmsm_sim.nullclines`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If the result has no network, or the axes are not two species that change.
         """
         result = self.result
         if result.network is None:
             raise InputError("This result has no network, and so no rate equations.")
-        flow = nullclines(result.network, species or telling_species(result), **options)
+        flow = nullclines(result.network, species or marker_species(result), **options)
         ax, tops = axes(ax), np.array([grid[-1] for grid in flow.grid])
         picks = [np.unique(np.searchsorted(grid, np.linspace(0.03, 0.95, 13) * grid[-1])) for grid in flow.grid]
         drift = flow.drift[:, picks[0]][:, :, picks[1]].T
@@ -190,6 +254,7 @@ class MotionPlots(Canvas):
 
 
 def _three_ways(sampled: bool) -> list[Any]:
+    """Legend entries for the curves by microstates, by macrostates and, if `sampled`, by simulation."""
     simulated = [key("simulated", marker="o", linestyle="", markersize=3)] * sampled
     return [key("microstates", linewidth=3.5, alpha=0.4), key("macrostates", linestyle="--", linewidth=1.2), *simulated]
 
@@ -198,8 +263,7 @@ def _trajectory(result: Result, index: int, duration: float | None, seed: int | 
     """Times and states."""
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"duration is {duration!r}. Give a positive time.")
-    times = result.kinetics.best.timescales
-    wanted = duration or 15 * float(max(times[np.isfinite(times)], default=result.lag))
+    wanted = duration or 15 * dynamics.slowest_timescale(result)
     store = result_store(result) if seed is None else None
     if store is None:
         return _simulated(result, wanted, duration is not None, seed)
@@ -221,17 +285,14 @@ def _trajectory(result: Result, index: int, duration: float | None, seed: int | 
 
 def _simulated(result: Result, duration: float, fixed: bool, seed: int | None) -> tuple[Floats, np.ndarray]:
     from ssa.simulator import Simulator
-    from ssa.streams import stream_keys
 
     if result.network is None:
         raise InputError("This result keeps neither its trajectories nor a network to simulate.")
-    simulator, cloud = Simulator(result.network), result.micro.cloud
-    start = cloud.states[[cloud.weights.argmax()]]
-    cost = max(float(simulator.cost(start)[0]), 1e-300)
+    start = result.micro.cloud.states[[result.micro.cloud.weights.argmax()]]
+    cost = max(float(Simulator(result.network).cost(start)[0]), 1e-300)
     if not fixed:
         duration = min(duration, _SECONDS / cost)
     elif cost * duration > _MAX_SECONDS:
         raise InputError(f"This trajectory would take about {cost * duration:.1g} s. Give a shorter duration.")
-    keys = stream_keys(int(np.random.default_rng(seed).integers(2**62)), np.arange(1))
-    later = simulator.advance(start, keys, duration / _FRAMES, frames=_FRAMES)[0]
+    later = dynamics.fresh_trajectories(result, start, np.full(_FRAMES, duration / _FRAMES), seed)[0]
     return np.linspace(0, duration, _FRAMES + 1), np.vstack([start, later])

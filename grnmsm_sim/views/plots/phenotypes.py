@@ -10,20 +10,31 @@ from matplotlib.patches import Circle
 from scipy.sparse.csgraph import connected_components
 
 from estimation.linear import Floats
-from grnmsm_sim.analyses.landscapes import telling_species
+from grnmsm_sim.analyses.landscapes import marker_species
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.labels import Labels, arrow
 from grnmsm_sim.views.plots.style import INK, Canvas, axes, literal, number, percent, short_names
 
 _MAX_GENES = 20
 _NUMBERED = 4  # Up to this many macrostates, each arrow carries its number.
-_MINOR = 0.02  # Of the switches out of a macrostate.
+_MINOR = 0.02  # A switch is minor below this share of a macrostate's exits.
 _BEND = 0.09
 
 
 class PhenotypePlots(Canvas):
     def expression(self, *, ax: Axes | None = None) -> Axes:
-        """The mean copy number of each gene in each macrostate. Of many genes, the 20 that differ most."""
+        """Draws a heat map of each protein's mean count in each macrostate. Of many, the 20 that differ most are shown.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         result, layout = self.result, self.result.layout
         columns = np.array(layout.proteins or layout.promoters or range(len(layout.species)))
         means = np.array([[s.mean.get(layout.species[c], 0.0) for c in columns] for s in result.macrostates])
@@ -51,9 +62,21 @@ class PhenotypePlots(Canvas):
         return ax
 
     def transition_graph(self, *, ax: Axes | None = None) -> Axes:
-        """Macrostates with areas by probability, and arrows by the chance of switching within one lag.
+        """Draws the macrostates as circles, and the switches between them as arrows.
 
-        Widths follow the logarithm of that chance. Minor switches are left out unless they hold the graph together.
+        A circle's area follows its probability, and an arrow's width the logarithm of the chance of that switch within
+        one lag. A switch that makes up under 2% of a macrostate's exits is left out, unless the graph would then fall
+        apart. Numbers are written only if the result is reliable.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         result, count = self.result, len(self.result.names)
         ax = axes(ax, (5.4, 4.4) if count <= 8 else (7.0, 6.0))
@@ -133,7 +156,7 @@ def _angles(result: Result) -> Floats:
     count, layout = len(result.names), result.layout
     even = 2 * np.pi * (np.arange(count) + 0.5 * (count > 3)) / count + np.pi / 2 * (count > 2)
     if count <= 4:
-        genes = [layout.species[layout.column(name)] for name in telling_species(result)]
+        genes = [layout.species[layout.column(name)] for name in marker_species(result)]
         levels = np.sqrt([[state.mean.get(gene, 0) for gene in genes] for state in result.macrostates])
         places = (levels - levels.mean(axis=0)) @ [1, 1j][: len(genes)]
         ranks = np.angle(places).argsort().argsort()

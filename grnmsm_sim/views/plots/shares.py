@@ -18,7 +18,7 @@ from grnmsm_sim.views.plots.style import FAINT, SIZE, axes, colours, key, legend
 from ssa.errors import InputError
 
 _RARE = 0.005  # A smaller share could not be told from 0 on a linear axis.
-_DECADES_BELOW = 3  # A logarithmic axis reaches so far below the least share that matters.
+_DECADES_BELOW = 3  # A logarithmic axis reaches this many decades below the least share that matters.
 _MOST_STEPS = 12
 _WIDE = 50  # Doses that span this factor get a logarithmic axis.
 
@@ -36,7 +36,28 @@ def plot_fates(answer: Fates, ax: Axes | None) -> Axes:
 
 
 def plot_response(response: Sweep, ax: Axes | None = None) -> Axes:
-    """The final shares over the first parameter that was varied, with a curve for each value of the others."""
+    """Draws a dose-response curve: the final shares of cells against the first parameter that was varied.
+
+    Each fate has a curve with a 95% band, and if more parameters were varied on a grid, one for each of their values.
+    An axis is logarithmic if the doses span a factor of 50, or a share is under 0.005.
+
+    Parameters
+    ----------
+    response : Response
+        What `sweep` returned, given `time` or `within`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If it is a sweep of steady states.
+    """
     if not isinstance(response, Response):
         raise InputError("Only a sweep with time= or within= has a response to plot.")
     first, *others = response.parameters
@@ -64,12 +85,12 @@ def save_response(response: Sweep, path: Path) -> None:
 def _plot_shares(
     positions: Sequence[float],
     curves: Mapping[str, Sequence[Estimate]],
-    telling: Sequence[float],
+    decisive: Sequence[float],
     ax: Axes | None,
     marker: str = "",
 ) -> Axes:
-    """One line and band for each of `curves`. The axis is logarithmic if one of the `telling` shares needs that."""
-    least = min((share for share in telling if share > 0), default=1)
+    """A line and a band for each of `curves`. The axis is logarithmic if one of the `decisive` shares is tiny."""
+    least = min((share for share in decisive if share > 0), default=1)
     ax, rare = axes(ax), least < _RARE
     floor = least / 10**_DECADES_BELOW if rare else 0.0
     for (name, shares), colour in zip(curves.items(), colours(len(curves)), strict=True):

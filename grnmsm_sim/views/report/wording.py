@@ -5,13 +5,18 @@ import math
 from estimation.uncertainty import Estimate, telling_digits
 from grnmsm_sim.results.fates import Fates
 from grnmsm_sim.results.result import Result
+from grnmsm_sim.results.screen import Screen
 from grnmsm_sim.views.plots.style import number, percent
 
 _LISTED = 4
 
 
 def quote(estimate: Estimate, reliable: bool, *, share: bool = False) -> tuple[str, str]:
-    """What may be said of an estimate, and its interval if that is a value. Of an unreliable one, only bounds."""
+    """An estimate as two texts: its value, and its interval.
+
+    If the estimate is unreliable or has an open end, the first text gives only bounds. The second is then empty, as it
+    is for an exact number. With `share` the numbers are percentages.
+    """
     show, (value, low, high) = percent if share else number, (estimate.value, estimate.low, estimate.high)
     if low == high:
         return show(value, telling_digits(value, 4) if reliable else 2), ""
@@ -28,6 +33,11 @@ def quote(estimate: Estimate, reliable: bool, *, share: bool = False) -> tuple[s
     return (show(value, digits), interval) if reliable else (interval, "")
 
 
+def _is_unknown(time: Estimate) -> bool:
+    """Whether `quote` has neither a value nor a bound to give."""
+    return math.isnan(time.value) if time.low == time.high else not (time.low > 0 or time.high < math.inf)
+
+
 def title(result: Result) -> str:
     name, count = "Trajectories" if result.network is None else result.network.name, len(result.names)
     return f"{name}: {count} phenotype{'s' * (count != 1)}"
@@ -39,8 +49,7 @@ def answer(result: Result) -> str:
     opening = "The network has" if result.reliable else "This analysis found"
 
     def time(estimate: Estimate) -> str:
-        text = quote(estimate, result.reliable)[0]
-        return "an unknown time" if text == "unknown" else f"{text} {unit}"
+        return "an unknown time" if _is_unknown(estimate) else f"{quote(estimate, result.reliable)[0]} {unit}"
 
     if len(states) == 1:
         text = f"{opening} one phenotype, with no long-lived states to switch between."
@@ -61,12 +70,15 @@ def answer(result: Result) -> str:
     )
 
 
-def verdict(result: Result | Fates) -> tuple[str, str]:
+def verdict(result: Result | Fates | Screen) -> tuple[str, str]:
     """Whether to trust the answer: a headline, and what it means."""
-    if result.method == "exact":
-        if result.reliable:
-            return "Reliable.", "These numbers come from the master equation itself, with no sampling error."
-        return "Not reliable.", "Do not quote these numbers until the warnings below are dealt with."
-    if result.reliable:
-        return "Reliable.", "The sampling passed its checks, so the values and their 95% intervals can be quoted."
-    return "Not reliable.", "Only ranges are shown, and even they may be wrong. Below is why, and what to do."
+    if isinstance(result, Screen):
+        good = "Every time and every bound below can be quoted."
+        bad = "Quote only the rows that are marked reliable. Below is why."
+    elif result.method == "exact":
+        good = "These numbers come from the master equation itself, with no sampling error."
+        bad = "Do not quote these numbers until the warnings below are dealt with."
+    else:
+        good = "The sampling passed its checks, so the values and their 95% intervals can be quoted."
+        bad = "Only ranges are shown, and even they may be wrong. Below is why, and what to do."
+    return ("Reliable.", good) if result.reliable else ("Not reliable.", bad)
