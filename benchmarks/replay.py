@@ -18,11 +18,9 @@ import numpy as np
 from answers import RARE_TOGGLE, timed
 
 import grnmsm_sim as gm
-from grnmsm_sim.inference.options import Options
 from grnmsm_sim.planning.job import start_job
-from grnmsm_sim.problems.steady.problem import Request
-from grnmsm_sim.problems.steady.sampled import SAMPLERS, Choice
-from grnmsm_sim.sampling.weighted.options import EnsembleOptions
+from grnmsm_sim.problems.steady.problem import SteadyProblem
+from grnmsm_sim.problems.steady.sampled import PlainRun, WeightedRun
 from ssa.parallel.cluster import Cluster
 
 CASES = {"pluripotency": ("pluripotency", "ssa", 600), "Rare toggle": (RARE_TOGGLE, "we", 60)}
@@ -56,12 +54,14 @@ def main() -> None:
     print("|---" + "|--:" * 6 + "|")
     for name, (model, sampler, budget) in CASES.items():
         for workers in (100, 1000):
-            request = Request(gm.load(model), sampler, None, Options(), EnsembleOptions())
             with tempfile.TemporaryDirectory() as folder, start_job(1, budget, None, None, False, workers) as job:
                 began, cluster = time.perf_counter(), Replay(workers)
-                store = Choice(job, request, f"{folder}/store").open(None, 1)
+                run = {"ssa": PlainRun, "we": WeightedRun}[sampler](
+                    SteadyProblem(job, gm.load(model), f"{folder}/store", sampler=sampler)
+                )
+                run.open()
                 serial = time.perf_counter() - began
-                SAMPLERS[sampler](store).sample(replace(job, cluster=cluster), mend=False)
+                run.samplers[-1].sample(replace(job, cluster=cluster), mend=False)
             print(
                 f"| {name} | {workers:,} | {serial:.0f} s | {cluster.tasks:,} | {cluster.busy / cluster.tasks:.1f} s "
                 f"| {cluster.elapsed:.0f} s | {cluster.busy / workers / cluster.elapsed:.0%} |",

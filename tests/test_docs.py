@@ -11,7 +11,7 @@ import pytest
 import grnmsm_sim as gm
 from grnmsm_sim.cli import main
 from grnmsm_sim.cli.arguments import build_parser
-from grnmsm_sim.inference.checks import DOUBTS
+from grnmsm_sim.results.codes import CODES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -75,7 +75,7 @@ def test_every_warning_and_public_name_is_explained():
     source = "".join(
         path.read_text(encoding="utf-8") for p in ("ssa", "grnmsm_sim") for path in (ROOT / p).rglob("*.py")
     )
-    codes = {*re.findall(r'Notice\(\s*"([a-z-]+)"', source), *DOUBTS}
+    codes = {*re.findall(r'Notice\(\s*"([a-z-]+)"', source), *CODES}
     rows = "".join(re.findall(r"^\|[^|]+\|", "".join(PAGES.values()), re.MULTILINE))
     assert len(codes) > 50
     assert [code for code in sorted(codes) if f"`{code}`" not in rows] == []

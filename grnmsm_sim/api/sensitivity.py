@@ -25,7 +25,7 @@ from grnmsm_sim.problems.steady.methods import quick_states, steady_state
 from grnmsm_sim.problems.steady.problem import MasterEquation, SteadyProblem
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
-from grnmsm_sim.views.run_folder import run_folder, save_sensitivities
+from grnmsm_sim.views.run_folder import run_folder, save_answer
 from ssa.errors import InputError, with_remedy
 from ssa.model.network import Network
 from ssa.storage.store import Location, Store, resolve
@@ -85,7 +85,7 @@ def sensitivity(
             result, job.cluster.map, max(job.budget.overtime, _LEAST_SECONDS), error, job.budget.seconds
         )
         if out is not None:
-            save_sensitivities(answer, out)
+            save_answer(answer, out)
     return answer
 
 

@@ -95,9 +95,6 @@ def save_answer(answer: Fates | Chance | Sensitivities, out: Location) -> None:
             answer.report(others[1])
 
 
-save_sensitivities = save_answer
-
-
 @contextmanager
 def _all_or_none(out: Location, names: Sequence[str], overwrite: bool) -> Iterator[list[Path]]:
     """Local paths to write to, which become `names` in `out` once the block has ended without error."""

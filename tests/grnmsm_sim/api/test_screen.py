@@ -77,7 +77,7 @@ def test_resuming_repeats_only_what_is_missing(solved, tmp_path, monkeypatch):
     out, solve, calls = shutil.copytree(solved[1], tmp_path / "out"), methods.solve_variant, []
     (out / "tasks/solve-1.json").write_text('{"seconds": 1, "ans')
     monkeypatch.setattr(
-        schedule, "solve", lambda variant, *more: calls.append(variant.changes) or solve(variant, *more)
+        methods, "solve_variant", lambda variant, *more: calls.append(variant.changes) or solve(variant, *more)
     )
     network, options = toggle(66, 65, 16), {"fold": 1.25, "pairs": True, "out": out, "workers": 1}
     assert gm.screen(network, *ENDS, resume=True, **options).to_dict() == solved[0].to_dict()

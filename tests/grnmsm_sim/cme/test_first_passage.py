@@ -18,7 +18,7 @@ def test_the_box_reaches_a_target_however_far(level):
     expected = law @ [chains.ladder_time(up, down, start, level) for start in range(11)] / law.sum()
     passage = exact_passage_time(BIRTH_DEATH, "a<=10", f"a>={level}")
     assert passage.value == pytest.approx(expected, rel=1e-8)
-    assert (passage.reliable, passage.notices) == (True, ())
+    assert (passage.verdict.reliable, passage.verdict.warnings) == (True, ())
 
 
 def test_a_promoter_can_be_the_condition():
@@ -33,14 +33,14 @@ def test_a_rare_toggle_matches_an_independent_solver():
 
 
 def test_a_tight_box_is_unreliable():
-    assert exact_passage_time(schloegl(), "x>=400", "x<=100", max_count=900).reliable
-    assert not exact_passage_time(schloegl(), "x>=400", "x<=100", max_count=580).reliable
+    assert exact_passage_time(schloegl(), "x>=400", "x<=100", max_count=900).verdict.reliable
+    assert not exact_passage_time(schloegl(), "x>=400", "x<=100", max_count=580).verdict.reliable
 
 
 def test_a_transient_source_starts_from_the_initial_state():
     passage = exact_passage_time(network(("a ->", 1), a=100), "a>=50", "a==0")
     assert passage.value == pytest.approx(sum(1 / np.arange(1, 101)), rel=1e-6)
-    assert [notice.code for notice in passage.notices] == ["transient-start"]
+    assert [notice.code for notice in passage.verdict.warnings] == ["transient-start"]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from grnmsm_sim.inference import analysis as estimator
 from grnmsm_sim.inference import correction
 from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.problems.passage import problem as passage
-from grnmsm_sim.problems.steady import sampled as choice
+from grnmsm_sim.problems.steady import problem as steady
 from grnmsm_sim.sampling import reduction
 from support.commands import grnmsm
 from support.model_files import codes
@@ -80,7 +80,7 @@ def test_pairs_that_cannot_be_averaged_are_slowed():
 @pytest.mark.parametrize("solved", [True, False])
 def test_the_correction_is_needed_and_is_right(solved, monkeypatch):
     """Binding a thousand times faster than decay still shortens these lifetimes by a quarter."""
-    monkeypatch.setattr(choice, "exact_will_do", lambda *_: False)
+    monkeypatch.setattr(steady, "exact_will_do", lambda *_: False)
     if not solved:
         monkeypatch.setattr(reduction, "solve_lateness", lambda *_: None)
     network = exclusive_toggle(1000, 60)
@@ -97,7 +97,7 @@ def test_the_line_is_followed_to_the_network_as_written(slowing, twin):
     time, found = correction.corrected_time(design, first, (second, True), 1.0)
     assert time.value == pytest.approx(np.exp(20 - 0.07)) and first.precision < time.precision < 0.1 and found.measured
     unknown = correction.corrected_time(design, first, (Estimate(1, 0.1, np.inf), False), 1.0)[1]
-    assert [notice.code for notice in unknown.notices] == ["unmeasured-reduction"]
+    assert [notice.code for notice in unknown.verdict.warnings] == ["unmeasured-reduction"]
 
 
 @pytest.mark.parametrize(
