@@ -12,7 +12,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/grnmsm run misa
 
 test: $(VENV)/.has-test
-	$(PYTEST) -q -n 2 --dist loadfile
+	$(PYTEST) -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
