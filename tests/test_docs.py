@@ -16,6 +16,21 @@ from grnmsm_sim.inference.checks import DOUBTS
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
+#: Examples that take seconds are run by `make notebooks`, and by `make verify`.
+SLOW = pytest.mark.notebooks, pytest.mark.verify
+SLOW_PYTHON = {
+    "analyses",
+    "api",
+    "fast-reactions",
+    "figures",
+    "results",
+    "samplers",
+    "screen",
+    "sensitivity",
+    "store",
+    "treatments",
+}
+
 
 def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
@@ -26,11 +41,12 @@ def commands(text):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("grnmsm ")]
 
 
-def pages_with(language):
-    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(PAGES[p], language)], ids=lambda p: p.name)
+def pages_with(language, slow=()):
+    pages = [pytest.param(p, marks=SLOW if p.stem in slow else ()) for p in PAGES if blocks(PAGES[p], language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda p: p.name)
 
 
-@pages_with("python")
+@pages_with("python", SLOW_PYTHON)
 def test_python_examples_run_without_a_warning(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     (tmp_path / "example.py").write_text("\n".join(blocks(PAGES[page], "python")), encoding="utf-8")
@@ -50,7 +66,9 @@ def test_commands_are_understood():
         assert build_parser().parse_args(words).command == words[0]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/samplers.md", "docs/validation.md"])
+@pytest.mark.parametrize(
+    "page", [pytest.param("README.md", marks=SLOW), "docs/samplers.md", pytest.param("docs/validation.md", marks=SLOW)]
+)
 def test_commands_run(page, tmp_path, monkeypatch):
     """Apart from the runs of pluripotency, which take many minutes."""
     monkeypatch.chdir(tmp_path)

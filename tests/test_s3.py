@@ -9,6 +9,7 @@ import pytest
 
 import grnmsm_sim as gm
 from support import control
+from support.clusters import LOOPBACK
 
 pytestmark = pytest.mark.verify
 s3fs, moto = pytest.importorskip("s3fs"), pytest.importorskip("moto.server")
@@ -45,7 +46,7 @@ def address(bucket):
     """Of a cluster whose workers are processes, so that none sees what another has cached."""
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         yield cluster.scheduler_address
 
 

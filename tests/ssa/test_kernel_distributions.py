@@ -153,10 +153,16 @@ def differ(one, other):
     return stats.ks_2samp(one, other, method="asymp").pvalue.min() * one.shape[1]
 
 
-@every_kernel
-def test_misa_against_the_direct_method(kernel):
+@pytest.fixture(scope="module")
+def misa():
+    """The network, and its states by the direct method."""
     network = BUILT_IN["misa"].build("misa").with_values(hr=1e-2, fr=0.5)
-    reference = direct_method(network, 3, 20_000, seed=1)
+    return network, direct_method(network, 3, 20_000, seed=1)
+
+
+@every_kernel
+def test_misa_against_the_direct_method(kernel, misa):
+    network, reference = misa
     assert differ(sample(network, kernel, 3, 20_000), reference) > RIGHT
     assert differ(sample(network.with_values(g1=18), kernel, 3, 20_000), reference) < WRONG
 
@@ -180,7 +186,7 @@ def test_many_species_and_large_steps(kernel):
 
 
 @every_kernel
-@pytest.mark.parametrize("place", [0, 2])
+@pytest.mark.parametrize("place", [pytest.param(0, marks=pytest.mark.verify), 2])
 def test_a_rare_reaction_fires_at_its_rate(kernel, place):
     """At 1e-6 of the total, where single precision would be far off. Finer than that cannot be sampled here."""
     reactions = [Reaction("a -> b", rate=1), Reaction("b -> a", rate=1)]

@@ -8,8 +8,8 @@ from support.networks import network, telegraph
 
 
 @pytest.fixture(scope="module")
-def results(tmp_path_factory):
-    return gm.run(telegraph(), seed=1, out=tmp_path_factory.mktemp("gene") / "run"), gm.exact(telegraph())
+def results():
+    return gm.run(telegraph(), seed=1), gm.exact(telegraph())
 
 
 def test_the_comparison_tells_right_from_wrong(results):

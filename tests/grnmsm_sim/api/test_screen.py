@@ -14,6 +14,7 @@ from grnmsm_sim.problems.screen import schedule
 from grnmsm_sim.problems.screen.pilot import least_mean
 from grnmsm_sim.problems.screen.ranking import reported
 from grnmsm_sim.results.screen import Perturbation
+from support.clusters import LOOPBACK
 from support.commands import grnmsm
 from support.switches import toggle, within
 
@@ -196,7 +197,7 @@ def test_a_cluster_gives_the_same_answer():
     from distributed import Client
 
     options = {"fold": 1.25, "genes": "a", "sampler": "ssa", "budget": 120, "seed": 1}
-    with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(n_workers=1, threads_per_worker=2, **LOOPBACK) as client:
         there = gm.screen(small(), *SMALL_ENDS, scheduler=client, **options)
     assert there.to_dict() == gm.screen(small(), *SMALL_ENDS, workers=1, **options).to_dict()
 

@@ -67,6 +67,7 @@ def test_a_plain_run_gives_them_too(folder):
     assert not all(control.covered(answer, wrong).values())
 
 
+@pytest.mark.verify
 def test_a_weighted_run_gives_them_too():
     network = networks.schloegl()
     truth = control.values(gm.sensitivity(network, sampler="exact"))

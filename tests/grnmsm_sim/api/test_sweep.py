@@ -8,6 +8,7 @@ from grnmsm_sim.api.sweep import sweep
 from ssa.errors import InputError
 from ssa.model.network import Network
 from ssa.model.reaction import Reaction
+from support.clusters import LOOPBACK
 
 LAWS = {"off -> on": "up", "on -> off": "down", "on -> on + a": "g1", "off -> off + a": "g0", "a ->": 1}
 GENE = Network(
@@ -41,7 +42,7 @@ def test_a_phenotype_keeps_its_label_when_it_is_left_alone():
 def test_a_distributed_cluster_gives_the_same():
     from distributed import Client, LocalCluster
 
-    settings = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    settings = {"n_workers": 1, "processes": False, "protocol": "tcp", **LOOPBACK}
     with LocalCluster(**settings) as cluster, Client(cluster) as client:
         there = sweep(GENE, {"up": [0.01, 0.02]}, scheduler=client)
     assert there.to_dict() == sweep(GENE, {"up": [0.01, 0.02]}).to_dict()

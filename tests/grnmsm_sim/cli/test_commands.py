@@ -106,7 +106,7 @@ def test_info_shows_each_propensity_and_export_keeps_it():
         ("simulate misa --out s.zarr --time 1 --dt 2", "longer than"),
         ("simulate misa --out s.zarr --time 1e30 --dt 1", "more than"),
         ("analyze nowhere.zarr", "no store"),
-        ("exact pluripotency", "grnmsm run"),
+        pytest.param("exact pluripotency", "grnmsm run", marks=pytest.mark.verify),
         ("rate misa --from a>3", "--to"),
         ("rate misa --from a>>3 --to b>3", "Cannot read"),
     ],

@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import grnmsm_sim as gm
+from support.clusters import LOOPBACK
 from support.commands import chunks, grnmsm, start, wait_for_chunks
 from support.switches import slow_gene
 
@@ -23,7 +24,9 @@ RUNS = {
 }
 
 
-@pytest.fixture(scope="module", params=RUNS)
+@pytest.fixture(
+    scope="module", params=[pytest.param(name, marks=() if name == "simulate" else pytest.mark.verify) for name in RUNS]
+)
 def case(request, tmp_path_factory):
     """The words of a command, its store's place within --out, and the chunks of an undisturbed run."""
     network, words, inner = RUNS[request.param]
@@ -51,7 +54,7 @@ def test_a_stopped_run_resumes_bit_for_bit(case, tmp_path, stroke):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_store(case, tmp_path):
     words, inner, whole = case
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as client:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
         workers = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)]

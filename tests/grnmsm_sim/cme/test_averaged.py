@@ -15,7 +15,11 @@ STIFF = Path(__file__).parents[2] / "fixtures" / "hard" / "seconds_and_hours.ant
 
 @pytest.mark.parametrize(
     "network",
-    [exclusive_toggle(1000, 40), dimer_switch(300), pytest.param(dimer_and_slow_gene(200), marks=pytest.mark.verify)],
+    [
+        exclusive_toggle(1000, 40),
+        pytest.param(dimer_switch(300), marks=pytest.mark.verify),
+        pytest.param(dimer_and_slow_gene(200), marks=pytest.mark.verify),
+    ],
 )
 def test_the_first_order_is_nearly_all_of_the_error(network):
     whole = gm.exact(network)

@@ -67,7 +67,10 @@ def test_bad_limits_are_refused(max_count):
         enumerate_states(load("ets"), max_count)
 
 
-@pytest.mark.parametrize(("model", "max_count"), [("pluripotency", None), ("pluripotency", 2), ("misa", 5000)])
+@pytest.mark.parametrize(
+    ("model", "max_count"),
+    [pytest.param("pluripotency", None, marks=pytest.mark.verify), ("pluripotency", 2), ("misa", 5000)],
+)
 def test_too_many_states_point_to_run(model, max_count):
     with pytest.raises(TooManyStates, match="grnmsm run"):
         exact(model, max_count=max_count)

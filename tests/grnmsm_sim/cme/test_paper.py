@@ -81,6 +81,7 @@ def configurations(result):
     return {state.promoter_states[0][0].replace(" ", ""): state.name for state in result.macrostates}
 
 
+@pytest.mark.verify
 def test_slow_promoters_give_one_macrostate_for_each_configuration():
     result = sixteen()
     assert timescales(result)[14:16] == pytest.approx([27.858, 0.99632], rel=1e-4)
@@ -88,6 +89,7 @@ def test_slow_promoters_give_one_macrostate_for_each_configuration():
     assert min(state.promoter_states[0][1] for state in result.macrostates) > 0.99
 
 
+@pytest.mark.verify
 def test_the_way_back_is_not_the_way_there():
     result = sixteen()
     ends = [configurations(result)[name] for name in ("A01B00", "A00B01")]
@@ -110,6 +112,7 @@ def test_the_monomer_switch_is_multistable_only_by_noise():
     assert timescales(result)[:3] == pytest.approx([100.3, 62.391, 1.0016], rel=1e-4)
 
 
+@pytest.mark.verify
 def test_the_dimer_switch_is_quickest_at_intermediate_binding():
     rates = np.array([1e-4, 1e-2, 1, 1e2, 1e4])
     results = sweep("ets", {"f": rates, "h": rates / 100}, together=True, max_count=50).results

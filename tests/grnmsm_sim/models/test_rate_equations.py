@@ -38,6 +38,7 @@ def test_growth_without_bound_has_none():
     assert fixed_points(network(("-> a", 1), ("a -> 2 a", 1))) == []
 
 
+@pytest.mark.verify
 def test_pluripotency_has_its_two_long_lived_phenotypes():
     stable = [point.amounts for point in fixed_points(load("pluripotency")) if point.stable]
     assert any(amounts["OCT4"] > 3000 and amounts["CDX2"] < 200 for amounts in stable)

@@ -16,6 +16,7 @@ from grnmsm_sim.problems.screen.schedule import Schedule
 from grnmsm_sim.problems.steady.sampled import _might_wait
 from grnmsm_sim.views.report.methods import repeat
 from ssa.parallel import replicas
+from support.clusters import LOOPBACK
 from support.commands import chunks
 from support.switches import slow_gene, toggle, within
 
@@ -63,6 +64,7 @@ def test_a_run_for_many_cores_is_right_and_records_its_plan(tmp_path, capsys):
     assert result.evidence.groups == 30
 
 
+@pytest.mark.verify
 def test_each_core_gets_replicas_and_another_machine_resumes_them(tmp_path):
     options = {"walkers": 150, "dt": 0.5, "budget": 30, "seed": 2}
     whole = gm.weighted_ensemble(slow_gene(), time=100, cores=4, workers=1, out=tmp_path / "whole", **options)
@@ -100,7 +102,7 @@ def test_sixteen_workers_each_have_a_replica_at_once(monkeypatch, tmp_path):
     monkeypatch.delenv("GRNMSM_CORES")
     monkeypatch.setattr(replicas, "is_guided", once_all_are_here)
     options = {"n_workers": 16, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
-    with LocalCluster(**options, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster) as client:
         result = gm.run(slow_gene(3e-9, 1e-9), seed=3, scheduler=client, out=tmp_path / "run")
     assert result.method == "we" and result.reliable and result.evidence.groups == 16
     assert within(result.timescales[0], 2.5e8, 0.2)

@@ -23,7 +23,7 @@ CASES = {
     "accumulation": (network(("-> P", 2), P=0), "P==0", "P>=10", 5),
     "beside a gene": (network(*COMMITMENT, ("done -> done + a", 20), ("a ->", 1), stem=1), "stem==1", "done==1", 2),
 }
-QUICK = {("commitment", "ssa"), ("commitment", "we"), ("washout", "ssa"), ("source on the way", "ssa")}
+QUICK = {("commitment", "ssa"), ("washout", "ssa"), ("source on the way", "ssa")}
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ def test_nor_does_it_in_the_master_equation():
     assert both.timescales[0].value == pytest.approx(alone.timescales[0].value, rel=1e-3)
 
 
+@pytest.mark.verify
 def test_a_slow_input_that_only_drifts_does_not_hide_the_switch():
     text = (HARD / "reporter.ant").read_text().replace("0.015 * a", "2 / 3").replace("gfp = 0", "gfp = 100")
     result = gm.run(text.replace("66 /", "66 * (0.999 + gfp / 1e5) /"), seed=2, precision=0.15)
@@ -58,6 +59,7 @@ def test_a_slow_input_that_only_drifts_does_not_hide_the_switch():
     assert "slow-background" in codes(result)
 
 
+@pytest.mark.verify
 def test_a_rare_basin_is_kept_and_its_rare_way_in_is_measured():
     result = gm.run(HARD / "lopsided.ant", seed=3, precision=0.2, budget=30)
     check(result, *EXACT["lopsided"], precision=0.3)
@@ -71,6 +73,7 @@ def test_a_basin_that_the_model_loses_makes_it_unreliable():
     assert not result.reliable and "lost-basin" in codes(result) and "one-phenotype" not in codes(result)
 
 
+@pytest.mark.verify
 def test_a_wrong_choice_of_sampler_is_revised(monkeypatch):
     monkeypatch.setattr(choice, "_why_weighted", lambda job, pilot: None)
     result = gm.run(slow_gene(3e-9, 1e-9), seed=5, precision=0.2, budget=40)

@@ -5,6 +5,7 @@ import pytest
 
 import grnmsm_sim as gm
 from grnmsm_sim.sampling.weighted.bins import stored_bins
+from support import control
 from support.model_files import codes
 from support.switches import product, slow_gene, toggle, within
 
@@ -37,6 +38,14 @@ def test_longer_lags_follow_the_ancestry(rare, exact):
     assert within(again.plain_timescales[0], exact.timescales[0].value, 0.3)
 
 
+def test_its_sensitivities_are_the_solved_ones(rare):
+    answer, truth = gm.sensitivity(rare, workers=1), control.values(gm.sensitivity(RARE, sampler="exact"))
+    assert (answer.method, answer.reliable) == ("we", True)
+    assert control.error(answer, truth) < 0.05
+    wrong = {name: {key: 1.15 * value for key, value in row.items()} for name, row in truth.items()}
+    assert control.error(answer, wrong) > 0.05
+
+
 def test_the_store_conserves_weight_and_traces_whole_switches(rare):
     store = gm.open(rare.provenance["store"])
     data = store.to_xarray().isel(replica=0)
@@ -47,6 +56,7 @@ def test_the_store_conserves_weight_and_traces_whole_switches(rare):
     assert np.abs(np.diff(lineage.states, axis=0)).max() < 30  # One trajectory, not a splice of several.
 
 
+@pytest.mark.verify
 def test_a_slow_reaction_is_branched_on():
     result = gm.run(slow_gene(3e-12, 1e-12), seed=2, precision=0.1)
     assert result.reliable and result.provenance["settings"]["slow_reactions"] == [0, 1]
@@ -54,7 +64,9 @@ def test_a_slow_reaction_is_branched_on():
     assert within(result["Lo"].probability, 0.25, 0.1)
 
 
-@pytest.mark.parametrize("bins", ["a-b", {"a": [3, 6, 9, 12, 15, 20, 25, 30, 40], "b": 20}])
+@pytest.mark.parametrize(
+    "bins", [pytest.param("a-b", marks=pytest.mark.verify), {"a": [3, 6, 9, 12, 15, 20, 25, 30, 40], "b": 20}]
+)
 def test_users_own_bins(exact, bins):
     store = gm.weighted_ensemble(RARE, bins=bins, walkers=1000, replicas=6, time=60, seed=3)
     assert store.committed[0] == 6 and store.times[-1] >= 60
@@ -66,7 +78,7 @@ def test_users_own_bins(exact, bins):
     [
         (slow_gene(), "a<=4", "a>=20", None, "ssa"),
         (slow_gene(0, 0), "a<=3", "a>=8", "ssa", "ssa"),  # A brief touch, which frames alone would miss.
-        (slow_gene(0, 0), "a<=3", "a>=18", None, "we"),
+        pytest.param(slow_gene(0, 0), "a<=3", "a>=18", None, "we", marks=pytest.mark.verify),
         (RARE, "a-b>=30", "b-a>=30", "we", "we"),
     ],
 )
@@ -90,6 +102,7 @@ def test_a_source_of_two_phenotypes_needs_switches_between_those_two_only(source
     assert ("uncertain-source" not in codes(found)) == known
 
 
+@pytest.mark.verify
 def test_bins_among_many_species_resolve_the_rare_switch():
     network, _ = product((64, 61, 9, 3), (36, 35, 9, 2))
     store = gm.weighted_ensemble(network, walkers=1500, replicas=1, time=5, seed=1, budget=30)

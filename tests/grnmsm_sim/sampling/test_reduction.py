@@ -48,6 +48,7 @@ def test_a_stiff_network_is_averaged_and_says_so(folder):
     assert "slow-scale" in report and "2 A &lt;-&gt; A2" in report and "could not be drawn" not in report
 
 
+@pytest.mark.verify
 def test_its_store_is_analyzed_and_resumed_with_the_twin(folder):
     assert gm.analyze(folder).timescales == gm.open(folder / "result.npz").timescales
     with pytest.raises(gm.InputError, match="has its fast reactions reduced"):
@@ -63,6 +64,7 @@ def test_what_exact_sampling_can_do_is_not_reduced():
     assert "reduced" not in codes(result) and holds(result, gm.exact(network), 0.15)
 
 
+@pytest.mark.verify
 def test_a_slow_promoter_keeps_its_phenotypes():
     network = dimer_and_slow_gene(1e6)
     result = gm.run(network, seed=3, precision=0.1)
@@ -101,7 +103,12 @@ def test_the_line_is_followed_to_the_network_as_written(slowing, twin):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "speed"), [("ssa", 1e4), ("ssa", 1e7), pytest.param("we", 1e4, marks=pytest.mark.verify)]
+    ("sampler", "speed"),
+    [
+        ("ssa", 1e4),
+        pytest.param("ssa", 1e7, marks=pytest.mark.verify),
+        pytest.param("we", 1e4, marks=pytest.mark.verify),
+    ],
 )
 def test_a_passage_time_between_totals(sampler, speed, monkeypatch):
     monkeypatch.setattr(passage, "exact_will_do", lambda *_: False)
@@ -112,6 +119,7 @@ def test_a_passage_time_between_totals(sampler, speed, monkeypatch):
     assert not within(found.mfpt, 1.5 * exact, 0.12)
 
 
+@pytest.mark.verify
 def test_a_target_that_flickers_must_hold_a_phenotype():
     network, source = exclusive_toggle(1e8, 42), "a - b >= 25"
     found = gm.rate(network, source, "b - a >= 28", seed=7, precision=0.1)

@@ -8,6 +8,7 @@ from distributed import Client, LocalCluster
 
 import grnmsm_sim as gm
 from ssa.parallel.cluster import Cluster
+from support.clusters import LOOPBACK
 from support.commands import chunks
 from support.switches import slow_gene
 
@@ -15,7 +16,7 @@ from support.switches import slow_gene
 @pytest.fixture
 def client():
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
-    with LocalCluster(**options, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster) as client:
         yield client
 
 

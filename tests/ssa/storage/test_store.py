@@ -14,6 +14,7 @@ from distributed import LocalCluster
 import grnmsm_sim as gm
 from ssa.storage.chunk_files import ChunkFiles
 from ssa.storage.store import claim
+from support.clusters import LOOPBACK
 from support.commands import chunks
 from support.switches import slow_gene
 
@@ -51,8 +52,9 @@ def test_workers_and_chunks_change_nothing(store, monkeypatch):
     assert (reseeded.array()[:] != expected).any()
 
 
+@pytest.mark.verify
 def test_a_distributed_cluster_gives_the_same_store_and_result(store, tmp_path):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         other = gm.simulate(slow_gene(), **SETTINGS, out=tmp_path / "other.zarr", scheduler=cluster.scheduler_address)
         there = gm.analyze(other, scheduler=cluster.scheduler_address)
     assert chunks(other.location) == chunks(store.location)
