@@ -100,7 +100,7 @@ def test_sixteen_workers_each_have_a_replica_at_once(monkeypatch, tmp_path):
         return can_compile(*arguments)
 
     monkeypatch.delenv("GRNMSM_CORES")
-    monkeypatch.setattr(replicas, "is_guided", once_all_are_here)
+    monkeypatch.setattr(replicas, "can_compile", once_all_are_here)
     options = {"n_workers": 16, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
     with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster) as client:
         result = gm.run(slow_gene(3e-9, 1e-9), seed=3, scheduler=client, out=tmp_path / "run")
