@@ -1,14 +1,13 @@
 """The inner loops of discretizing and counting. They release the GIL and are cached on disk."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.cache import CheckedCache
+from grnmsm_cache.functions import with_cache
 
 MAX_CENTRES = 4096  # A centre's number is packed into the low 12 bits of its distance.
 MAX_CELLS = 2**24 - 1  # A cell's number is packed into the low bits of a hash.
@@ -21,10 +20,7 @@ _ANSWER = np.uint64(MAX_CELLS)
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError, OSError):  # No folder can be written to.
-        dispatcher._cache = CheckedCache(function)
-    return dispatcher
+    return with_cache(numba.njit(nogil=True, error_model="numpy")(function))
 
 
 @numba.njit(inline="always")  # A call would count references to both arrays, which costs more than the hash.

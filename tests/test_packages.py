@@ -1,4 +1,4 @@
-"""The three packages evaluate no text, load lazily, and notice a file that shadows them."""
+"""The packages evaluate no text, load lazily, and notice a file that shadows them."""
 
 import ast
 import subprocess
@@ -11,7 +11,7 @@ import pytest
 import grnmsm_sim as gm
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = {"ssa", "estimation", "grnmsm_sim"}
+PACKAGES = {"ssa", "estimation", "grnmsm_cache", "grnmsm_sim"}
 
 
 @cache

@@ -1,13 +1,13 @@
 """From LLVM IR to machine code in this process, by way of the disk cache."""
 
 import threading
-from functools import cache as once
+from functools import cache
 from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
 
-from ssa.kernels import cache
+from grnmsm_cache import files
 
 #: The name of the one function that a generated module defines.
 ENTRY = "kernel"
@@ -16,7 +16,7 @@ _lock = threading.Lock()
 _loaded: dict[str, tuple[int, Any]] = {}  # The engine owns the code, so it is kept for good.
 
 
-@once
+@cache
 def host() -> tuple[str, str, str]:
     """This machine's target triple, CPU and CPU features."""
     llvm.initialize_native_target()
@@ -31,12 +31,12 @@ def host() -> tuple[str, str, str]:
 def address(source: str) -> int:
     """Where the function that the IR `source` defines can be called."""
     with _lock:
-        name = cache.entry_name(source, host(), llvmlite.__version__, llvm.llvm_version_info)
+        name = files.entry_name(source, host(), llvmlite.__version__, llvm.llvm_version_info)
         if name not in _loaded:
-            code = cache.load(name)
+            code = files.load(name)
             if code is None:
                 code = _machine(*host()).emit_object(_parse(source, host()[0]))
-                cache.save(name, code)
+                files.save(name, code)
             engine = llvm.create_mcjit_compiler(_parse("", host()[0]), _machine(*host()))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()

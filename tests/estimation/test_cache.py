@@ -3,7 +3,6 @@
 import errno
 from pathlib import Path
 
-import numba
 import pytest
 
 from estimation.compiled import _compiled
@@ -21,7 +20,7 @@ def was_loaded():
 
 @pytest.fixture
 def entry(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("GRNMSM_CACHE", str(tmp_path))
     assert not was_loaded() and was_loaded()
     (file,) = (path for path in tmp_path.rglob("*") if path.is_file())
     return file

@@ -10,8 +10,9 @@ from itertools import accumulate
 import numpy as np
 import pytest
 
+from grnmsm_cache import files as cache
 from grnmsm_sim.models.builtin import BUILT_IN
-from ssa.kernels import cache, formulas, lanes_code, native
+from ssa.kernels import formulas, lanes_code, native
 from ssa.kernels.choice import KERNELS, build_kernel
 from ssa.kernels.ir import F64, I64, Code
 from ssa.kernels.lanes import Lanes

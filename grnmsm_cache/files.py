@@ -1,9 +1,10 @@
-"""Compiled code on disk. A missing, damaged or unwritable cache costs time and nothing else."""
+"""The entries of the cache: their folder, their names, and reading and writing them whole."""
 
 import os
 import sys
-import tempfile
+import uuid
 from contextlib import suppress
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
@@ -21,6 +22,15 @@ def directory() -> Path:
     else:
         base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(base) / "grnmsm-sim"
+
+
+@cache
+def source_digest(package: Path) -> str:
+    """A hash of every Python file in the folder `package`, as first read by this process. Line endings do not count."""
+    digest = sha256()
+    for name in sorted(file.relative_to(package).as_posix() for file in package.rglob("*.py")):
+        digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
 
 
 def entry_name(*ingredients: object) -> str:
@@ -41,15 +51,14 @@ def load(name: str) -> bytes | None:
 def save(name: str, payload: bytes) -> None:
     """Writes under another name and renames, so that no reader sees half a file."""
     with suppress(OSError, RuntimeError):
-        folder = directory()
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        handle, temporary = tempfile.mkstemp(dir=folder, suffix=".partial")
+        partial = directory() / f"{uuid.uuid4().hex}.partial"
+        partial.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        partial.touch(mode=0o600)  # It holds code that gets run, so nobody else may write to it.
         try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(_checksum(name, payload) + payload)
-            Path(temporary).replace(folder / name)
+            partial.write_bytes(_checksum(name, payload) + payload)
+            partial.replace(partial.with_name(name))
         finally:
-            Path(temporary).unlink(missing_ok=True)
+            partial.unlink(missing_ok=True)
 
 
 def _checksum(name: str, payload: bytes) -> bytes:
