@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssa.errors import InputError, SimulationError
 from ssa.kernels.driven import Driven, at_time
+from ssa.model.checks import nearest_counts
 from ssa.model.expression import Expr, Symbol, call, symbols, to_text
 from ssa.model.network import Network
 from ssa.model.stopping import frozen_in
@@ -128,6 +129,24 @@ class Course:
 
             out[:, frame] = cells = self.across(cells, times[frame], times[frame + 1], move)
         return out
+
+    def advance_frames(
+        self, cells: Cells, keys: NDArray[np.uint64], frames: range, dt: float, stop: Callable[[], bool]
+    ) -> Cells:
+        times = frame_times(range(frames.start - 1, frames.stop), dt)
+        return self.advance(cells, keys, times, first_frame=frames.start, stop=stop)
+
+    def to_stored(self, cells: Cells, frames: range, dt: float) -> list[NDArray[Any]]:
+        treatment, times = self.treatment, frame_times(frames, dt)
+        derived = (treatment.evaluate(treatment.live(Symbol(n)), cells, times) for n in self.network.derived_species)
+        counts = np.dstack([treatment.counts(cells), *map(nearest_counts, derived)])
+        return [counts, cells[..., treatment.settings]] if self.network.events else [counts]
+
+    def from_stored(self, stored: Sequence[NDArray[Any]]) -> Cells:
+        cells = self.treatment.cells(stored[0])
+        if self.network.events:
+            cells[:, self.treatment.settings] = stored[1]
+        return cells
 
     def across(
         self, cells: Cells, begin: float, end: float, move: Callable[[int, Simulator, Cells, float], Cells]

@@ -16,6 +16,7 @@ from ssa.kernels.choice import build_kernel, choose_kernel
 from ssa.kernels.faults import GrowthWatch, explain
 from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import find_laws
+from ssa.model.checks import nearest_counts
 from ssa.model.network import MAX_COUNT, Network
 from ssa.reduction.pairs import Reduction
 
@@ -80,6 +81,22 @@ class Simulator:
             except Fault as fault:
                 raise explain(self.network, fault) from None
         return batch.out
+
+    def start(self, states: NDArray[Any], keys: NDArray[np.uint64]) -> NDArray[np.int32]:
+        return states.astype(np.int32)
+
+    def advance_frames(
+        self, cells: NDArray[Any], keys: NDArray[np.uint64], frames: range, dt: float, stop: Callable[[], bool]
+    ) -> NDArray[np.int32]:
+        return self.advance(cells, keys, dt, frames=len(frames), first_frame=frames.start, stop=stop)
+
+    def to_stored(self, cells: NDArray[Any], frames: range, dt: float) -> list[NDArray[Any]]:
+        network = self.network
+        derived = [network.evaluate(network.observables[name], cells) for name in network.derived_species]
+        return [np.dstack([cells, *map(nearest_counts, derived)]) if derived else cells]
+
+    def from_stored(self, stored: Sequence[NDArray[Any]]) -> NDArray[np.int32]:
+        return stored[0][:, : len(self.network.species)]
 
     def bind(self, batch: Batch) -> Bound:
         """For compiled code, which checks nothing. A batch that does not end in one call must go to `advance`."""

@@ -20,7 +20,6 @@ from ssa.errors import InputError
 from ssa.model.network import Network
 from ssa.model.relaxation import relaxation_time
 from ssa.parallel.trajectories import CHUNK_VALUES, LANES, fill
-from ssa.parallel.treated import fill_treated_block
 from ssa.simulator import Simulator
 from ssa.storage.store import Location, Store
 
@@ -145,14 +144,14 @@ def _complete(job: Job, store: Store, *, mend: bool) -> None:
     store.reserve(rows, frames)
     job.progress.stage("Simulating")
     chunk, starts = store.array().chunks[1], store.network.initial_state[None]
-    first, task = 0, fill_treated_block if store.network.treated else None
+    first = 0
     while first < frames and job.budget.left > 0:
         span = range(first, min(frames, first + chunk * max(1, min(first // chunk, 16))))
 
         def show(share: float, span: range = span) -> None:
             job.progress.share((span.start + share * len(span)) / frames)
 
-        first = fill(store, job.cluster, starts, range(rows), span, job.budget.stop, mend=mend, done=show, task=task)[1]
+        first = fill(store, job.cluster, starts, range(rows), span, job.budget.stop, mend=mend, done=show)[1]
         if first > store.committed[1]:
             store.commit(rows, first)
     store.finish()

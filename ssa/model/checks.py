@@ -6,6 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ssa.errors import InputError, did_you_mean
 from ssa.model.expression import Expr, symbols
 
@@ -56,6 +59,11 @@ def in_order(formulas: Mapping[str, Expr]) -> list[str]:
 
 def nearest_count(value: float) -> int:
     return min(math.floor(value + 0.5), MAX_COUNT)
+
+
+def nearest_counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
+    """Computed amounts as a store holds them: rounded, within the range of a count, and 0 where undefined."""
+    return np.clip(np.nan_to_num(values).round(), 0, MAX_COUNT).astype(np.int32)
 
 
 def same_amount(value: float, count: float) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssa.errors import InputError
 from ssa.parallel.cluster import Cluster, Stop
-from ssa.parallel.trajectories import StoredModel, with_derived
+from ssa.parallel.trajectories import StoredModel
 from ssa.simulator import Simulator
 from ssa.storage.arrays import StoredArray
 from ssa.storage.store import Store
@@ -18,9 +18,7 @@ from ssa.weighted.compiled import CompiledEnsemble, can_compile
 from ssa.weighted.ensemble import Ensemble, Scheme, Walkers
 from ssa.weighted.resampling import Floats, Integers
 
-_ARRAYS = ("copy_number", "weight", "parent", "origin", "age")  # In the order of the fields of Walkers.
-_TYPES = (np.int32, np.float64, np.int32, np.int8, np.int8)
-_EMPTY = (0, 0, -1, 0, 0)
+_EMPTY = (0, 0, -1, 0, 0)  # What each field of `Walkers` holds in a place without a walker.
 
 #: Takes walkers through iterations, into rows of the arrays; None if it was stopped.
 #: An iteration's random numbers depend on the seed, the replica and its number alone.
@@ -43,7 +41,7 @@ def fill_replicas(
     With `mend`, chunks that are already whole are kept. Returns the iteration that all reached before `stop`.
     """
     replicas, model = store.settings["replicas"], StoredModel.of(store)
-    arrays = [store.array(name, extent=(replicas, iterations.stop)) for name in _ARRAYS]
+    arrays = [store.array(name, extent=(replicas, iterations.stop)) for name in store.array_names]
     start = first if iterations.start == 0 else None
     calls = [(model, arrays, scheme, start, store.seed, replica, iterations, stop, mend) for replica in range(replicas)]
     return min(cluster.map(_fill_replica, calls, done))
@@ -60,10 +58,11 @@ def _fill_replica(
     stop: Stop,
     mend: bool,
 ) -> int:
-    simulator = model.simulator()
-    run = (_guided if can_compile(scheme) else _stepwise)(simulator, scheme, seed, replica, stop)
+    simulator = model.dynamics()
+    assert isinstance(simulator, Simulator)
+    run = (_compiled if can_compile(scheme) else _stepwise)(simulator, scheme, seed, replica, stop)
     network, length = simulator.network, arrays[0].chunks[1]
-    chunk = [np.empty((length, scheme.capacity), dtype) for dtype in _TYPES[1:]]
+    chunk = [np.empty((length, scheme.capacity), array.dtype) for array in arrays[1:]]
     chunk.insert(0, np.empty((length, scheme.capacity, len(network.species)), np.int32))
     for first in range(iterations.start, iterations.stop, length):
         span = replica, slice(first, first + length)
@@ -77,12 +76,13 @@ def _fill_replica(
         given = int(not first)
         if not (walkers := run(walkers, range(first + given, first + length), [part[given:] for part in chunk])):
             return first
-        for array, part in zip(arrays, [with_derived(network, chunk[0]), *chunk[1:]], strict=True):
+        counts = simulator.to_stored(chunk[0], range(first, first + length), scheme.dt)
+        for array, part in zip(arrays, [*counts, *chunk[1:]], strict=True):
             array[span] = part
     return iterations.stop
 
 
-def _guided(simulator: Simulator, scheme: Scheme, seed: int, replica: int, stop: Stop) -> _Run:
+def _compiled(simulator: Simulator, scheme: Scheme, seed: int, replica: int, stop: Stop) -> _Run:
     ensemble = CompiledEnsemble(simulator, scheme)
     return lambda walkers, span, rows: ensemble.run(walkers, stream_keys(seed, replica, np.array(span)), rows, stop)
 
@@ -130,7 +130,7 @@ def trace(store: Store, replica: int, iteration: int, walker: int) -> Lineage:
         raise InputError(
             f"There is no walker {walker} in iteration {iteration} of replica {replica}; the shape is {shape}."
         )
-    arrays, rows = [store.array(name) for name in _ARRAYS[:4]], []
+    arrays, rows = [store.array(name) for name in store.array_names[:4]], []
     length = arrays[0].chunks[1]
     for first in range(iteration - iteration % length, -1, -length):
         states, weights, parents, origins = (

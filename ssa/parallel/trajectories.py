@@ -1,4 +1,4 @@
-"""Plain trajectories, written by the workers straight into a store."""
+"""Unweighted trajectories, with or without a treatment, written by the workers straight into a store."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.model.network import MAX_COUNT, Network
+from ssa.dynamics import Dynamics
 from ssa.parallel.cluster import Cluster, Stop
 from ssa.simulator import Simulator, Stopped
 from ssa.storage.arrays import StoredArray
@@ -39,27 +39,20 @@ class StoredModel:
         )
         return cls(store.location, hashlib.sha256(identity.encode()).hexdigest())
 
-    def simulator(self) -> Simulator:
+    def dynamics(self) -> Dynamics:
+        """Built once in each process, and shared by its threads."""
         with _building:
-            return _simulator(self)
+            return _dynamics(self)
 
 
 @lru_cache(maxsize=8)
-def _simulator(model: StoredModel) -> Simulator:
+def _dynamics(model: StoredModel) -> Dynamics:
     store = Store(model.location)
+    if store.network.treated:
+        from ssa.course import Course  # numba takes a while to import.
+
+        return Course(store.network, store.settings["time"])
     return Simulator(store.network, kernel=store.attributes["kernel"], reduction=store.reduction)
-
-
-def with_derived(network: Network, states: NDArray[np.int32]) -> NDArray[np.int32]:
-    """`states` with a column for each species that a rule computes, rounded to a count."""
-    if not network.derived_species:
-        return states
-    values = np.stack([network.evaluate(network.observables[name], states) for name in network.derived_species], -1)
-    return np.concatenate([states, nearest_counts(values)], axis=-1)
-
-
-def nearest_counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
-    return np.clip(np.nan_to_num(values).round(), 0, MAX_COUNT).astype(np.int32)
 
 
 def fill(
@@ -72,34 +65,32 @@ def fill(
     *,
     mend: bool = False,
     done: Callable[[float], None] | None = None,
-    task: Callable[..., int] | None = None,
 ) -> tuple[int, int]:
     """Simulates `frames` of the trajectories `rows`; both begin on a chunk's edge. Earlier frames must exist.
 
     Trajectory i starts in starts[i % len(starts)]. With `mend`, chunks that are already whole are kept.
     Returns how far all went before `stop`: the rows up to which every frame is written, and the
     frame up to which every row is. `done` is told the share of the work that has ended.
-    `task` stands in for `_fill_block`.
     """
-    array = store.array(extent=(rows.stop, frames.stop))
-    width = array.chunks[0]
+    arrays = [store.array(name, extent=(rows.stop, frames.stop)) for name in store.array_names]
+    width = arrays[0].chunks[0]
     # Workers and task sizes change no result: a trajectory's stream depends on the seed and its number alone.
     width *= max(1, min(LANES // width, -(-len(rows) // (width * cluster.workers))))
     blocks = [range(row, min(row + width, rows.stop)) for row in range(rows.start, rows.stop, width)]
     model = StoredModel.of(store)
     calls = [
-        (model, array, store.seed, store.dt, starts[np.array(block) % len(starts)], block, frames, stop, mend)
+        (model, arrays, store.seed, store.dt, starts[np.array(block) % len(starts)], block, frames, stop, mend)
         for block in blocks
     ]
     ended = iter(range(1, len(calls) + 1))
-    reached = cluster.map(task or _fill_block, calls, done and (lambda: done(next(ended) / len(calls))))
+    reached = cluster.map(_fill_block, calls, done and (lambda: done(next(ended) / len(calls))))
     short = [block.start for block, frame in zip(blocks, reached, strict=True) if frame < frames.stop]
     return min(short, default=rows.stop), min(reached, default=frames.stop)
 
 
 def _fill_block(
     model: StoredModel,
-    array: StoredArray,
+    arrays: list[StoredArray],
     seed: int,
     dt: float,
     states: NDArray[np.integer],
@@ -109,25 +100,27 @@ def _fill_block(
     mend: bool,
 ) -> int:
     """Returns the frame up to which the block is written."""
-    if stop():
-        return frames.start
-    simulator = model.simulator()
-    rows, species = slice(block.start, block.stop), len(simulator.network.species)
-    keys = stream_keys(seed, np.array(block))
-    if frames.start:
-        states = array[rows, frames.start - 1, :species]
-    for first in range(frames.start, frames.stop, array.chunks[1]):
-        span = slice(first, min(first + array.chunks[1], frames.stop))
-        data = array.read_if_whole((rows, span)) if mend else None
-        if data is None:
-            begin = max(first, 1)  # Frame 0 is the start itself.
-            try:
-                new = simulator.advance(states, keys, dt, frames=span.stop - begin, first_frame=begin, stop=stop)
-            except Stopped:
-                return first
-            data = new if first else np.concatenate([states[:, None].astype(np.int32), new], axis=1)
-            array[rows, span] = with_derived(simulator.network, data)
-        states = data[:, -1, :species]
+    rows, keys, length = slice(block.start, block.stop), stream_keys(seed, np.array(block)), arrays[0].chunks[1]
+    last = None  # The frame before the next chunk, if this task has just written it.
+    for first in range(frames.start, frames.stop, length):
         if stop():
-            return span.stop
+            return first
+        end = min(first + length, frames.stop)
+        if mend and all(array.read_if_whole((rows, slice(first, end))) is not None for array in arrays):
+            last = None
+            continue
+        dynamics = model.dynamics()
+        if first:
+            cells = dynamics.from_stored(last or [array[rows, first - 1] for array in arrays])
+        else:
+            cells = dynamics.start(states, keys)
+        try:
+            new = dynamics.advance_frames(cells, keys, range(max(first, 1), end), dt, stop)
+        except Stopped:
+            return first
+        new = new if first else np.concatenate([cells[:, None], new], axis=1)  # Frame 0 is the start itself.
+        stored = dynamics.to_stored(new, range(first, end), dt)
+        for array, part in zip(arrays, stored, strict=True):
+            array[rows, first:end] = part
+        last = [part[:, -1] for part in stored]
     return frames.stop

@@ -31,6 +31,7 @@ __all__ = ["Location", "Store", "claim", "discard", "is_store", "remove_partial_
 FORMAT_VERSION = 2
 DIMENSIONS = {"ssa": ("trajectory", "time", "species"), "we": ("replica", "iteration", "walker", "species")}
 
+# The arrays of a weighted ensemble, in the order of the fields of `Walkers`.
 _DTYPES = {"copy_number": np.int32, "weight": np.float64, "parent": np.int32, "origin": np.int8, "age": np.int8}
 SETTING = "setting"  # What events have set, and which triggers hold: an array of a treated run.
 _TWIN = "slowed"  # The folder of the store that measures the error of a reduction.
@@ -237,6 +238,12 @@ class Store:
     def times(self) -> NDArray[np.float64]:
         return np.arange(self.committed[1], dtype=np.float64) * self.dt
 
+    @property
+    def array_names(self) -> tuple[str, ...]:
+        """The arrays that grow with the run, "copy_number" first."""
+        plain = ("copy_number", SETTING) if "setting_names" in self.attributes else ("copy_number",)
+        return plain if self.method == "ssa" else tuple(_DTYPES)
+
     def array(self, name: str = "copy_number", *, extent: tuple[int, int] | None = None) -> StoredArray:
         """The committed part of an array, or its first `extent`. Slicing it reads and checks the chunks."""
         stored = self._open(name)
@@ -257,7 +264,7 @@ class Store:
         import xarray
 
         names = DIMENSIONS[self.method]
-        arrays = {name: self.array(name) for name in self._data_names}
+        arrays = {name: self.array(name) for name in self.array_names}
         lazy = {
             name: dask.array.from_array(array, array.chunks, name=False, fancy=False, meta=np.empty(0, array.dtype))
             for name, array in arrays.items()
@@ -315,11 +322,6 @@ class Store:
         rows, length = self.committed
         return f"<Store {self.location!r}: {self.network.name}, {first} {rows} × {second} {length}, dt {self.dt:g}>"
 
-    @property
-    def _data_names(self) -> tuple[str, ...]:
-        plain = ("copy_number", SETTING) if "setting_names" in self.attributes else ("copy_number",)
-        return plain if self.method == "ssa" else tuple(_DTYPES)
-
     def _open(self, name: str, mode: Any = "r") -> Any:
         try:
             return zarr.open_array(for_zarr(self.location), path=name, mode=mode, zarr_format=3)
@@ -330,7 +332,7 @@ class Store:
 
     def _resize(self, rows: int, length: int) -> None:
         with writing(self.location):
-            for name in self._data_names:
+            for name in self.array_names:
                 array = self._open(name, "r+")
                 if array.shape[:2] != (rows, length):
                     array.resize((rows, length, *array.shape[2:]))
