@@ -10,7 +10,8 @@ from ssa.streams import GOLDEN, mix
 from ssa.weighted.resampling import Floats, Integers
 
 _NEGLIGIBLE = 1e-14
-_GAP = 8  # Negligible terms in a row that end a sum. A dimer's parity leaves gaps between the others.
+_LEAST_GAP = 8  # A sum ends after this many negligible terms in a row, or more if a complex is larger.
+_TOLERANCE = 1e-4  # A sum of probabilities that is further from 1 than this is an error.
 
 _GOLDEN, _SPARE_BITS = np.uint64(GOLDEN), np.uint64(11)
 
@@ -86,25 +87,36 @@ def fill_means(
     shape: Integers,
     totals: Integers,
     table: Floats,
-) -> None:
-    """The mean of values[count of `species`], summed outwards from its mean count.
+) -> bool:
+    """Fills `table` with the mean of values[count of `species`]. False if some entry's probabilities do not sum to 1.
 
     poisson[j] is log(c^j / j!). `whole` is log Z, and `without` is that of the other species.
     """
-    step = steps[species]
+    # With 10 A <-> B, only every tenth count of A is possible: the sum must reach across the gaps between them.
+    step, usual_gap = steps[species], _LEAST_GAP
+    for held in parts.flat:
+        usual_gap = max(usual_gap, held + 1)
     for place in range(len(table)):
-        most, total = _most_copies(totals, parts, species), 0.0
+        most = _most_copies(totals, parts, species)
         middle = min(int(math.exp(poisson[1] + whole[place - step] - whole[place])), most) if most else 0
-        for direction in (1, -1):
-            count, idle = middle + min(direction, 0), 0
-            while 0 <= count <= most and idle < _GAP:
-                chance = math.exp(poisson[count] + without[place - count * step] - whole[place])
-                term = chance * values[count] if chance else 0.0
-                total += term
-                idle = idle + 1 if chance < _NEGLIGIBLE and abs(term) <= _NEGLIGIBLE * abs(total) else 0
-                count += direction
+        rounding = 1e-9 + 1e-15 * float(totals.sum()) ** 2  # The error of log Z is about 3e-17 times this square.
+        for gap in (usual_gap, most + 1):  # Outwards from the mean count; if that misses some probability, over all.
+            total = covered = 0.0
+            for direction in (1, -1):
+                count, idle = middle + min(direction, 0), 0
+                while 0 <= count <= most and idle < gap:
+                    chance = math.exp(poisson[count] + without[place - count * step] - whole[place])
+                    term = chance * values[count] if chance else 0.0
+                    total, covered = total + term, covered + chance
+                    idle = idle + 1 if chance < _NEGLIGIBLE and abs(term) <= _NEGLIGIBLE * abs(total) else 0
+                    count += direction
+            if abs(covered - 1) <= rounding:
+                break
+        if not abs(covered - 1) <= _TOLERANCE:
+            return False
         table[place] = total
         _count_up(totals, shape)
+    return True
 
 
 @cached

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from ssa.errors import SimulationError
 from ssa.model.expression import Expr, evaluate, symbols
 from ssa.reduction import loops
 from ssa.reduction.complexes import Complexes, Counts
@@ -46,10 +47,12 @@ class Partition:
             species = self._members.index(moment.column)
             values = evaluate(moment.function, dict.fromkeys(symbols(moment.function), np.arange(self._shape.max())))
             without = self._partition(np.arange(len(self._members)) != species)
-            loops.fill_means(
+            complete = loops.fill_means(
                 self._parts, self._parts @ self.strides, species, self._poisson[species], np.array(values),
                 self._whole, without, self._shape, self._zeros(), means.reshape(-1),
             )  # fmt: skip
+            if not complete:
+                raise SimulationError("The fast reactions cannot be averaged accurately. Use --no-reduce.")
         here = tuple(slice(shift, None) for shift in moment.shift)
         there = tuple(slice(max(size - shift, 0)) for size, shift in zip(self._shape, moment.shift, strict=True))
         table = np.zeros(self._shape)
