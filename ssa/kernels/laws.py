@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, Values, call, evaluate, symbols
+from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, Values, call, evaluate, fraction, symbols
 from ssa.model.network import Network
 
 #: Whole powers up to this one are multiplied out.
@@ -19,7 +19,6 @@ MAX_WHOLE_POWER = 64
 
 Change = tuple[tuple[int, int], ...]  # (column, difference) for each species that a reaction changes.
 
-_SMALL_POWERS = tuple(map(Number, (1, 2, 3, 4)))
 _JUMPS = {*COMPARISONS, "not", "and", "or", "if", "floor", "ceil", "mod"}
 
 
@@ -145,9 +144,7 @@ class _Splitter:
         self.tables: dict[Values, int] = {}  # The constant that says where each begins, after the others.
 
     def split(self, row: int, law: Expr) -> Term:
-        above: list[Expr] = []
-        below: list[Expr] = []
-        _flatten(law, above, below)
+        above, below = fraction(law)
         coefficient = np.float64(1)
         with np.errstate(all="ignore"):
             for part in filter(self.is_constant, above):
@@ -218,19 +215,3 @@ class _Splitter:
             self.slots[expr] = len(self.constants)
             self.constants.append(self.value(expr))
         return self.slots[expr]
-
-
-def _flatten(expr: Expr, above: list[Expr], below: list[Expr]) -> None:
-    """Sorts the factors of `expr` into those above and below the fraction bar."""
-    if not isinstance(expr, Call):
-        above.append(expr)
-    elif expr.op == "*":
-        for argument in expr.args:
-            _flatten(argument, above, below)
-    elif expr.op == "/":
-        _flatten(expr.args[0], above, below)
-        below.append(expr.args[1])
-    elif expr.op == "^" and isinstance(expr.args[0], Symbol) and expr.args[1] in _SMALL_POWERS:
-        above += [expr.args[0]] * int(evaluate(expr.args[1], {}))
-    else:
-        above.append(expr)

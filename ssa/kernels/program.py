@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssa.kernels.laws import MAX_WHOLE_POWER
 from ssa.kernels.tables import CHANGE, Lists, as_lists, compiled_forms
-from ssa.model.expression import OPERATIONS, Call, Expr, Number, Symbol, symbols
+from ssa.model.expression import OPERATIONS, Call, Expr, Number, Symbol, readers, symbols
 from ssa.model.treatment import Treatment
 
 #: The codes of the steps that bound a formula over a span of time. An operation's code is its place here.
@@ -64,10 +64,7 @@ def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
         events.append((priority, first, len(assignments), event.persistent, event.values_from_trigger))
     formulas, steps = writer.finish()
     changes = [[(column, row[column]) for column in np.flatnonzero(row)] for row in network.stoichiometry]
-    readers: dict[str, set[int]] = {name: set() for name in (*treatment.names, treatment.clock or "")}
-    for number, expr in enumerate(watched):
-        for name in symbols(expr):
-            readers[name].add(number)
+    reading = readers(watched)
     program = Program(
         np.array(formulas, dtype=FORMULA),
         np.array(steps, dtype=STEP),
@@ -77,8 +74,8 @@ def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
         np.array(assignments, dtype=ASSIGNMENT),
         np.cumsum([0, *map(len, changes)], dtype=np.int64),
         np.array([pair for change in changes for pair in change], dtype=CHANGE),
-        as_lists(set().union(*(readers[network.species[column]] for column, _ in change)) for change in changes),
-        np.array(sorted(law for law in readers[treatment.clock or ""] if law < len(changes)), dtype=np.int64),
+        as_lists(set().union(*(reading[network.species[column]] for column, _ in change)) for change in changes),
+        np.array(sorted(law for law in reading[treatment.clock or ""] if law < len(changes)), dtype=np.int64),
         treatment.width,
     )
     return program, np.array(writer.values, dtype=np.float64)

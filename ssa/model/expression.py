@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -129,6 +130,15 @@ def symbols(expr: Expr) -> set[str]:
     return {expr.name} if isinstance(expr, Symbol) else set()
 
 
+def readers(expressions: Iterable[Expr]) -> defaultdict[str, list[int]]:
+    """For each name, the positions of the `expressions` that read it."""
+    found = defaultdict(list)
+    for position, expr in enumerate(expressions):
+        for name in symbols(expr):
+            found[name].append(position)
+    return found
+
+
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     """`expr` with names replaced, all at once and not recursively."""
     if isinstance(expr, Call):
@@ -150,6 +160,20 @@ def fold(expr: Expr) -> Expr:
     if expr.op == "*" and number == Number(0.0):
         return number
     return call(expr.op, *([] if number == Number(float(expr.op == "*")) else [number]), *others)
+
+
+def fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors of the numerator and of the denominator. A name to a power of up to 4 is repeated that often."""
+    match expr:
+        case Call("*", args):
+            parts = [fraction(arg) for arg in args]
+            return [top for part in parts for top in part[0]], [bottom for part in parts for bottom in part[1]]
+        case Call("/", (top, bottom)):
+            above, below = fraction(top)
+            return above, [*below, bottom]
+        case Call("^", (Symbol() as base, Number(1 | 2 | 3 | 4 as power))):
+            return [base] * int(power), []
+    return [expr], []
 
 
 def evaluate(expr: Expr, values: Mapping[str, Any]) -> Any:

@@ -1,38 +1,41 @@
 """Which species act on which: those that only follow the others, and those that only serve another."""
 
+from collections import ChainMap
 from functools import lru_cache
 
 import numpy as np
 
-from ssa.model.expression import symbols
+from ssa.model.expression import readers
+from ssa.model.intervals import Interval, bounds, rate_elasticity
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
-_LEVELS = np.unique(np.round(np.geomspace(1, 1e6, 60)) - 1)  # Counts at which a rate law is tried.
-_PROBES = 6  # States of the other species, for each of those.
-_MOST_PROTEINS = 200  # Beyond this all species are taken to matter.
+_MOST_PROTEINS = 200  # With more than this, mRNAs and complexes may name a phenotype too.
 
 
 @lru_cache(maxsize=16)
 def followers(network: Network) -> tuple[int, ...]:
     """The proteins that feed nothing back and cannot hold a state of their own, such as reporters.
 
-    The rest is a Markov process without them, and it alone decides the phenotypes. A network with no feedback
-    through any protein has none: there the proteins' own lifetimes are what a promoter must outlast.
+    The other species form a Markov process without them, which alone decides the phenotypes. A protein is a follower
+    only if its rate laws prove it. If every protein would be one, none is: the network then has no feedback through
+    proteins, and their lifetimes are the times that a promoter's state must outlast to count as a phenotype.
     """
-    structure, readers = find_structure(network), _readers(network)
+    structure, reading, box = find_structure(network), readers(network.laws), _box(network)
     left = set(structure.dynamic)
-    pending = list(structure.proteins) if len(structure.proteins) <= _MOST_PROTEINS else []
-    while last := [c for c in pending if _changed(network, readers[c]) & left <= {c}]:
-        pending = [column for column in pending if column not in last]
-        left -= {column for column in last if _only_relaxes(network, column, readers[column])}
+    pending = {column: _changed(network, reading[network.species[column]]) - {column} for column in structure.proteins}
+    while last := [column for column, changed in pending.items() if changed.isdisjoint(left)]:
+        for column in last:
+            del pending[column]
+            if all(_only_relaxes(network, column, row, box) for row in reading[network.species[column]]):
+                left.remove(column)
     return tuple(sorted(set(structure.proteins) - left)) if left & set(structure.proteins) else ()
 
 
 @lru_cache(maxsize=16)
 def regulators(network: Network) -> tuple[int, ...]:
     """The proteins that a biologist would name a phenotype by: no followers, mRNAs or complexes of other proteins."""
-    structure, readers, change = find_structure(network), _readers(network), network.stoichiometry
+    structure, reading, change = find_structure(network), readers(network.laws), network.stoichiometry
     proteins = [column for column in structure.proteins if column not in followers(network)]
     if len(proteins) > _MOST_PROTEINS:
         return tuple(proteins)
@@ -40,42 +43,35 @@ def regulators(network: Network) -> tuple[int, ...]:
     makers = {column: np.flatnonzero(free & (change[:, column] > 0)) for column in proteins}
     made = {column for column in proteins if (change[makers[column]][:, proteins] >= 0).all(axis=1).any()}
     complexes = {c for c in proteins if c not in made and (change[makers[c]][:, sorted(made)] < 0).any()}
-    templates = set()
+    templates, box = set(), _box(network)  # A template is an mRNA: it acts on one protein, made in proportion to it.
     for column in proteins:
-        others = _changed(network, readers[column]) & set(structure.dynamic) - {column, *followers(network)}
+        name = network.species[column]
+        others = _changed(network, reading[name]) & set(structure.dynamic) - {column, *followers(network)}
         if len(others) == 1 and (product := others.pop()) in made:
-            own = [r for r in makers[product].tolist() if (change[r, proteins] >= 0).all()]
-            rates = _tried(network, column, own)
-            if rates.any() and np.allclose(rates, rates[:, 1:2] * _LEVELS[:, None], rtol=1e-9, atol=0):
+            laws = [network.laws[row] for row in makers[product] if (change[row, proteins] >= 0).all()]
+            if {rate_elasticity(law, name, box) for law in laws if bounds(law, box) != (0, 0)} == {(1, 1)}:
                 templates.add(column)
     return tuple(column for column in proteins if column not in complexes | templates) or tuple(proteins)
 
 
-def _readers(network: Network) -> dict[int, list[int]]:
-    readers: dict[int, list[int]] = {column: [] for column in range(len(network.species))}
-    for reaction, law in enumerate(network.laws):
-        for name in symbols(law) & network.index.keys():
-            readers[network.index[name]].append(reaction)
-    return readers
+def _box(network: Network) -> dict[str, Interval]:
+    """The range of each parameter and count."""
+    structure = find_structure(network)
+    box = {name: (0.0, top) for name, top in zip(network.species, structure.bounds, strict=True)}
+    constants = {network.species[column]: structure.bounds[column] for column in structure.constants}
+    return box | {name: (value, value) for name, value in (network.parameters | constants).items()}
 
 
 def _changed(network: Network, reactions: list[int]) -> set[int]:
     return set(np.flatnonzero(network.stoichiometry[reactions].any(axis=0)).tolist())
 
 
-def _tried(network: Network, column: int, reactions: list[int]) -> np.ndarray:
-    """Propensities, shape (probes, levels, reactions), as the count in `column` rises."""
-    tops = np.minimum(find_structure(network).bounds, 1000)
-    probes = np.ceil(tops ** np.random.default_rng(0).random((_PROBES, 1, len(tops))))
-    states = np.repeat(probes, len(_LEVELS), axis=1)
-    states[..., column] = _LEVELS
-    with np.errstate(all="ignore"):
-        rates = [network.evaluate(network.laws[reaction], states) for reaction in reactions]
-    return np.nan_to_num(np.moveaxis(np.reshape(rates, (len(reactions), *states.shape[:2])), 0, -1))
-
-
-def _only_relaxes(network: Network, column: int, readers: list[int]) -> bool:
-    """Whether more of a species never speeds its making or slows its loss."""
-    rates = _tried(network, column, readers)
-    pushes = np.diff(rates, axis=1) * network.stoichiometry[readers, column]
-    return bool((pushes <= 1e-12 * np.abs(rates[:, 1:])).all())
+def _only_relaxes(network: Network, column: int, reaction: int, box: dict[str, Interval]) -> bool:
+    """Whether more of a species is sure not to speed a `reaction` that makes it, nor to slow one that takes it."""
+    name, change = network.species[column], int(network.stoichiometry[reaction, column])
+    if not change:
+        return True
+    # No valid law fires with fewer molecules than it takes. This lets n(n-1) pass, which falls between 0 and 1/2.
+    enough = {name: (max(-change, 0.0), max(-change, box[name][1]))}
+    low, high = rate_elasticity(network.laws[reaction], name, ChainMap(enough, box))
+    return high <= 0 if change > 0 else low >= 0

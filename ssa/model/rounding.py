@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ssa.errors import Notice
 from ssa.model.conservation import find_conservations
-from ssa.model.expression import Expr, evaluate, symbols
+from ssa.model.expression import Expr, evaluate, readers, symbols
 
 #: The relative change of a total or a constant beyond which results are those of another network.
 MATERIAL = 0.02
@@ -73,10 +73,7 @@ class Rounding:
         changing = np.asarray(self.stoichiometry.any(axis=0))
         for name, count, changes in zip(self.species, start, changing, strict=True):
             values[name] = count * (random.random(_TRIALS) < 0.7) if changes else count
-        readers: dict[str, list[int]] = {}
-        for row, law in enumerate(self.laws):
-            for name in symbols(law):
-                readers.setdefault(name, []).append(row)
+        reading = readers(self.laws)
         made, fired = np.zeros(len(start), dtype=bool), np.zeros(len(self.laws), dtype=bool)
         pending = list(range(len(self.laws)))
         while pending:
@@ -87,7 +84,7 @@ class Rounding:
             for column in np.flatnonzero((self.stoichiometry[row] > 0) & ~made).tolist():
                 made[column] = True
                 values[self.species[column]] = 10 ** random.uniform(-1, 5, _TRIALS) // 1
-                pending += readers.get(self.species[column], ())
+                pending += reading[self.species[column]]
         return made
 
 
