@@ -191,10 +191,8 @@ class Course:
     @property
     def frame_cost(self) -> float:
         """Nominal seconds of overhead for each cell and frame."""
-        copying = 2e-8 * self.treatment.width
-        return copying + (
-            self.simulator((self.stages or [])[0]).frame_cost if self.stepwise else self._driven.frame_cost
-        )
+        kernel = self.simulator((self.stages or [])[0]) if self.stepwise else self._driven
+        return 2e-8 * self.treatment.width + kernel.frame_cost
 
     def check_rates(self) -> None:
         """Raises if the treatment makes a law negative or undefined, at a time and for counts that are tried here."""

@@ -12,11 +12,10 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 from ssa.simulator import Stopped
-
-Floats = NDArray[np.float64]
 
 #: A species is counted one by one while fewer than this many of its molecules are lost in a relaxation time.
 MOST_COUNTED = 50

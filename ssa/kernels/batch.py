@@ -41,7 +41,7 @@ class Bound(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Progress:
+class Pause:
     """The trajectories under way at a pause: their counts, and the simulated time that each has still to go."""
 
     states: NDArray[np.float64]
@@ -67,5 +67,5 @@ class Kernel(Protocol):
     def cost(self, states: NDArray[Any]) -> NDArray[np.float64]:
         """Nominal seconds per unit of simulated time in each state."""
 
-    def run(self, batch: Batch) -> Iterator[Progress]:
+    def run(self, batch: Batch) -> Iterator[Pause]:
         """Fills `batch.out`, pausing now and then. Raises `Fault`."""

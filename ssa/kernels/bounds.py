@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats
 from ssa.kernels.laws import Laws, Term
 from ssa.kernels.tables import numbered_form
 from ssa.kernels.thinning_state import TAIL
 from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, symbols
 from ssa.model.network import MAX_COUNT
 
-Floats = NDArray[np.float64]
 Product = Counter[Expr]  # Each base, and its whole exponent.
 
 #: A bound may be this many times the most that its law reaches between the bounds on a count.
@@ -24,7 +24,6 @@ MAX_SLACK = 30
 #: And that of a law that rises without limit, this many times its value at the highest count that is likely.
 MAX_OVERSHOOT = 1000
 
-_ONE = Number(1.0)
 _MOST_TERMS = 16  # A longer sum is not multiplied out.
 _LEVELS = np.unique(np.append(0, np.geomspace(1, MAX_COUNT, 64).round()))
 _ACROSS = np.linspace(0, 1, 9)[:, None]
@@ -166,9 +165,8 @@ def _varies(expr: Expr) -> bool:
 
 
 def _product(factors: Product) -> Expr:
-    return call(
-        "*", *(base if power == 1 else call("^", base, power) for base, power in factors.items() or [(_ONE, 1)])
-    )
+    powers = [base if power == 1 else call("^", base, power) for base, power in factors.items()]
+    return call("*", *powers) if powers else Number(1.0)
 
 
 def _quotient(above: Product, below: Product) -> Expr:

@@ -9,7 +9,7 @@ from ssa.kernels.batch import Kernel
 from ssa.kernels.birth_death import find_pools, typical_states
 from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import Laws, calls, find_laws
-from ssa.kernels.table import Table
+from ssa.kernels.table import TableKernel
 from ssa.kernels.thinning import Thinning
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
@@ -52,5 +52,5 @@ def build_kernel(name: str, network: Network, muted: tuple[int, ...]) -> Kernel:
     if name == "thinning":
         return Thinning(laws, find_pools(network), find_structure(network).promoters)
     if name == "table":
-        return Table(laws)
+        return TableKernel(laws)
     return Lanes(laws, (group.species for group in find_structure(network).promoter_groups if group.total == 1))

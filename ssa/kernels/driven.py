@@ -61,9 +61,9 @@ class Driven:
             raise _unresolved("a condition on the time", time)
         return float(found)
 
-    def _work(self) -> loop.Work:
+    def _work(self) -> loop.DrivenWork:
         events = self.treatment.events
-        return loop.Work(
+        return loop.DrivenWork(
             np.zeros(loop.LOTS + 1, dtype=np.int64),
             self._values.copy(),
             np.zeros(2, dtype=np.uint64),
@@ -74,7 +74,7 @@ class Driven:
             np.zeros(6 * MAX_DEPTH),
         )
 
-    def _error(self, status: int, work: loop.Work) -> SimulationError:
+    def _error(self, status: int, work: loop.DrivenWork) -> SimulationError:
         treatment, culprit = self.treatment, int(work.cursor[CULPRIT])
         cell, time = work.values[: treatment.width], float(work.values[treatment.width])
         if status in (loop.BAD_RATE, loop.BAD_COUNT):

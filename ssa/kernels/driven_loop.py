@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats
 from ssa.kernels.batch import DONE, PAUSED
 from ssa.kernels.compiled import cached, inlined, subroutine
-from ssa.kernels.enclosures import Floats, enclose, first_change, just_after, reads_time, value
+from ssa.kernels.enclosures import enclose, first_change, just_after, reads_time, value
 from ssa.kernels.program import AMOUNT, COUNT, Program
 from ssa.kernels.table_loop import pick, set_leaf
 from ssa.kernels.tables import BEGUN, CULPRIT, FRAME, TRAJECTORY
@@ -26,7 +27,7 @@ _SLACK = 0.2  # or until that is so small a part of all.
 _PATIENCE = 8  # After this many in a row the state has outgrown its window.
 
 
-class Work(NamedTuple):
+class DrivenWork(NamedTuple):
     """What a run keeps between pauses. Bounds on rates hold up to the time window[0], and window[1] is that span."""
 
     cursor: NDArray[np.int64]
@@ -42,7 +43,7 @@ class Work(NamedTuple):
 @cached
 def advance(
     program: Program,
-    work: Work,
+    work: DrivenWork,
     starts: Floats,
     keys: NDArray[np.uint64],
     times: Floats,
@@ -76,7 +77,7 @@ def advance(
 
 
 @inlined
-def _run_until(program: Program, work: Work, end: float, effort: int) -> tuple[int, int]:
+def _run_until(program: Program, work: DrivenWork, end: float, effort: int) -> tuple[int, int]:
     values, tree, window, clock = work.values, work.tree, work.window, program.clock
     reactions, status = len(program.change_starts) - 1, DONE
     while status == DONE and values[clock] < end and not values[clock - 1]:
@@ -107,7 +108,7 @@ def _run_until(program: Program, work: Work, end: float, effort: int) -> tuple[i
 
 
 @inlined
-def _try_reaction(program: Program, work: Work, reaction: int) -> int:
+def _try_reaction(program: Program, work: DrivenWork, reaction: int) -> int:
     """A law that reads the time was drawn at its bound, and fires with the chance rate / bound."""
     values, cursor, reactions = work.values, work.cursor, len(program.change_starts) - 1
     cursor[CULPRIT] = reaction
@@ -146,7 +147,7 @@ def _flag(program: Program, condition: int) -> int:
 
 
 @inlined
-def _ceiling(program: Program, work: Work, reaction: int) -> float:
+def _ceiling(program: Program, work: DrivenWork, reaction: int) -> float:
     """The most that a rate reaches in the rest of the window. nan if that is negative."""
     now, end = work.values[program.clock], work.window[0]
     if reads_time(program, reaction) and end > just_after(now):
@@ -157,7 +158,7 @@ def _ceiling(program: Program, work: Work, reaction: int) -> float:
 
 
 @subroutine
-def _open_window(program: Program, work: Work, end: float) -> int:
+def _open_window(program: Program, work: DrivenWork, end: float) -> int:
     """Chooses a span of time over which the bounds are tight, and works them all out."""
     values, tree, reactions = work.values, work.tree, len(program.change_starts) - 1
     now, leaves = values[program.clock], len(work.tree) // 2
@@ -194,7 +195,7 @@ def _open_window(program: Program, work: Work, end: float) -> int:
 
 
 @subroutine
-def _run_events(program: Program, work: Work) -> int:
+def _run_events(program: Program, work: DrivenWork) -> int:
     """Fires whatever has been triggered at this moment, and whatever that triggers, by the rules of SBML."""
     values, queue, cursor = work.values, work.queue, work.cursor
     reactions, events, waiting = len(program.change_starts) - 1, len(program.events), 0
@@ -247,7 +248,7 @@ def _remove(queue: Floats, row: int, waiting: int) -> int:
 
 
 @inlined
-def _next_event(program: Program, work: Work, waiting: int) -> int:
+def _next_event(program: Program, work: DrivenWork, waiting: int) -> int:
     chosen, highest, tied = 0, -math.inf, 0
     for row in range(waiting):
         formula = program.events[int(work.queue[row, 0])].priority

@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ssa.aliases import Floats
 from ssa.kernels.compiled import cached, inlined, subroutine
 from ssa.kernels.program import STEPS, Program
 from ssa.kernels.table_loop import call_form
 
-Floats = NDArray[np.float64]
 Interval = tuple[float, float]
 
 #: Moments closer than this are not told apart, which spares a thousand halvings towards time 0.

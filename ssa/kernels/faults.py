@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.errors import SimulationError
-from ssa.kernels.batch import Fault, Progress
+from ssa.kernels.batch import Fault, Pause
 from ssa.kernels.laws import Laws
 from ssa.model.expression import to_text
 from ssa.model.network import MAX_COUNT, Network
@@ -43,7 +43,7 @@ class GrowthWatch:
         self._network, self._laws = network, laws
         self._thresholds = np.full(len(network.species), float(FORECAST_FROM))
 
-    def check(self, progress: Progress) -> None:
+    def check(self, progress: Pause) -> None:
         excess = progress.states / self._thresholds
         if excess.max(initial=0) < 1:
             return

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ssa.kernels.ir import F64, I32, Code, Value
+from ssa.kernels.ir import F64, I32, Routine, Value
 from ssa.model.expression import Call, Expr, Number, Symbol, call
 from ssa.streams import GOLDEN, MIX_LAST_SHIFT, MIX_ROUNDS
 
@@ -144,7 +144,7 @@ class Emitter:
     but may differ from the C library's in the last digits.
     """
 
-    def __init__(self, code: Code, width: int | None, read: Callable[[str], Value], *, inline: bool) -> None:
+    def __init__(self, code: Routine, width: int | None, read: Callable[[str], Value], *, inline: bool) -> None:
         self._code, self._width, self._read, self._inline = code, width, read, inline
         self._known: dict[Expr, Value] = {}
 

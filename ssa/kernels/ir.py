@@ -41,7 +41,7 @@ def _comparison(symbol: str) -> Operator:
 class Value:
     """A number, a vector of numbers or a pointer in the generated code. `>>` shifts zeros in."""
 
-    def __init__(self, code: Code, raw: Any) -> None:
+    def __init__(self, code: Routine, raw: Any) -> None:
         self.code, self.raw = code, raw
         self.width: int | None = raw.type.count if isinstance(raw.type, ir.VectorType) else None
         self.element = raw.type.element if self.width else raw.type
@@ -63,7 +63,7 @@ class Value:
         return self ^ (1 if self.element == BIT else -1)
 
     def __bool__(self) -> bool:
-        raise TypeError("A generated value is not known until the kernel runs. Use Code.when or Value.choose.")
+        raise TypeError("A generated value is not known until the kernel runs. Use Routine.when or Value.choose.")
 
     def like(self, other: Value | float) -> Value:
         """`other` as a value of this one's type."""
@@ -132,7 +132,7 @@ class Value:
         self.code.builder.store(raw, self.raw, align=4)
 
 
-class Code:
+class Routine:
     """A module of one function, being written."""
 
     def __init__(self, returns: Any, **arguments: Any) -> None:

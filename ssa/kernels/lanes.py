@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.kernels import lanes_code, native
-from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Bound, Fault, Progress
+from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Bound, Fault, Pause
 from ssa.kernels.lanes_code import ACTIVE, COUNTS, FAULTY, LANES, LAST_CHANGE, TIME_LEFT, TRAJECTORY, WAITING
-from ssa.kernels.lanes_shape import Promoter, Shape
+from ssa.kernels.lanes_shape import Shape, StateColumns
 from ssa.kernels.laws import Laws
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 9, *[ctypes.c_int64] * 4)
 
 
 class Lanes:
-    def __init__(self, laws: Laws, promoters: Iterable[Promoter] = ()) -> None:
+    def __init__(self, laws: Laws, promoters: Iterable[StateColumns] = ()) -> None:
         """`promoters` are the conserved groups of one copy."""
         self._laws = laws
         self._shape = Shape(laws.species, laws.terms, laws.changes).merging(promoters if lanes_code.MERGES else ())
@@ -33,7 +33,7 @@ class Lanes:
         """The kernel as LLVM IR."""
         return lanes_code.write(self._shape, width)
 
-    def run(self, batch: Batch) -> Iterator[Progress]:
+    def run(self, batch: Batch) -> Iterator[Pause]:
         trajectories, frames, species = batch.out.shape
         work, scratch, arguments = self._arguments(batch)
         control, done, width = scratch[:4], scratch[4 + trajectories :], _width(trajectories)
@@ -46,7 +46,7 @@ class Lanes:
             busy = np.flatnonzero(control[ACTIVE] >> np.arange(LANES) & 1)
             running = work[TRAJECTORY, busy].view(np.int64)
             later = (frames - 1 - done[running]) * batch.intervals[running]
-            yield Progress(work[COUNTS : COUNTS + species, busy].T, work[TIME_LEFT, busy] + later)
+            yield Pause(work[COUNTS : COUNTS + species, busy].T, work[TIME_LEFT, busy] + later)
             if _width(len(busy)) < width:  # Only stragglers are left.
                 work[:, : len(busy)] = work[:, busy]
                 control[ACTIVE], width = 2 ** len(busy) - 1, _width(len(busy))

@@ -10,7 +10,7 @@ from itertools import accumulate
 from ssa.kernels import formulas
 from ssa.kernels.batch import DONE, FAULT, PAUSED
 from ssa.kernels.formulas import TWO_52_BITS, Emitter, fma
-from ssa.kernels.ir import F64, I32, I64, Code, Value
+from ssa.kernels.ir import F64, I32, I64, Routine, Value
 from ssa.kernels.lanes_shape import MOST_STATES, Shape, Slot
 from ssa.kernels.laws import Change, Term
 from ssa.kernels.native import host
@@ -82,7 +82,7 @@ class _Writer:
     def __init__(self, shape: Shape, width: int) -> None:
         self.shape, self.width = shape, width
         floats, integers, counts = F64.as_pointer(), I64.as_pointer(), I32.as_pointer()
-        self.code = Code(
+        self.code = Routine(
             I64,
             **{"work": floats, "control": integers, "queue": integers, "done": integers, "constants": floats},
             **{"starts": counts, "keys": integers, "intervals": floats, "out": counts},

@@ -18,7 +18,7 @@ RUN = 9
 #: Of a merged promoter: with fewer nothing is gained, and one vector holds no more.
 LEAST_STATES, MOST_STATES = 3, 4
 
-Promoter = tuple[int, ...]  # The column of each state.
+StateColumns = tuple[int, ...]  # The column of each state.
 
 
 @dataclass(frozen=True)
@@ -36,18 +36,18 @@ class Shape:
     species: int
     terms: tuple[Term, ...]
     changes: tuple[Change, ...]
-    promoters: tuple[Promoter, ...] = ()
+    promoters: tuple[StateColumns, ...] = ()
 
-    def merging(self, candidates: Iterable[Promoter]) -> Shape:
+    def merging(self, candidates: Iterable[StateColumns]) -> Shape:
         """With those of `candidates`, conserved groups of one copy, that reactions only move from state to state."""
-        chosen: list[Promoter] = []
+        chosen: list[StateColumns] = []
         for group in candidates:
             shared = any(column in other for other in chosen for column in group)
             if LEAST_STATES <= len(group) <= MOST_STATES and not shared and self._only_moves(group):
                 chosen.append(group)
         return replace(self, promoters=tuple(chosen))
 
-    def _only_moves(self, group: Promoter) -> bool:
+    def _only_moves(self, group: StateColumns) -> bool:
         for term, change in zip(self.terms, self.changes, strict=True):
             moves = sorted((difference, column) for column, difference in change if column in group)
             if moves and not ([move[0] for move in moves] == [-1, 1] and term.guards(moves[0][1], 1)):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, Values, call, evaluate, fraction, symbols
+from ssa.model.expression import STEPPING, Call, Expr, Number, Symbol, Values, call, evaluate, fraction, symbols
 from ssa.model.network import Network
 
 #: Whole powers up to this one are multiplied out.
@@ -19,7 +19,7 @@ MAX_WHOLE_POWER = 64
 
 Change = tuple[tuple[int, int], ...]  # (column, difference) for each species that a reaction changes.
 
-_JUMPS = {*COMPARISONS, "not", "and", "or", "if", "floor", "ceil", "mod"}
+_JUMPS = {*STEPPING, "if", "mod"}
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Program(NamedTuple):
 
 def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
     """The program, and an array of values for it."""
-    network, writer = treatment.network, _Writer(treatment)
+    network, writer = treatment.network, _ProgramWriter(treatment)
     watched = [*treatment.laws, *(event.trigger for event in treatment.events), treatment.until or Number(0.0)]
     for expr in (*watched, *treatment.switches):
         writer.add(expr)
@@ -81,7 +81,7 @@ def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
     return program, np.array(writer.values, dtype=np.float64)
 
 
-class _Writer:
+class _ProgramWriter:
     def __init__(self, treatment: Treatment) -> None:
         self.clock = treatment.clock
         self.places = treatment.index | {self.clock or "": treatment.width}

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
+from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Pause
 from ssa.kernels.laws import Laws
 from ssa.kernels.tables import BEGUN, CULPRIT, FRAME, TRAJECTORY, Tables, as_lists, build_tables, new_values
 
 
-class Table:
+class TableKernel:
     def __init__(self, laws: Laws) -> None:
         self._laws = laws
         readers: list[list[int]] = [[] for _ in range(laws.species)]
@@ -32,7 +32,7 @@ class Table:
     def _tables(self) -> Tables:
         return build_tables(self._laws, range(len(self._laws.terms)))
 
-    def run(self, batch: Batch) -> Iterator[Progress]:
+    def run(self, batch: Batch) -> Iterator[Pause]:
         from ssa.kernels.table_loop import advance  # numba takes a while to import.
 
         cursor, time_left, values = np.zeros(4, dtype=np.int64), np.zeros(1), new_values(self._laws)
@@ -44,9 +44,9 @@ class Table:
             yield progress(batch, cursor, state, float(time_left[0]))
 
 
-def progress(batch: Batch, cursor: NDArray[np.int64], state: NDArray[np.float64], left_in_frame: float) -> Progress:
+def progress(batch: Batch, cursor: NDArray[np.int64], state: NDArray[np.float64], left_in_frame: float) -> Pause:
     """Of a kernel that takes one trajectory at a time."""
     if not cursor[BEGUN]:
-        return Progress(np.zeros((0, len(state))), np.zeros(0))
+        return Pause(np.zeros((0, len(state))), np.zeros(0))
     later = (batch.out.shape[1] - 1 - cursor[FRAME]) * batch.intervals[cursor[TRAJECTORY]]
-    return Progress(state[None], np.array([left_in_frame + later]))
+    return Pause(state[None], np.array([left_in_frame + later]))

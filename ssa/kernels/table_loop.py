@@ -9,13 +9,12 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats
 from ssa.kernels.batch import DONE, FAULT, PAUSED, Batch
 from ssa.kernels.compiled import cached, inlined
 from ssa.kernels.tables import BEGUN, CULPRIT, FRAME, TRAJECTORY, Lists, Tables
 from ssa.kernels.variates import Generator, seed, uniform
 from ssa.model.network import MAX_COUNT
-
-Floats = NDArray[np.float64]
 
 
 @intrinsic

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ssa.kernels import native
 from ssa.kernels.formulas import Emitter, falling_factorials
-from ssa.kernels.ir import F64, I64, Code, Value
-from ssa.kernels.laws import Change, Laws
+from ssa.kernels.ir import F64, I64, Routine, Value
+from ssa.kernels.laws import Laws
 from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate
 
 #: Unsigned, so that numba does not test for an index from the end.
@@ -79,7 +79,7 @@ def build_tables(laws: Laws, order: Sequence[int], bounded: Collection[int] = ()
                 number = int(name[1:])
                 section = 2 * laws.species + 1 if name[0] != "x" else 0
                 slots.append(number + (section or (laws.species + 1) * (number in bounded and not rising)))
-        change: Change = laws.changes[reaction]
+        change = laws.changes[reaction]
         span = len(changes), len(changes) + len(change)
         reactions[row] = laws.constants[reaction], offsets, columns, form, first_slot, *span
         changes += change
@@ -132,7 +132,7 @@ def _constant(expr: Expr, laws: Laws) -> float:
 
 @lru_cache(maxsize=256)
 def compiled_forms(forms: tuple[Expr, ...]) -> int:
-    code = Code(F64, form=I64, values=F64.as_pointer(), slots=I64.as_pointer())
+    code = Routine(F64, form=I64, values=F64.as_pointer(), slots=I64.as_pointer())
     form, values, slots = code.arguments.values()
 
     def read(name: str) -> Value:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Progress
+from ssa.kernels.batch import DONE, FAULT, SLICE_SECONDS, Batch, Fault, Pause
 from ssa.kernels.birth_death import Pool
 from ssa.kernels.bounds import bounding_rates, tightened
 from ssa.kernels.laws import Laws
 from ssa.kernels.table import progress
 from ssa.kernels.tables import CHANGE, CULPRIT, INDEX, Tables, as_lists, build_tables, new_values
-from ssa.kernels.thinning_state import CLOCK, GATE, POOL, Layout, Work
+from ssa.kernels.thinning_state import CLOCK, GATE, POOL, ThinningWork, Wiring
 
 
 class Thinning:
@@ -43,11 +43,11 @@ class Thinning:
         scan = 1e-9 * (np.minimum(states[:, gated], 1).sum(axis=1) + len(self._gates) - len(gated))
         return fired * 170e-9 + np.maximum(fired, tried) * (60e-9 + scan)
 
-    def run(self, batch: Batch) -> Iterator[Progress]:
+    def run(self, batch: Batch) -> Iterator[Pause]:
         from ssa.kernels.thinning_loop import advance  # numba takes a while to import.
 
-        laws, (tables, layout, pools, gates) = self._laws, self._arrays
-        work = Work(
+        laws, (tables, wiring, pools, gates) = self._laws, self._arrays
+        work = ThinningWork(
             *(np.zeros(1, dtype=CLOCK), pools.copy(), gates.copy(), new_values(laws), new_values(laws)),
             *(np.zeros(len(self._events)), np.zeros(len(gates), dtype=INDEX), np.zeros(len(gates))),
             *(np.zeros(laws.species + 2 * len(pools), dtype=INDEX), np.zeros(2, dtype=np.uint64)),
@@ -55,7 +55,7 @@ class Thinning:
         cursor, state, clock = np.zeros(4, dtype=np.int64), work.values[: laws.species], work.clock[0]
         # A step takes longest if it has to work out every propensity.
         steps = 1 + int(SLICE_SECONDS / (self.frame_cost + laws.scalar_costs[self._events].sum()))
-        while (status := advance(tables, layout, batch, cursor, work, steps)) != DONE:
+        while (status := advance(tables, wiring, batch, cursor, work, steps)) != DONE:
             if status == FAULT:
                 raise Fault(state, self._order[cursor[CULPRIT]] if self._order else -1)
             known = state.copy()
@@ -63,7 +63,7 @@ class Thinning:
             yield progress(batch, cursor, known, clock["end"] - clock["now"])
 
     @cached_property
-    def _arrays(self) -> tuple[Tables, Layout, NDArray[Any], NDArray[Any]]:
+    def _arrays(self) -> tuple[Tables, Wiring, NDArray[Any], NDArray[Any]]:
         laws, pool_of = self._laws, self._pool_of
         tables = build_tables(laws, self._order, pool_of)
         gates, first = np.zeros(len(self._gates), dtype=GATE), 0
@@ -84,14 +84,14 @@ class Thinning:
             row["needs_floor"] = laws.species + 1 + pool.column in tables.slots
 
         read_by = [laws.terms[reaction].reads & pool_of.keys() for reaction in self._events]
-        layout = Layout(
+        wiring = Wiring(
             pool_of=np.array([pool_of.get(column, -1) for column in range(laws.species)], dtype=np.int32),
             remains=np.array(remains, dtype=CHANGE),
             gates_reading=as_lists(gates_reading),
             pools_read=as_lists([pool_of[column] for column in columns] for columns in read_by),
             pools_retuned=as_lists(self._retuned()),
         )
-        return tables, layout, pools, gates
+        return tables, wiring, pools, gates
 
     def _retuned(self) -> Iterator[set[int]]:
         """Most promoter events go between states that make a protein at the same rate, and so retune nothing."""

@@ -11,7 +11,7 @@ from ssa.kernels.compiled import cached, inlined
 from ssa.kernels.pools import Pool
 from ssa.kernels.table_loop import begin_frame, end_frame, propensity
 from ssa.kernels.tables import BEGUN, CULPRIT, TRAJECTORY, Tables
-from ssa.kernels.thinning_state import Layout, Work
+from ssa.kernels.thinning_state import ThinningWork, Wiring
 from ssa.kernels.variates import poisson, uniform
 from ssa.model.network import MAX_COUNT
 
@@ -20,7 +20,7 @@ _BAND_LIFE = 16.0
 
 
 @inlined
-def _update_gate(tables: Tables, work: Work, number: int) -> None:
+def _update_gate(tables: Tables, work: ThinningWork, number: int) -> None:
     """Opens or closes a gate, and sums the bounds of its reactions."""
     gate, clock = work.gates[number], work.clock[0]
     if work.bounds[gate.column] > 0:
@@ -42,17 +42,17 @@ def _update_gate(tables: Tables, work: Work, number: int) -> None:
 
 
 @inlined
-def _update_readers(tables: Tables, layout: Layout, work: Work, column: int) -> None:
-    first, end = layout.gates_reading.starts[column], layout.gates_reading.starts[column + 1]
+def _update_readers(tables: Tables, wiring: Wiring, work: ThinningWork, column: int) -> None:
+    first, end = wiring.gates_reading.starts[column], wiring.gates_reading.starts[column + 1]
     # A pool opens no gate, and of the many that read it most are closed.
-    open_only = layout.pool_of[column] >= 0 and work.clock[0].open < end - first
-    gates = work.open_gates[: work.clock[0].open] if open_only else layout.gates_reading.items[first:end]
+    open_only = wiring.pool_of[column] >= 0 and work.clock[0].open < end - first
+    gates = work.open_gates[: work.clock[0].open] if open_only else wiring.gates_reading.items[first:end]
     for place in range(len(gates)):
         _update_gate(tables, work, gates[place])
 
 
 @inlined
-def _retune(tables: Tables, work: Work, pool: Pool) -> bool:
+def _retune(tables: Tables, work: ThinningWork, pool: Pool) -> bool:
     """Works out the birth rate and the death rate per molecule. False if either makes no sense."""
     work.values[pool.column] = 1.0
     birth = death = 0.0
@@ -69,7 +69,7 @@ def _retune(tables: Tables, work: Work, pool: Pool) -> bool:
 
 
 @inlined
-def _fit_band(work: Work, pool: Pool, species: int) -> bool:
+def _fit_band(work: ThinningWork, pool: Pool, species: int) -> bool:
     """To follow every change to a pool's law. True if the bounds on its count changed."""
     clock = work.clock[0]
     if not pool.needs_ceiling:
@@ -82,7 +82,7 @@ def _fit_band(work: Work, pool: Pool, species: int) -> bool:
 
 
 @inlined
-def _start(tables: Tables, work: Work, species: int, duration: float) -> bool:
+def _start(tables: Tables, work: ThinningWork, species: int, duration: float) -> bool:
     """Sets everything up from the counts alone, so that a frame owes nothing else to the one before."""
     clock, valid = work.clock[0], True
     clock.now, clock.end, clock.alarm, clock.open = 0.0, duration, math.inf, 0
@@ -102,7 +102,7 @@ def _start(tables: Tables, work: Work, species: int, duration: float) -> bool:
 
 
 @inlined
-def _settle(layout: Layout, work: Work) -> None:
+def _settle(wiring: Wiring, work: ThinningWork) -> None:
     """Draws every pool, and what its deaths have left, so that `values` is a whole state."""
     for number in range(len(work.pools)):
         pool = work.pools[number]
@@ -112,11 +112,11 @@ def _settle(layout: Layout, work: Work) -> None:
         if pool.end_remain > pool.first_remain:
             died = pool.died + poisson(work.generator, pool.unseen)
             for entry in range(pool.first_remain, pool.end_remain):
-                work.values[layout.remains[entry].column] += died * layout.remains[entry].difference
+                work.values[wiring.remains[entry].column] += died * wiring.remains[entry].difference
 
 
 @inlined
-def _pick(work: Work) -> int:
+def _pick(work: ThinningWork) -> int:
     """A reaction in proportion to its bound. Counting is quicker than a search that branches."""
     target, total, place = uniform(work.generator) * work.clock[0].total, 0.0, 0
     for earlier in range(work.clock[0].open - 1):
@@ -130,33 +130,33 @@ def _pick(work: Work) -> int:
 
 
 @inlined
-def _judge(tables: Tables, layout: Layout, work: Work, reaction: int, species: int) -> tuple[bool, bool]:
+def _judge(tables: Tables, wiring: Wiring, work: ThinningWork, reaction: int, species: int) -> tuple[bool, bool]:
     """Whether a candidate fires, and whether the pools that it reads had to be drawn to tell."""
-    first, end = layout.pools_read.starts[reaction], layout.pools_read.starts[reaction + 1]
+    first, end = wiring.pools_read.starts[reaction], wiring.pools_read.starts[reaction + 1]
     if first == end:
         return True, False
     level = uniform(work.generator) * propensity(tables, reaction, work.bounds)
     for place in range(first, end):
-        pool = work.pools[layout.pools_read.items[place]]
+        pool = work.pools[wiring.pools_read.items[place]]
         pools.age(pool, work.clock[0].now)
         work.values[species + 1 + pool.column], work.values[pool.column] = pools.present_limits(pool)
     if level >= propensity(tables, reaction, work.values):
         return False, False
     for place in range(first, end):
-        pool = work.pools[layout.pools_read.items[place]]
+        pool = work.pools[wiring.pools_read.items[place]]
         pools.draw(pool, work.generator)
         work.values[species + 1 + pool.column] = work.values[pool.column] = pool.count
     return level < propensity(tables, reaction, work.values), True
 
 
 @inlined
-def _fire(tables: Tables, layout: Layout, work: Work, reaction: int) -> bool:
+def _fire(tables: Tables, wiring: Wiring, work: ThinningWork, reaction: int) -> bool:
     """False if a count went negative, or a pool's rates make no sense."""
     row, now, valid = tables.reactions[reaction], work.clock[0].now, True
     for entry in range(row.first_change, row.end_change):
         change = tables.changes[entry]
-        if layout.pool_of[change.column] >= 0:
-            pool = work.pools[layout.pool_of[change.column]]
+        if wiring.pool_of[change.column] >= 0:
+            pool = work.pools[wiring.pool_of[change.column]]
             pools.age(pool, now)
             pools.add(pool, np.int64(change.difference), work.generator)
             valid &= pool.count >= 0
@@ -165,8 +165,8 @@ def _fire(tables: Tables, layout: Layout, work: Work, reaction: int) -> bool:
             work.bounds[change.column] = work.values[change.column]
             valid &= work.values[change.column] >= 0
         _note(work, change.column)
-    for place in range(layout.pools_retuned.starts[reaction], layout.pools_retuned.starts[reaction + 1]):
-        pool = work.pools[layout.pools_retuned.items[place]]
+    for place in range(wiring.pools_retuned.starts[reaction], wiring.pools_retuned.starts[reaction + 1]):
+        pool = work.pools[wiring.pools_retuned.items[place]]
         pools.age(pool, now)
         valid &= _retune(tables, work, pool)
         _note(work, pool.column)
@@ -174,7 +174,7 @@ def _fire(tables: Tables, layout: Layout, work: Work, reaction: int) -> bool:
 
 
 @inlined
-def _note(work: Work, column: int) -> None:
+def _note(work: ThinningWork, column: int) -> None:
     """Puts a species on the list of those whose bounds, and their readers, are to be looked at."""
     clock = work.clock[0]
     if not clock.noted or work.noted[clock.noted - 1] != column:
@@ -183,7 +183,7 @@ def _note(work: Work, column: int) -> None:
 
 
 @inlined
-def _ring(work: Work) -> bool:
+def _expire_bands(work: ThinningWork) -> bool:
     """Notes the pools whose bands have run out. False if one has grown too large."""
     clock, valid = work.clock[0], True
     clock.now, clock.alarm = clock.alarm, math.inf
@@ -199,7 +199,9 @@ def _ring(work: Work) -> bool:
 
 
 @cached
-def advance(tables: Tables, layout: Layout, batch: Batch, cursor: NDArray[np.int64], work: Work, steps: int) -> int:
+def advance(
+    tables: Tables, wiring: Wiring, batch: Batch, cursor: NDArray[np.int64], work: ThinningWork, steps: int
+) -> int:
     """Goes on from `cursor` for `steps` candidates, expiries or frames."""
     clock, species = work.clock[0], batch.out.shape[2]
     for _ in range(steps):
@@ -219,24 +221,24 @@ def advance(tables: Tables, layout: Layout, batch: Batch, cursor: NDArray[np.int
         elif arrival < min(clock.alarm, clock.end):
             clock.now = arrival
             reaction = _pick(work)
-            fires, drawn = _judge(tables, layout, work, reaction, species)
+            fires, drawn = _judge(tables, wiring, work, reaction, species)
             if drawn:
-                for place in range(layout.pools_read.starts[reaction], layout.pools_read.starts[reaction + 1]):
-                    _note(work, work.pools[layout.pools_read.items[place]].column)
+                for place in range(wiring.pools_read.starts[reaction], wiring.pools_read.starts[reaction + 1]):
+                    _note(work, work.pools[wiring.pools_read.items[place]].column)
             if fires:
                 cursor[CULPRIT] = reaction
-                valid = _fire(tables, layout, work, reaction)
+                valid = _fire(tables, wiring, work, reaction)
         elif clock.alarm < clock.end:
-            valid = _ring(work)
+            valid = _expire_bands(work)
         else:
             clock.now, ended = clock.end, True
 
         if ended or not valid:
-            _settle(layout, work)
+            _settle(wiring, work)
             if not (valid and end_frame(batch, cursor, work.values)):
                 return FAULT
         for place in range(clock.noted):
             column = work.noted[place]
-            if layout.pool_of[column] < 0 or _fit_band(work, work.pools[layout.pool_of[column]], species):
-                _update_readers(tables, layout, work, column)
+            if wiring.pool_of[column] < 0 or _fit_band(work, work.pools[wiring.pool_of[column]], species):
+                _update_readers(tables, wiring, work, column)
     return DONE if cursor[TRAJECTORY] == len(batch.keys) else PAUSED

@@ -38,7 +38,7 @@ CLOCK = np.dtype(
 )
 
 
-class Layout(NamedTuple):
+class Wiring(NamedTuple):
     """What never changes. Reactions are numbered as in the tables: single events first, gate by gate."""
 
     pool_of: NDArray[np.int32]  # For each species, or -1.
@@ -48,7 +48,7 @@ class Layout(NamedTuple):
     pools_retuned: Lists  # For each single event, the pools whose birth or death rate it may change.
 
 
-class Work(NamedTuple):
+class ThinningWork(NamedTuple):
     """What a call changes. `values` are exact counts, and `bounds` the same with bounds in place of the pools."""
 
     clock: NDArray[Any]

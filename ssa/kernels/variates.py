@@ -9,12 +9,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa import streams
 from ssa.kernels.compiled import inlined, subroutine
-from ssa.streams import GOLDEN, mix
 
 Generator = NDArray[np.uint64]
 
-_GOLDEN = np.uint64(GOLDEN)
+GOLDEN = np.uint64(streams.GOLDEN)
 #: Below this mean, the samplers add up probabilities instead.
 _INVERSION_BELOW = 10.0
 #: So far past the greatest count that the value can only end in an error.
@@ -24,13 +24,19 @@ _STIRLING_ERRORS = np.array(
 )
 
 
-_mix = inlined(mix)
+mix = inlined(streams.mix)
+
+
+@inlined
+def hashed_uniform(word: np.uint64) -> float:
+    """From 0 up to 1, by SplitMix64. Words that are `GOLDEN` apart give independent numbers."""
+    return float(mix(word) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
 def seed(generator: Generator, key: np.uint64, frame: int) -> None:
-    generator[0] = _mix(key + _mix(np.uint64(frame + 1) * _GOLDEN))
-    generator[1] = _mix(generator[0] + _mix(key ^ _GOLDEN))
+    generator[0] = mix(key + mix(np.uint64(frame + 1) * GOLDEN))
+    generator[1] = mix(generator[0] + mix(key ^ GOLDEN))
 
 
 @inlined

@@ -37,9 +37,8 @@ def find_conservations(stoichiometry: NDArray[np.int64], initial: NDArray[np.int
         if rows:
             parts.append(_Part(members, _numbered(rows, heads), initial))
         else:
-            found.add(
-                Conservation(tuple(sorted(members[0])), (1.0,) * len(members[0]), float(initial[members[0]].sum()))
-            )
+            columns = sorted(members[0])
+            found.add(Conservation(tuple(columns), (1.0,) * len(columns), float(initial[columns].sum())))
     found.update(_totals(parts) if parts else ())
     return tuple(sorted(found, key=lambda law: law.species))
 

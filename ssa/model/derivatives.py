@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ssa.model.expression import COMPARISONS, KEYWORDS, OPERATIONS, Call, Expr, Symbol, evaluate, symbols
+from ssa.model.expression import OPERATIONS, STEPPING, Call, Expr, Symbol, evaluate, symbols
 
 #: The derivatives of one value, by the name of what is varied. What is missing is 0.
 Slopes = dict[str, Any]
-
-_STEPS = frozenset({*COMPARISONS, *KEYWORDS, "floor", "ceil"})
 
 
 def _digamma(value: Any) -> Any:
@@ -56,13 +54,13 @@ def stepped_names(expr: Expr) -> set[str]:
     """The names that `expr` reads through a step, so that a derivative does not tell what they do."""
     if not isinstance(expr, Call):
         return set()
-    if expr.op in _STEPS:
+    if expr.op in STEPPING:
         return symbols(expr)
     return set().union(*map(stepped_names, expr.args), symbols(expr.args[0]) if expr.op == "if" else ())
 
 
 def _forward(expr: Expr, values: Mapping[str, Any], seeds: Mapping[str, Slopes]) -> tuple[Any, Slopes]:
-    if not isinstance(expr, Call) or expr.op in _STEPS:
+    if not isinstance(expr, Call) or expr.op in STEPPING:
         return evaluate(expr, values), seeds.get(expr.name, {}) if isinstance(expr, Symbol) else {}
     arguments, inner = zip(*(_forward(argument, values, seeds) for argument in expr.args), strict=True)
     value, slopes = OPERATIONS[expr.op].apply(*arguments), Slopes()

@@ -51,19 +51,17 @@ class Event:
 
     def rewritten(self, change: Callable[[Expr], Expr], **changes: Any) -> Event:
         """With `change` applied to every formula, and then some of the constructor's arguments replaced."""
-        formulas = {
-            "trigger": change(self.trigger),
-            "assignments": {target: change(value) for target, value in self.assignments.items()},
-            "priority": None if self.priority is None else change(self.priority),
-        }
-        return Event(**{**vars(self), **formulas, **changes})
+        return Event(**{**self._arguments(change), **changes})
 
     def to_dict(self) -> dict[str, Any]:
         """The constructor's arguments, as plain JSON."""
+        return self._arguments(to_text)
+
+    def _arguments(self, change: Callable[[Expr], Any]) -> dict[str, Any]:
         return vars(self) | {
-            "trigger": to_text(self.trigger),
-            "assignments": {target: to_text(value) for target, value in self.assignments.items()},
-            "priority": None if self.priority is None else to_text(self.priority),
+            "trigger": change(self.trigger),
+            "assignments": {target: change(value) for target, value in self.assignments.items()},
+            "priority": None if self.priority is None else change(self.priority),
         }
 
     def __repr__(self) -> str:

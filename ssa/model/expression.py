@@ -114,6 +114,7 @@ _ALL_OPERATIONS = OPERATIONS | {"lookup": Operation(2, lambda table, at: table.t
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 KEYWORDS = ("and", "or", "not")
+STEPPING = (*COMPARISONS, *KEYWORDS, "floor", "ceil")  # Operations whose value changes in steps.
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
 
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssa.errors import InputError, Notice, did_you_mean
 from ssa.model.checks import MAX_COUNT as MAX_COUNT
-from ssa.model.checks import MAX_REACTIONS as MAX_REACTIONS
 from ssa.model.checks import MAX_SPECIES as MAX_SPECIES
 from ssa.model.checks import (
     check_definitions,
@@ -24,7 +23,7 @@ from ssa.model.checks import (
     require_known,
     same_amount,
 )
-from ssa.model.events import Event
+from ssa.model.events import Event, Value
 from ssa.model.expression import Expr, Number, Symbol, evaluate, substitute, symbols, to_text
 from ssa.model.parser import as_expression, parse
 from ssa.model.reaction import Reaction
@@ -32,8 +31,6 @@ from ssa.model.rounding import Rounding
 
 CLOCK = "time"
 _MANY = 50  # From here on n(n-1) is within 2% of n².
-
-Value = Expr | str | float
 
 
 class Network:
@@ -186,8 +183,9 @@ class Network:
 
     def propensities(self, states: ArrayLike) -> NDArray[np.float64]:
         """Events per unit time, shape (..., reactions), in `states` of shape (..., species). Not checked for sign."""
-        values, shape = self._values(states)
-        out = np.empty((len(self.laws), *shape))
+        columns = np.ascontiguousarray(np.moveaxis(np.asarray(states), -1, 0), dtype=np.float64)
+        values = {**self.parameters, **dict(zip(self.species, columns, strict=True))}
+        out = np.empty((len(self.laws), *columns.shape[1:]))
         for row, law in enumerate(self.laws):
             out[row] = evaluate(law, values)
         return np.moveaxis(out, 0, -1)
@@ -336,10 +334,6 @@ class Network:
                 f"A stoichiometry depends on {name!r}, which the treatment changes. "
                 "Write a reaction for each of its values, and switch their rates."
             )
-
-    def _values(self, states: ArrayLike) -> tuple[dict[str, Any], tuple[int, ...]]:
-        columns = np.ascontiguousarray(np.moveaxis(np.asarray(states), -1, 0), dtype=np.float64)
-        return {**self.parameters, **dict(zip(self.species, columns, strict=True))}, columns.shape[1:]
 
     def _evaluated(self) -> tuple[dict[str, float], dict[str, float]]:
         """The value of each definition as it was written, and with counts rounded to whole molecules."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ssa.aliases import Counts
 from ssa.model.influence import followers
 from ssa.model.network import Network
-from ssa.model.steering import Counts
 from ssa.model.structure import find_structure
 
 

@@ -5,12 +5,10 @@ parity and ceiling of the network without any of them having to be known.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ssa.aliases import Counts
 from ssa.model.network import MAX_COUNT, Network
 from ssa.model.structure import find_structure
-
-Counts = NDArray[np.int64]
 
 _MAX_ROUNDS = 150
 

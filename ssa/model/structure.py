@@ -5,9 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ssa.model.conservation import MAX_GENE_COPIES as MAX_GENE_COPIES
-from ssa.model.conservation import Conservation as Conservation
-from ssa.model.conservation import find_conservations
+from ssa.model.conservation import MAX_GENE_COPIES, Conservation, find_conservations
 from ssa.model.expression import symbols
 from ssa.model.network import Network
 

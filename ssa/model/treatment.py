@@ -12,13 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssa.errors import Notice
 from ssa.model.events import Event
-from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, call, evaluate, symbols
+from ssa.model.expression import COMPARISONS, KEYWORDS, STEPPING, Call, Expr, Number, Symbol, call, evaluate, symbols
 from ssa.model.network import MAX_COUNT, Network
 
 Cells = NDArray[np.float64]
-
-#: Operations whose value changes in steps.
-_STEPS = (*COMPARISONS, "not", "and", "or", "floor", "ceil")
 
 
 class Treatment:
@@ -37,7 +34,7 @@ class Treatment:
         self._varying = {*self.targets, *(network.species[column] for column in self.reacting), self.clock}
         self._derived: dict[str, Expr] = {}
         self.laws = tuple(map(self.live, network.written_laws))
-        self.events = tuple(self._live_event(event) for event in network.events)
+        self.events = tuple(e.rewritten(self.live, trigger=_as_truth(self.live(e.trigger))) for e in network.events)
         self.until = None if until is None else _as_truth(self.live(until))
         self.width = len(self.names) + len(self.events) + 1
 
@@ -166,9 +163,6 @@ class Treatment:
         parameters = {name: float(self.evaluate(self.live(Symbol(name)), cell, time)) for name in network.parameters}
         return network.replace(species=species, parameters=parameters, events=(), clock=None, set_once=())
 
-    def _live_event(self, event: Event) -> Event:
-        return event.rewritten(self.live, trigger=_as_truth(self.live(event.trigger)))
-
     def _from_initial_counts(self, expr: Expr) -> Expr:
         """A count in a parameter's definition is the initial one."""
         if isinstance(expr, Call):
@@ -188,7 +182,7 @@ class Treatment:
         )
 
     def _is_switch(self, expr: Call) -> bool:
-        return expr.op in _STEPS and self.random.isdisjoint(symbols(expr))
+        return expr.op in STEPPING and self.random.isdisjoint(symbols(expr))
 
     def _switches_of(self, expr: Expr | None) -> Iterator[Expr]:
         if isinstance(expr, Call) and self.clock in symbols(expr):
@@ -199,4 +193,4 @@ class Treatment:
 
 
 def _as_truth(expr: Expr) -> Expr:
-    return expr if isinstance(expr, Call) and expr.op in (*COMPARISONS, "not", "and", "or") else call("!=", expr, 0)
+    return expr if isinstance(expr, Call) and expr.op in (*COMPARISONS, *KEYWORDS) else call("!=", expr, 0)

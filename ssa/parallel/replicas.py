@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ssa.aliases import Floats, Integers
 from ssa.errors import InputError
 from ssa.parallel.cluster import Cluster, Stop
 from ssa.parallel.trajectories import StoredModel
@@ -16,7 +17,6 @@ from ssa.storage.store import Store
 from ssa.streams import stream_keys
 from ssa.weighted.compiled import CompiledEnsemble, can_compile
 from ssa.weighted.ensemble import Ensemble, Scheme, Walkers
-from ssa.weighted.resampling import Floats, Integers
 
 _EMPTY = (0, 0, -1, 0, 0)  # What each field of `Walkers` holds in a place without a walker.
 
@@ -133,9 +133,8 @@ def trace(store: Store, replica: int, iteration: int, walker: int) -> Lineage:
     arrays, rows = [store.array(name) for name in store.array_names[:4]], []
     length = arrays[0].chunks[1]
     for first in range(iteration - iteration % length, -1, -length):
-        states, weights, parents, origins = (
-            array[replica, first : min(first + length, iteration + 1)] for array in arrays
-        )
+        span = slice(first, min(first + length, iteration + 1))
+        states, weights, parents, origins = (array[replica, span] for array in arrays)
         for row in range(len(weights) - 1, -1, -1):
             if weights[row, walker] == 0:
                 raise InputError(f"Place {walker} of iteration {iteration} holds no walker: its weight is 0.")

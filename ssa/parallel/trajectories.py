@@ -34,10 +34,8 @@ class StoredModel:
 
     @classmethod
     def of(cls, store: Store) -> StoredModel:
-        identity = json.dumps(
-            [*map(store.attributes.get, ("network", "kernel", "reduction")), store.settings.get("time")]
-        )
-        return cls(store.location, hashlib.sha256(identity.encode()).hexdigest())
+        identity = [*map(store.attributes.get, ("network", "kernel", "reduction")), store.settings.get("time")]
+        return cls(store.location, hashlib.sha256(json.dumps(identity).encode()).hexdigest())
 
     def dynamics(self) -> Dynamics:
         """Built once in each process, and shared by its threads."""

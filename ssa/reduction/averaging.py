@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Counts, Floats, Integers
 from ssa.errors import InputError, SimulationError
 from ssa.kernels.choice import MAX_LANES_SIZE, lanes_size
 from ssa.kernels.laws import find_laws
@@ -17,11 +18,10 @@ from ssa.model.network import Network
 from ssa.model.reaction import Reaction
 from ssa.model.structure import find_structure
 from ssa.reduction import loops
-from ssa.reduction.complexes import Counts, find_complexes
+from ssa.reduction.complexes import find_complexes
 from ssa.reduction.means import Means, NotAveraged
 from ssa.reduction.pairs import Pair
-from ssa.reduction.partition import Moment, Partition
-from ssa.weighted.resampling import Floats, Integers
+from ssa.reduction.partition import Moment, PartitionFunction
 
 _LEAST_LIMIT = 64
 _ROOM = 1.6  # Tables reach this many times the highest total that was seen.
@@ -38,7 +38,7 @@ class Tabulated:
     """
 
     network: Network
-    partitions: dict[int, Partition]
+    partitions: dict[int, PartitionFunction]
     tables: dict[Moment, Floats]
 
     def holds(self, totals: Integers) -> bool:
@@ -116,7 +116,7 @@ class Averaging:
             }
             for moment, symbol in self._moments.items():
                 if symbol.name in read:
-                    partition = tabulated.partitions[moment.cluster]
+                    partition = tabulated.partitions[moment.family]
                     values[symbol.name] = tabulated.tables[moment].take(partition.places(states))
             chances = np.empty((len(weights), len(states)))
             for row, weight in zip(chances, weights, strict=True):
@@ -132,9 +132,9 @@ class Averaging:
         values = dict(zip(self.network.species, totals.T.astype(float), strict=True))
         if not _affordable(limits, means.moments):
             raise NotAveraged
-        partitions = {number: Partition(self.complexes, number, own) for number, own in limits.items()}
+        partitions = {number: PartitionFunction(self.complexes, number, own) for number, own in limits.items()}
         for moment, symbol in means.moments.items():
-            partition = partitions[moment.cluster]
+            partition = partitions[moment.family]
             values[symbol.name] = partition.table(moment)[partition.places(totals)]
         return np.column_stack([np.broadcast_to(evaluate(mean, values), len(totals)) for mean in written])
 
@@ -144,12 +144,12 @@ class Averaging:
     def _limits(self, totals: Integers) -> dict[int, Counts]:
         wanted = np.minimum(np.maximum(_ROOM * totals.max(axis=0), _LEAST_LIMIT), self._tops + 1).astype(np.int64)
         wanted = np.maximum(wanted, totals.max(axis=0) + 1)
-        return {number: wanted[list(free)] for number, (free, bound) in enumerate(self.complexes.clusters) if bound}
+        return {number: wanted[list(free)] for number, (free, bound) in enumerate(self.complexes.families) if bound}
 
     def _tabulate(self, limits: dict[int, Counts]) -> Tabulated:
         # Limits and strides are parameters, so that new ones change no compiled code.
         names, values, places = self.network.species, dict[str, float](), {}
-        partitions = {number: Partition(self.complexes, number, own) for number, own in limits.items()}
+        partitions = {number: PartitionFunction(self.complexes, number, own) for number, own in limits.items()}
         for number, partition in partitions.items():
             terms = []
             for column, limit, stride in zip(partition.free, partition.limits, partition.strides, strict=True):
@@ -158,8 +158,8 @@ class Averaging:
                 terms.append(call("*", call("min", Symbol(names[column]), top), step))
                 values |= own
             places[number] = call("+", *terms)
-        tables = {moment: partitions[moment.cluster].table(moment) for moment in self._moments}
-        lookups = {s.name: call("lookup", Values(tables[m]), places[m.cluster]) for m, s in self._moments.items()}
+        tables = {moment: partitions[moment.family].table(moment) for moment in self._moments}
+        lookups = {s.name: call("lookup", Values(tables[m]), places[m.family]) for m, s in self._moments.items()}
         reactions = [
             Reaction(
                 (_side(names, -self._changes[row]), _side(names, self._changes[row])),
@@ -182,7 +182,7 @@ def find_averaging(network: Network, pairs: tuple[Pair, ...]) -> Averaging | Non
 
 
 def _affordable(limits: dict[int, Counts], moments: Iterable[Moment]) -> bool:
-    summed = [limits[moment.cluster] + 1.0 for moment in moments if moment.function is not None]
+    summed = [limits[moment.family] + 1.0 for moment in moments if moment.function is not None]
     small = all(np.prod(own + 1.0) <= _MOST_ENTRIES for own in limits.values())
     return small and all(own.prod() * np.sqrt(own.max()) <= _MOST_SUMMED for own in summed)
 

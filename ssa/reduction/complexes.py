@@ -10,16 +10,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.special import poch
 
+from ssa.aliases import Counts
 from ssa.model.expression import Expr, Number, call, fold, substitute, symbols
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 from ssa.reduction.pairs import Pair, is_analytic, probes
-
-Counts = NDArray[np.int64]
 
 _BALANCED = 1e-6  # The constants round a cycle may disagree by this much, for rounding.
 
@@ -29,14 +27,14 @@ class Complexes:
     """Each fast species is built of `parts` of the free ones; any other species is its own only part.
 
     `parts` has the shape (species, species), so that states @ parts are the totals, in the free species' columns.
-    A `site` is a free species of which there is one copy at most, with its complexes. A `cluster` is a set of other
+    A `site` is a free species of which there is one copy at most, with its complexes. A `family` is a set of other
     free species, with the complexes that join them. Only a site's `constants` may read (slow) species.
     """
 
     parts: Counts
     constants: dict[int, Expr]
     sites: tuple[tuple[int, ...], ...]  # Each opens with its free species.
-    clusters: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]  # Free species, and complexes.
+    families: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]  # Free species, and complexes.
 
 
 def find_complexes(network: Network, pairs: tuple[Pair, ...]) -> Complexes | None:
@@ -64,8 +62,8 @@ def find_complexes(network: Network, pairs: tuple[Pair, ...]) -> Complexes | Non
         return None
     labels = connected_components(parts[np.ix_(bulk, bulk)], directed=False)[1] if bulk else np.zeros(0, int)
     groups = [np.array(bulk)[labels == label].tolist() for label in np.unique(labels)]
-    clusters = [(tuple(c for c in g if parts[c, c]), tuple(c for c in g if not parts[c, c])) for g in groups]
-    return Complexes(parts, constants, sites, tuple(clusters))
+    families = [(tuple(c for c in g if parts[c, c]), tuple(c for c in g if not parts[c, c])) for g in groups]
+    return Complexes(parts, constants, sites, tuple(families))
 
 
 def _constant(network: Network, reactions: tuple[int, ...], change: Counts, fast: list[int]) -> Expr | None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssa.errors import InputError
-from ssa.kernels.batch import Batch, Fault, Kernel, Progress
+from ssa.kernels.batch import Batch, Fault, Kernel, Pause
 from ssa.kernels.choice import build_kernel
 from ssa.model.network import Network
 from ssa.reduction import loops
@@ -31,7 +31,7 @@ class Averaged:
         totals = self._averaging.totals(states)
         return self._lanes(self._averaging.tabulated(totals)).cost(totals)
 
-    def run(self, batch: Batch) -> Iterator[Progress]:
+    def run(self, batch: Batch) -> Iterator[Pause]:
         averaging = self._averaging
         reached = starts = averaging.totals(batch.starts)
         while True:

@@ -1,27 +1,22 @@
-"""Compiled loops over a cluster's tables. A table is flat, with `strides` for the totals of the free species."""
+"""Compiled loops over a family's tables. A table is flat, with `strides` for the totals of the free species."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats, Integers
 from ssa.kernels.compiled import cached, inlined
-from ssa.streams import GOLDEN, mix
-from ssa.weighted.resampling import Floats, Integers
+from ssa.kernels.variates import GOLDEN, hashed_uniform, mix
 
 _NEGLIGIBLE = 1e-14
 _LEAST_GAP = 8  # A sum ends after this many negligible terms in a row, or more if a complex is larger.
 _TOLERANCE = 1e-4  # A sum of probabilities that is further from 1 than this is an error.
 
-_GOLDEN, _SPARE_BITS = np.uint64(GOLDEN), np.uint64(11)
-
-
-_mix = inlined(mix)
-
 
 @inlined
 def _uniform(seed: np.uint64, column: int) -> float:
-    return float(_mix(seed + np.uint64(column + 1) * _GOLDEN) >> _SPARE_BITS) * 2.0**-53
+    return hashed_uniform(seed + np.uint64(column + 1) * GOLDEN)
 
 
 @inlined
@@ -47,7 +42,7 @@ def frame_seeds(keys: NDArray[np.uint64], first_frame: int, seeds: NDArray[np.ui
     """Fills `seeds` (trajectories, frames), apart from the streams that the kernel draws its events from."""
     for row in range(seeds.shape[0]):
         for frame in range(seeds.shape[1]):
-            seeds[row, frame] = _mix(_mix(~keys[row]) + np.uint64(first_frame + frame) * _GOLDEN)
+            seeds[row, frame] = mix(mix(~keys[row]) + np.uint64(first_frame + frame) * GOLDEN)
 
 
 @cached

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import poch
 
+from ssa.aliases import Counts
 from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, fold, substitute, symbols
 from ssa.model.network import Network
-from ssa.reduction.complexes import Complexes, Counts
+from ssa.reduction.complexes import Complexes
 from ssa.reduction.pairs import is_analytic, is_polynomial, probes
 from ssa.reduction.partition import Moment
 
@@ -20,7 +21,7 @@ _MOST_OCCUPANCIES = 256  # Of the sites that share a ligand, together.
 _MOST_TERMS = 64  # Of one law, multiplied out.
 
 #: A product: factors that no fast reaction changes, and for some columns a function of that count alone.
-Term = tuple[list[Expr], dict[int, Expr]]
+Summand = tuple[list[Expr], dict[int, Expr]]
 
 
 class NotAveraged(Exception):
@@ -44,8 +45,8 @@ class Means:
         self.network, self.complexes, self.moments = network, complexes, dict[Moment, Symbol]()
         self._steady, self._totals = steady, network.initial_state @ complexes.parts
         self._component = connected_components(complexes.parts, directed=False)[1]
-        # The counts within clusters, under blank names, which no user can give. The free species' own are taken.
-        tabulated = [column for free, bound in complexes.clusters if bound for column in free + bound]
+        # The counts within families, under blank names, which no user can give. The free species' own are taken.
+        tabulated = [column for free, bound in complexes.families if bound for column in free + bound]
         self._counts = {column: Symbol(" " * (column + 1)) for column in tabulated}
         self._columns = {symbol.name: column for column, symbol in self._counts.items()}
 
@@ -79,7 +80,7 @@ class Means:
         components, terms = sorted(set(self._component[read].tolist())), []
         for occupancy in self.occupancies(components):
             counts: dict[int, Expr] = {c: Number(float(c in occupancy.held)) for site in complexes.sites for c in site}
-            counts |= {free[0]: self._left(free[0], occupancy) for free, bound in complexes.clusters if not bound}
+            counts |= {free[0]: self._left(free[0], occupancy) for free, bound in complexes.families if not bound}
             given = fold(substitute(law, {network.species[c]: count for c, count in (counts | self._counts).items()}))
             terms += [self._mean(occupancy, term) for term in self._separated(given, occupancy)]
         norms = [call("+", *map(self.weight, self.occupancies([component]))) for component in components]
@@ -99,7 +100,7 @@ class Means:
         total, taken = Symbol(self.network.species[free]), -int(occupancy.change[free])
         return call("max", call("+", total, -taken), 0) if taken else total
 
-    def _separated(self, expr: Expr, occupancy: Occupancy) -> list[Term]:
+    def _separated(self, expr: Expr, occupancy: Occupancy) -> list[Summand]:
         """`expr` as a sum of products."""
         expr = self._in_totals(expr, occupancy)
         counts = symbols(expr) & self._columns.keys()
@@ -138,10 +139,10 @@ class Means:
                 return fold(substitute(expr, totals))
         return Call(expr.op, tuple(self._in_totals(argument, occupancy) for argument in expr.args))
 
-    def _mean(self, occupancy: Occupancy, term: Term) -> Expr:
+    def _mean(self, occupancy: Occupancy, term: Summand) -> Expr:
         """The occupancy's weight, times the mean of `term` in it."""
         factors, functions = [occupancy.weight, *term[0]], term[1]
-        for number, (free, bound) in enumerate(self.complexes.clusters):
+        for number, (free, bound) in enumerate(self.complexes.families):
             shift, other = -occupancy.change[list(free)], list[int]()
             if not bound:  # Z is 1/T!.
                 factors += [call("max", call("+", Symbol(self.network.species[free[0]]), -i), 0) for i in range(*shift)]
@@ -161,7 +162,7 @@ class Means:
         return fold(call("*", *factors))
 
 
-def _multiplied(terms: tuple[Term, ...]) -> Term:
+def _multiplied(terms: tuple[Summand, ...]) -> Summand:
     functions: dict[int, Expr] = {}
     for column, function in (item for term in terms for item in term[1].items()):
         functions[column] = call("*", functions[column], function) if column in functions else function

@@ -1,4 +1,4 @@
-"""A cluster's partition function Z over its totals, and the conditional means and draws that follow from it."""
+"""A family's partition function Z over its totals, and the conditional means and draws that follow from it."""
 
 from __future__ import annotations
 
@@ -9,28 +9,28 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from ssa.aliases import Counts, Floats, Integers
 from ssa.errors import SimulationError
 from ssa.model.expression import Expr, evaluate, symbols
 from ssa.reduction import loops
-from ssa.reduction.complexes import Complexes, Counts
-from ssa.weighted.resampling import Floats, Integers
+from ssa.reduction.complexes import Complexes
 
 
 @dataclass(frozen=True)
 class Moment:
     """Z(T - shift) / Z(T), times the mean at T - shift of a `function` of the count in `column`, if there is one."""
 
-    cluster: int
+    family: int
     shift: tuple[int, ...]
     column: int = -1
     function: Expr | None = None
 
 
-class Partition:
+class PartitionFunction:
     """For totals below `limits`. An entry does not depend on the limits, so tables can grow without changing a path."""
 
-    def __init__(self, complexes: Complexes, cluster: int, limits: Counts) -> None:
-        self.free, self.bound = (np.array(columns, np.int64) for columns in complexes.clusters[cluster])
+    def __init__(self, complexes: Complexes, family: int, limits: Counts) -> None:
+        self.free, self.bound = (np.array(columns, np.int64) for columns in complexes.families[family])
         self.limits, self._shape = limits, limits + 1
         self.strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1).astype(np.int64)
         self._members = [*self.free.tolist(), *self.bound.tolist()]

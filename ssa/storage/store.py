@@ -119,10 +119,7 @@ class Store:
                 f"{location} has format version {written}, from a newer grnmsm-sim; this one reads up to "
                 f"{FORMAT_VERSION}. Upgrade grnmsm-sim."
             )
-        if (
-            written not in range(1, FORMAT_VERSION + 1)
-            or not {"network", "method", "committed"} <= self.attributes.keys()
-        ):
+        if written not in range(1, FORMAT_VERSION + 1) or {"network", "method", "committed"} - self.attributes.keys():
             raise StoreError(f"{location} is a zarr group, but was not written by grnmsm-sim or has lost attributes.")
 
     @classmethod
@@ -292,10 +289,8 @@ class Store:
         with writing(self.location), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Consolidated metadata is not in the Zarr 3 standard; xarray wants it.
             if length <= _MAX_TIME_LABELS:
-                dimension = DIMENSIONS[self.method][1]
-                create_array(_group(self.location, "r+"), "time", [length], [2**20], np.float64, [dimension])[:] = (
-                    self.times
-                )
+                group, dimension = _group(self.location, "r+"), DIMENSIONS[self.method][1]
+                create_array(group, "time", [length], [2**20], np.float64, [dimension])[:] = self.times
             remove_partial_files(self.location)
             self._update(complete=True)
             zarr.consolidate_metadata(for_zarr(self.location), zarr_format=3)

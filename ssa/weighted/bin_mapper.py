@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats, Integers
 from ssa.kernels.compiled import cached, inlined
-from ssa.streams import GOLDEN
+from ssa.kernels.variates import GOLDEN
 from ssa.weighted.ensemble import Sorter
-from ssa.weighted.resampling import Floats, Integers
 
 LEVELS = 11  # In each cell.
 
 _EVEN_SHARE = 0.25  # Of the walkers, spread over all bins in case the guide is wrong about where they matter.
 _REMEMBERED = 2**16  # Pairs of states whose bins are kept. In few dimensions those are nearly all that walkers meet.
-_GOLDEN, _HALF = np.uint64(GOLDEN), np.uint64(32)
+_HALF = np.uint64(32)
 _BIN_BITS, _ANSWER = 14, np.uint64(2**22 - 1)  # In a remembered word: a bin, and its origin too.
 _INDEX_BITS = 1023  # A cell's number hides in the last bits of its distance.
 
@@ -91,9 +91,7 @@ class BinMapper:
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        return LEVELS * max(len(tessellation.centres) for tessellation in self.tessellations), len(
-            self.tessellations
-        ) + 1
+        return LEVELS * max(len(each.centres) for each in self.tessellations), len(self.tessellations) + 1
 
     @cached_property
     def values(self) -> Floats:
@@ -139,14 +137,9 @@ class BinMapper:
         """For a store's plan. The charts are laid end to end."""
         arrays = {f"cores_{field.name}": getattr(self.cores, field.name) for field in fields(Cores)}
         for field in fields(Tessellation):
-            arrays[f"charts_{field.name}"] = np.concatenate(
-                [getattr(tessellation, field.name) for tessellation in self.tessellations]
-            )
-        return {
-            **arrays,
-            "charts_sizes": np.array([len(c.centres) for c in self.tessellations]),
-            "origin_shares": self.shares,
-        }
+            arrays[f"charts_{field.name}"] = np.concatenate([getattr(each, field.name) for each in self.tessellations])
+        sizes = np.array([len(each.centres) for each in self.tessellations])
+        return {**arrays, "charts_sizes": sizes, "origin_shares": self.shares}
 
     @classmethod
     def from_arrays(cls, read: Callable[[str], NDArray[Any]]) -> BinMapper:
@@ -260,13 +253,13 @@ def sort_walkers(states: NDArray[np.int32], origins: Integers, bins: Integers, s
     columns, roots, seen, cores, tessellations = sorting
     words, mask = bins.view(np.uint64), np.uint64(len(seen) - 1)
     for row in range(len(states)):
-        words[row] = _GOLDEN + np.uint64(origins[row])
+        words[row] = GOLDEN + np.uint64(origins[row])
     for column in columns[::-1]:
         for row in range(len(states)):
-            words[row] = (words[row] ^ (words[row] >> _HALF)) * _GOLDEN + np.uint64(states[row, column])
+            words[row] = (words[row] ^ (words[row] >> _HALF)) * GOLDEN + np.uint64(states[row, column])
     for row in range(len(states)):
         # States that differ in the first count alone have neighbouring slots, and so share the CPU's cache lines.
-        slot, tag = words[row] & mask, ((words[row] ^ (words[row] >> _HALF)) * _GOLDEN) & ~_ANSWER
+        slot, tag = words[row] & mask, ((words[row] ^ (words[row] >> _HALF)) * GOLDEN) & ~_ANSWER
         word = min(seen[slot, 0] ^ tag, seen[slot, 1] ^ tag)
         if word > _ANSWER:
             for feature in range(len(columns)):

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats, Integers
 from ssa.errors import SimulationError
 from ssa.kernels.compiled import cached
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator
-from ssa.weighted.resampling import Floats, Integers
 
 TICKS = 0.25  # For each walker and iteration.
 

@@ -17,15 +17,13 @@ from numpy.typing import NDArray
 
 from ssa.kernels.batch import BOUND_ARGUMENTS, DONE, Batch
 from ssa.kernels.compiled import cached, inlined
+from ssa.kernels.variates import GOLDEN, hashed_uniform
 from ssa.simulator import Simulator
-from ssa.streams import GOLDEN, mix
 from ssa.weighted.bin_mapper import BinMapper, share_demand, sort_walkers
 from ssa.weighted.ensemble import Scheme, Walkers, add_age, tally_classes
 from ssa.weighted.resampling import draw_parents, share_out
 
 Arrays = tuple[NDArray[Any], ...]
-
-_GOLDEN = np.uint64(GOLDEN)
 
 
 def can_compile(scheme: Scheme) -> bool:
@@ -39,7 +37,7 @@ class CompiledEnsemble:
     def __init__(self, simulator: Simulator, scheme: Scheme) -> None:
         assert isinstance(scheme.bins, BinMapper)
         size, species = scheme.walkers, len(simulator.network.species)
-        self._simulator, self._dt, self._guide = simulator, scheme.dt, scheme.bins
+        self._simulator, self._dt, self._mapper = simulator, scheme.dt, scheme.bins
         starts, ends = np.zeros((size, species), np.int32), np.zeros((size, 1, species), np.int32)
         self._batch = Batch(starts, np.zeros(size, np.uint64), np.full(size, scheme.dt, np.float64), 0, ends)
         self._kernel = simulator.bind(self._batch)
@@ -60,7 +58,7 @@ class CompiledEnsemble:
         states[:], weights[:], origins[:], ages[:] = walkers.states, walkers.weights, walkers.origins, walkers.ages
         sort_walkers(states, origins.copy(), bins, self._sorting)
         batch, kernel, row, simulated = self._batch, self._kernel, 0, False
-        fixed = self._walkers, (batch.starts, batch.keys), self._scratch, self._guide.demanding(), self._sorting
+        fixed = self._walkers, (batch.starts, batch.keys), self._scratch, self._mapper.demanding(), self._sorting
         while not stop():
             row = _iterate(row, simulated, keys, tuple(rows), (kernel.call, kernel.scratch, kernel.fresh), *fixed)
             if row == len(keys):
@@ -108,12 +106,12 @@ def _resample(key: np.uint64, walkers: Arrays, batch: Arrays, scratch: Arrays, d
     share_demand(slots[:count], weights, parts, values, shares, sums, wanted)
     share_out(weights[:count], wanted, size, counts[:count])
     for own in range(count):
-        key += _GOLDEN
-        positions[own] = (_mix(key) >> np.uint64(11)) * 2.0**-53
+        key += GOLDEN
+        positions[own] = hashed_uniform(key)
     draw_parents(classes[:size], held, weights, counts[:count], ends, positions, parents, children)
     starts, keys = batch
     for walker in range(size):
-        key += _GOLDEN  # The kernel mixes its keys.
+        key += GOLDEN  # The kernel mixes its keys.
         parent = np.uint64(parents[walker])
         keys[walker], before[walker] = key, origins[parent]
         for column in range(starts.shape[1]):
@@ -151,9 +149,6 @@ def _settle(row: int, rows: Arrays, walkers: Arrays, scratch: Arrays, sorting: t
 def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for place in range(len(target)):
         target[place] = source[place]
-
-
-_mix = inlined(mix)
 
 
 @intrinsic

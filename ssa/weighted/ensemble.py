@@ -10,11 +10,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats, Integers
 from ssa.kernels.compiled import cached
 from ssa.model.expression import Expr
 from ssa.simulator import Simulator
 from ssa.weighted.branching import TICKS, Brancher, advance
-from ssa.weighted.resampling import Floats, Integers, allocate, draw_children, resample
+from ssa.weighted.resampling import allocate, draw_children, resample
 
 #: A walker that has just changed origin is not merged with older ones for this many iterations.
 #: It may be 1e10 times lighter than they are, and counts at longer lags would never see it.

@@ -1,12 +1,9 @@
 """Splitting and merging walkers, without bias and without changing any bin's weight."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ssa.aliases import Floats, Integers
 from ssa.kernels.compiled import cached
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.integer]
 
 LEAST_WEIGHT = 1e-305  # A bin this light is no longer split.
 

@@ -14,7 +14,7 @@ from grnmsm_cache import files as cache
 from grnmsm_sim.models.builtin import BUILT_IN
 from ssa.kernels import formulas, lanes_code, native
 from ssa.kernels.choice import KERNELS, build_kernel
-from ssa.kernels.ir import F64, I64, Code
+from ssa.kernels.ir import F64, I64, Routine
 from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import find_laws
 from ssa.model.expression import OPERATIONS, Symbol, call, evaluate
@@ -28,7 +28,7 @@ VALUES = [0, 1, -1, 0.3, -0.7, 2, 2.5, -3, 17, 1e-9, 1e9, np.inf, -np.inf, np.na
 
 def in_vectors(formula, *columns):
     """`formula` compiled for four lanes, and applied to the rows of `columns`."""
-    code = Code(I64, data=F64.as_pointer())
+    code = Routine(I64, data=F64.as_pointer())
     rows = [code.arguments["data"].at(4 * i, F64, 4) for i in range(len(columns))]
     rows[0].set(formula(code, *(row.get() for row in rows)))
     code.finish(0)
