@@ -1,4 +1,4 @@
-"""Exact simulation under a treatment: by the quick kernels between its steps, or else by the driven kernel."""
+"""Exact simulation under a treatment: by a `Simulator` between its steps, or else by the driven kernel."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from ssa.streams import stream_keys
 
 MOST_STAGES = 2_000
 
-_MOST_NETWORKS = 32  # Each different stage is prepared for a quick kernel, which takes a few hundredths of a second.
+_MOST_NETWORKS = 32  # Each different stage gets its own Simulator, which takes a few hundredths of a second.
 _CHECKS = 257  # Evenly spaced moments at which the sign of a rate is checked beforehand.
 _PROBES = 0, 1, 2, 3, 10, 100, 10_000  # And the counts at which it is.
 _MOST_DIGITS = 15
@@ -32,7 +32,10 @@ _MOST_DIGITS = 15
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """From `start` on, no switch of the treatment steps. `cell` is one in which no reaction has ever fired."""
+    """A stretch of a treatment, from the time `start` up to its next scheduled step.
+
+    `cell` holds the inputs and parameters during it. Its counts are those of a cell in which no reaction has fired.
+    """
 
     start: float
     cell: Cells
@@ -44,9 +47,39 @@ def frame_times(frames: ArrayLike, dt: float) -> NDArray[np.float64]:
 
 
 class Course:
-    """Advances cells of `network` from time 0 up to `end`. It may be shared by threads, and pickled.
+    """Simulates cells exactly under a treatment: events, or rates that read the time.
 
-    Cells stop once the condition `until` has held. `Treatment` describes a cell.
+    A *cell* is a row of floats: the counts, the parameters that events set, whether each event's trigger holds, and
+    whether `until` has held. `start` makes cells, and `treatment.counts` gives their counts. A course may be shared by
+    threads, and pickled.
+
+    Parameters
+    ----------
+    network : Network
+        The model, with its treatment.
+    end : float
+        The time up to which cells will be followed, from time 0, in the network's time unit.
+    until : Expr, optional
+        A condition from `network.expression`. Once it has held in a cell, no reaction fires there.
+
+    Attributes
+    ----------
+    treatment : Treatment
+        Describes the columns of a cell, of which there are `treatment.width`.
+
+    See Also
+    --------
+    grnmsm_sim.simulate, grnmsm_sim.fates : Run a treatment in parallel.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> pulse = gm.Event("time >= 4", {"g": 0})
+    >>> network = gm.Network([gm.Reaction("-> a", rate="g")], parameters={"g": 10}, events=[pulse])
+    >>> course = Course(network, end=8)
+    >>> cells = course.advance(course.start([[0], [0]]), gm.stream_keys(1, range(2)), times=[0, 4, 8])
+    >>> course.treatment.counts(cells).shape
+    (2, 2, 1)
     """
 
     def __init__(self, network: Network, end: float, until: Expr | None = None) -> None:
@@ -56,18 +89,31 @@ class Course:
         self._simulators: dict[tuple[float, ...], Simulator] = {}
 
     def of(self, network: Network) -> Course:
-        """The same course of another network."""
+        """A course with the same `end` and `until`, for another network.
+
+        Parameters
+        ----------
+        network : Network
+            The other model.
+
+        Returns
+        -------
+        Course
+        """
         return Course(network, self.end, self._until)
 
     @cached_property
     def stages(self) -> list[Stage] | None:
-        """None if there are more than `MOST_STAGES`. Events that read what is random are left out."""
+        """The stretches between the treatment's scheduled steps, or None if there are more than `MOST_STAGES`.
+
+        Events whose triggers depend on chance are left out.
+        """
         treatment, random = self.treatment, self.treatment.random
         events = [
             given if random.isdisjoint(symbols(event.trigger)) else given.rewritten(lambda expr: expr, trigger=0)
             for given, event in zip(self.network.events, treatment.events, strict=True)
         ]
-        for number, event in enumerate(treatment.events):  # Without reactions, x - 10 may be no count.
+        for number, event in enumerate(treatment.events):  # With no reaction fired, x - 10 could be negative.
             values = {
                 name: call("max", value, 0) if name in self.network.index and symbols(value) & random else value
                 for name, value in event.assignments.items()
@@ -83,23 +129,64 @@ class Course:
 
     @cached_property
     def stepwise(self) -> bool:
-        """Whether every cell follows the same few networks in turn, which the quick kernels can then run."""
+        """Whether every cell follows the same few constant networks in turn, so that a `Simulator` can run each."""
         treatment = self.treatment
         if not treatment.scheduled or any(map(treatment.drifts, [*treatment.laws, treatment.until])):
             return False
         return self.stages is not None and len({self._identity(stage) for stage in self.stages}) <= _MOST_NETWORKS
 
     def start(self, states: ArrayLike, keys: NDArray[np.uint64] | None = None) -> Cells:
-        """The cells with the counts `states`, after the events of time 0."""
+        """Makes cells at time 0, after the events of that moment.
+
+        Parameters
+        ----------
+        states : array_like of int, shape (n, species)
+            The counts before time 0. Species that no reaction changes take the network's initial values instead.
+        keys : ndarray of uint64, shape (n,), optional
+            Random streams, used only to order simultaneous events of equal priority.
+
+        Returns
+        -------
+        ndarray of float, shape (n, width)
+            The cells.
+        """
         return self.settle(self.treatment.cells(states), 0.0, keys)
 
     def settle(self, cells: Cells, time: float, keys: NDArray[np.uint64] | None = None) -> Cells:
-        """`cells` after whatever is triggered at the moment `time`. Only lots between events use the `keys`."""
+        """Fires the events that are triggered at one moment, and those that they trigger. No time passes.
+
+        Parameters
+        ----------
+        cells : ndarray of float, shape (n, width)
+            The cells before the events.
+        time : float
+            The moment.
+        keys : ndarray of uint64, shape (n,), optional
+            Random streams, used only to order simultaneous events of equal priority.
+
+        Returns
+        -------
+        ndarray of float, shape (n, width)
+            The cells after the events.
+        """
         keys = np.zeros(len(cells), np.uint64) if keys is None else stream_keys(0, keys, -1)
         return self._driven.run(cells, keys, np.array([time, time]))[0][:, 0]
 
     def draws_lots(self, cells: Cells, time: float) -> bool:
-        """Whether the order of the events that `settle` would fire is left to chance."""
+        """Whether the order of the events that `settle` would fire is left to chance.
+
+        Parameters
+        ----------
+        cells : ndarray of float, shape (n, width)
+            The cells before the events.
+        time : float
+            The moment.
+
+        Returns
+        -------
+        bool
+            True if two events of equal priority compete in any of the cells.
+        """
         return self._driven.run(cells, np.zeros(len(cells), np.uint64), np.array([time, time]))[1]
 
     def advance(
@@ -111,9 +198,33 @@ class Course:
         first_frame: int = 1,
         stop: Callable[[], bool] | None = None,
     ) -> Cells:
-        """The cells at times[1:], shape (n, frames, width), from `cells` at times[0].
+        """Simulates cells from times[0], and records them at each later time.
 
-        Frame k depends only on the cell before it, the key, `first_frame + k` and its two times.
+        A frame depends only on the cell before it, the key, the frame's number and its two times.
+
+        Parameters
+        ----------
+        cells : ndarray of float, shape (n, width)
+            The cells at times[0], from `start` or an earlier call.
+        keys : ndarray of uint64, shape (n,)
+            Each cell's random stream, from `stream_keys`.
+        times : array_like of float, shape (frames + 1,)
+            Rising times, from 0 up to `end`.
+        first_frame : int, default 1
+            The number of the frame at times[1]. To continue with the same keys, add the frames made so far.
+        stop : callable, optional
+            Takes no arguments, and is called many times a second. Once it returns true, `ssa.simulator.Stopped` is
+            raised.
+
+        Returns
+        -------
+        ndarray of float, shape (n, frames, width)
+            The cells at times[1:].
+
+        Raises
+        ------
+        SimulationError
+            If a count, a rate or a value that an event sets is not valid, or the events never come to rest.
         """
         times = np.asarray(times, dtype=np.float64)
         if not self.stepwise:
@@ -133,16 +244,66 @@ class Course:
     def advance_frames(
         self, cells: Cells, keys: NDArray[np.uint64], frames: range, dt: float, stop: Callable[[], bool]
     ) -> Cells:
+        """`advance` through evenly spaced frames, for writing into a store.
+
+        Parameters
+        ----------
+        cells : ndarray, shape (n, width)
+            The cells one frame before `frames`.
+        keys : ndarray of uint64, shape (n,)
+            Each cell's random stream, from `stream_keys`.
+        frames : range
+            The numbers of the frames to make. Frame k is at the time k × `dt`.
+        dt : float
+            The time between frames.
+        stop : callable
+            Takes no arguments, and is called many times a second. Once it returns true, `ssa.simulator.Stopped` is
+            raised.
+
+        Returns
+        -------
+        ndarray, shape (n, frames, width)
+            The cells at those frames.
+        """
         times = frame_times(range(frames.start - 1, frames.stop), dt)
         return self.advance(cells, keys, times, first_frame=frames.start, stop=stop)
 
     def to_stored(self, cells: Cells, frames: range, dt: float) -> list[NDArray[Any]]:
+        """Cells as a store holds them.
+
+        Parameters
+        ----------
+        cells : ndarray, shape (n, frames, width)
+            The cells at `frames`.
+        frames : range
+            The frames' numbers.
+        dt : float
+            The time between frames.
+
+        Returns
+        -------
+        list of ndarray
+            The counts, with a further column for each of the network's `derived_species`. If there are events, also the
+            `setting` array: the values that they set, and whether each trigger holds.
+        """
         treatment, times = self.treatment, frame_times(frames, dt)
         derived = (treatment.evaluate(treatment.live(Symbol(n)), cells, times) for n in self.network.derived_species)
         counts = np.dstack([treatment.counts(cells), *map(nearest_counts, derived)])
         return [counts, cells[..., treatment.settings]] if self.network.events else [counts]
 
     def from_stored(self, stored: Sequence[NDArray[Any]]) -> Cells:
+        """The cells that a stored frame describes, from which a run can go on.
+
+        Parameters
+        ----------
+        stored : sequence of ndarray, each of shape (n, columns)
+            One frame of each array that `to_stored` gives.
+
+        Returns
+        -------
+        ndarray, shape (n, width)
+            The cells.
+        """
         cells = self.treatment.cells(stored[0])
         if self.network.events:
             cells[:, self.treatment.settings] = stored[1]
@@ -151,7 +312,23 @@ class Course:
     def across(
         self, cells: Cells, begin: float, end: float, move: Callable[[int, Simulator, Cells, float], Cells]
     ) -> Cells:
-        """The cells of a `stepwise` course at `end`. `move` takes them through each part that lies in one stage."""
+        """Takes the cells of a `stepwise` course from one time to another, firing the events between its stages.
+
+        Parameters
+        ----------
+        cells : ndarray of float, shape (n, width)
+            The cells at `begin`.
+        begin, end : float
+            The two times.
+        move : callable
+            `move(part, simulator, cells, duration)` returns the cells after `duration` under one stage's `simulator`.
+            `part` counts these calls from 0.
+
+        Returns
+        -------
+        ndarray of float, shape (n, width)
+            The cells at `end`.
+        """
         stages, treatment = self.stages or [], self.treatment
         first, last = (bisect_right(stages, time, key=lambda stage: stage.start) for time in (begin, end))
         edges = [begin, *(stage.start for stage in stages[first:last]), end]
@@ -167,11 +344,36 @@ class Course:
         return cells
 
     def with_counts(self, cells: Cells, states: NDArray[Any]) -> Cells:
+        """A copy of cells, with other counts of the species that reactions change.
+
+        Parameters
+        ----------
+        cells : ndarray of float, shape (n, width)
+            The cells.
+        states : ndarray, shape (n, species)
+            The new counts.
+
+        Returns
+        -------
+        ndarray of float, shape (n, width)
+        """
         cells = cells.copy()
         cells[:, self.treatment.reacting] = states[:, self.treatment.reacting]
         return cells
 
     def simulator(self, stage: Stage) -> Simulator:
+        """The simulator of the constant network that holds during one stage.
+
+        Parameters
+        ----------
+        stage : Stage
+            One of `stages`.
+
+        Returns
+        -------
+        Simulator
+            Stages with the same rates share one.
+        """
         identity = self._identity(stage)
         if identity not in self._simulators:
             network = self.treatment.frozen(stage.cell, stage.start)
@@ -181,7 +383,20 @@ class Course:
         return self._simulators[identity]
 
     def cost(self, cells: Cells, time: float) -> float:
-        """Nominal CPU seconds per unit of simulated time for one of `cells`, on average. Not a timing."""
+        """How much CPU time a unit of simulated time takes. It is nominal: from a formula, not a timing.
+
+        Parameters
+        ----------
+        cells : ndarray of float, shape (n, width)
+            The cells in which the rates are taken.
+        time : float
+            The moment at which they are taken.
+
+        Returns
+        -------
+        float
+            Nominal CPU seconds per unit of simulated time for one cell, as a mean over `cells`.
+        """
         if self.stepwise:
             stage = [stage for stage in self.stages or [] if stage.start <= time][-1]
             return float(self.simulator(stage).cost(self.treatment.counts(cells)).mean())
@@ -195,7 +410,7 @@ class Course:
         return 2e-8 * self.treatment.width + kernel.frame_cost
 
     def check_rates(self) -> None:
-        """Raises if the treatment makes a law negative or undefined, at a time and for counts that are tried here."""
+        """Raises `InputError` if the treatment makes a rate negative or undefined, on a grid of times and counts."""
         treatment, stages = self.treatment, self.stages
         if stages is None or not self.network.treated:
             return

@@ -22,20 +22,61 @@ def with_remedy(message: str, remedy: str) -> Message:
 
 
 class InputError(ValueError):
-    """A model, file or setting that cannot be used. The message names the cause and the remedy."""
+    """A model, file or setting that cannot be used. The message names the cause and the remedy.
+
+    It is a `ValueError`, and catching it catches the two errors below as well.
+
+    See Also
+    --------
+    SimulationError : A model that fails while it is simulated.
+    StoreError : A store that cannot be read or written.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> try:
+    ...     gm.Reaction("a <-> b", rate=1)
+    ... except gm.InputError as error:
+    ...     print(error)
+    Cannot read the reaction 'a <-> b' at character 3. Write each direction as its own reaction.
+    """
 
 
 class SimulationError(InputError):
-    """The model reached a state from which it cannot go on, such as a negative count."""
+    """The model reached a state from which it cannot go on.
+
+    A count would become negative or pass 2,147,483,647, a propensity is negative or undefined, or events trigger each
+    other without end. The message names the reaction, species or event.
+
+    See Also
+    --------
+    InputError : The base class.
+    """
 
 
 class StoreError(InputError):
-    """A store that is missing, damaged, in use or cannot be written."""
+    """A store that is missing, damaged, in use or cannot be written.
+
+    The message names the location and the remedy. After a full disk or a damaged chunk, `resume=True` continues the
+    run.
+
+    See Also
+    --------
+    InputError : The base class.
+    """
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning. `code` is stable and listed in docs/warnings.md; `message` says what to do."""
+    """A warning that a result or a network carries. It stops nothing.
+
+    Parameters
+    ----------
+    code : str
+        A short name that stays the same between releases, such as "rounded-count". docs/results.md lists them.
+    message : str
+        What was found and what to do about it. Its wording may change, so programs should test `code`.
+    """
 
     code: str
     message: str

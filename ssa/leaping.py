@@ -23,18 +23,18 @@ MOST_COUNTED = 50
 RUNAWAY = 1e11
 
 _LONGEST_STEP = 1 / 8  # In relaxation times. It makes the slowest timescale 0.3% too long.
-_TOLERANCE = 2e-3, 0.5  # A step's error may be this part of a count, and this many of its Poisson deviations.
-_MOST_FIRINGS = 1e18  # That NumPy can draw. So fast a reaction's noise is damped away in any case.
-_NUDGE = 1e-6  # Of a count, for the slopes of the propensities.
+_TOLERANCE = 2e-3, 0.5  # A step's error may be this share of a count, plus this many Poisson standard deviations.
+_MOST_FIRINGS = 1e18  # The largest Poisson mean that NumPy draws. The filter damps so fast a reaction's noise anyway.
+_NUDGE = 1e-6  # The relative step in a count, for the finite-difference slopes of the propensities.
 # Nominal CPU seconds of a step: in all, for each reaction, and for each entry of a trajectory's matrices.
 _STEP_COST = 2e-4, 4e-5, 4e-8
 
 
 class Leaper:
-    """Advances real-valued states of `network`, whose slowest relaxation within a basin takes `relaxation`.
+    """Advances real-valued states of `network`, whose slowest relaxation within a basin takes the time `relaxation`.
 
-    Rounding would break a conserved total, so its members are counted always or never, as their traffic in the
-    `typical` states allows.
+    A *counted* species is rounded to whole molecules, and its reactions fire one at a time. Rounding would break a
+    conserved total, so its members are counted either always or never, by their turnover in the `typical` states.
     """
 
     def __init__(self, network: Network, relaxation: float, typical: Floats) -> None:
@@ -49,9 +49,10 @@ class Leaper:
     def frames(
         self, starts: Floats, intervals: Iterable[Floats], random: np.random.Generator, stop: Callable[[], bool]
     ) -> Iterator[tuple[Floats, float]]:
-        """The states after each of `intervals`, which have a time for each trajectory, and the nominal CPU seconds.
+        """Yields the states after each of `intervals`, and the nominal CPU seconds spent on that interval.
 
-        A scarce species that is not counted may dip below 0, which keeps its mean right.
+        An interval holds a duration for each trajectory. A scarce species that is not counted may dip below 0, which
+        keeps its mean right.
         """
         states = np.array(starts, dtype=np.float64)
         steps, turnover = np.full(len(states), np.inf), self._turnover(self._linearized(states)[1])
@@ -79,7 +80,7 @@ class Leaper:
     def _step(
         self, states: Floats, turnover: Floats, steps: Floats, left: Floats, random: np.random.Generator
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The same four after one step, or with only a shorter `steps` where its error would be too large."""
+        """The new states, turnovers, step sizes and times left. A rejected step takes no time, and shrinks."""
         columns, change = self._columns, self._change
         counts = states[:, columns]
         counted = self._counted(counts, turnover)
@@ -92,7 +93,7 @@ class Leaper:
         allowed = np.minimum(steps, _LONGEST_STEP * self.relaxation)
         times = np.minimum(np.minimum(allowed, left), waits)
 
-        jacobian = (slopes * leaped[:, None]) @ change  # With causes in rows, as all vectors here are rows.
+        jacobian = (slopes * leaped[:, None]) @ change  # Transposed, since all vectors here are rows.
         damping = np.linalg.inv(np.eye(len(columns)) - (0.5 + 0.5j) * times[:, None, None] * jacobian).real
         damping *= ~counted[:, None]
         firings = rates * leaped * times[:, None]

@@ -24,11 +24,43 @@ _COST_BLOCK = 1_000_000  # Propensities held at once by `cost`.
 
 
 class Simulator:
-    """Advances states of `network`. It may be shared by threads, and pickled.
+    """Simulates many trajectories of a network exactly, in memory. It may be shared by threads, and pickled.
 
-    `kernel` is "auto", "lanes", "table" or "thinning". All are exact, but each makes other trajectories from the
-    same keys, so the choice depends on the network alone. The reactions numbered in `muted` never fire.
-    With a `reduction` of its fast reactions the simulation is no longer exact. Its states are still the network's.
+    Parameters
+    ----------
+    network : Network
+        It must have no events, and no rate that reads the time.
+    kernel : {"auto", "lanes", "table", "thinning"}, default "auto"
+        The algorithm; see docs/kernels.md. All are exact, but each makes other trajectories from the same keys, so
+        "auto" chooses by the network alone. Averaged fast reactions always use "lanes".
+    muted : sequence of int, default ()
+        The numbers, from 0, of reactions that never fire.
+    reduction : Reduction, optional
+        Fast reactions to average or slow, such as a store's `reduction`. The simulation is then no longer exact. Its
+        states are still in the network's species.
+
+    Attributes
+    ----------
+    kernel : str
+        The kernel that was chosen.
+    frame_cost : float
+        Nominal CPU seconds of overhead for each trajectory and frame. See `cost`.
+
+    Raises
+    ------
+    InputError
+        If the network has a treatment, or there is no such kernel or reaction.
+
+    See Also
+    --------
+    grnmsm_sim.simulate : Simulates in parallel into a store, and follows treatments.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> network = gm.Network([gm.Reaction("-> a", rate=10), gm.Reaction("a ->", rate=1)])
+    >>> gm.Simulator(network).advance([[0], [50]], gm.stream_keys(1, range(2)), dt=0.5, frames=100).shape
+    (2, 100, 1)
     """
 
     def __init__(
@@ -62,11 +94,39 @@ class Simulator:
         first_frame: int = 0,
         stop: Callable[[], bool] | None = None,
     ) -> NDArray[np.int32]:
-        """The states at dt, 2 dt, ..., shape (n, frames, species), from `states` of shape (n, species).
+        """Simulates from `states`, and records the counts at the times dt, 2 dt, and so on.
 
-        `keys`, shape (n,), come from `ssa.streams.stream_keys`. `dt` is one time, or one for each trajectory.
-        Frame k depends only on the state before it, the key, `first_frame + k` and `dt`.
-        `stop` is asked many times a second, and `Stopped` is raised once it returns true.
+        A frame depends only on the state before it, the key, the frame's number and `dt`. So a trajectory is the same
+        whether it is made in one call or in several, alone or with others.
+
+        Parameters
+        ----------
+        states : array_like of int, shape (n, species)
+            The counts to start from, in the order of `network.species`.
+        keys : array_like of int, shape (n,)
+            Each trajectory's random stream, from `stream_keys`.
+        dt : float or array_like, shape (n,)
+            The time between frames, in the network's time unit: one value, or one for each trajectory.
+        frames : int, default 1
+            How many frames to record.
+        first_frame : int, default 0
+            The number of the first of them. To continue with the same keys, add the frames made so far; else their
+            random numbers are used again.
+        stop : callable, optional
+            Takes no arguments, and is called many times a second. Once it returns true, `ssa.simulator.Stopped` is
+            raised.
+
+        Returns
+        -------
+        ndarray of int32, shape (n, frames, species)
+            The counts. The start itself is not among them.
+
+        Raises
+        ------
+        InputError
+            If an argument has the wrong shape or range.
+        SimulationError
+            If a count or a propensity becomes negative, or a population explodes.
         """
         batch = self._batch(states, keys, dt, frames, first_frame)
         if stop is not None and stop():
@@ -83,29 +143,116 @@ class Simulator:
         return batch.out
 
     def start(self, states: NDArray[Any], keys: NDArray[np.uint64]) -> NDArray[np.int32]:
+        """The cells at frame 0 of a store. Without a treatment, a cell is just its counts.
+
+        Parameters
+        ----------
+        states : ndarray of int, shape (n, species)
+            The counts.
+        keys : ndarray of uint64, shape (n,)
+            Not used: nothing happens at time 0.
+
+        Returns
+        -------
+        ndarray of int32, shape (n, species)
+            A copy of `states`.
+        """
         return states.astype(np.int32)
 
     def advance_frames(
         self, cells: NDArray[Any], keys: NDArray[np.uint64], frames: range, dt: float, stop: Callable[[], bool]
     ) -> NDArray[np.int32]:
+        """`advance` through evenly spaced frames, for writing into a store.
+
+        Parameters
+        ----------
+        cells : ndarray, shape (n, species)
+            The cells one frame before `frames`.
+        keys : ndarray of uint64, shape (n,)
+            Each cell's random stream, from `stream_keys`.
+        frames : range
+            The numbers of the frames to make. Frame k is at the time k × `dt`.
+        dt : float
+            The time between frames.
+        stop : callable
+            Takes no arguments, and is called many times a second. Once it returns true, `ssa.simulator.Stopped` is
+            raised.
+
+        Returns
+        -------
+        ndarray, shape (n, frames, species)
+            The cells at those frames.
+        """
         return self.advance(cells, keys, dt, frames=len(frames), first_frame=frames.start, stop=stop)
 
     def to_stored(self, cells: NDArray[Any], frames: range, dt: float) -> list[NDArray[Any]]:
+        """Cells as a store holds them.
+
+        Parameters
+        ----------
+        cells : ndarray, shape (n, frames, species)
+            The cells at `frames`.
+        frames : range
+            The frames' numbers.
+        dt : float
+            The time between frames.
+
+        Returns
+        -------
+        list of ndarray
+            One array: the counts, with a further column for each of the network's `derived_species`.
+        """
         network = self.network
         derived = [network.evaluate(network.observables[name], cells) for name in network.derived_species]
         return [np.dstack([cells, *map(nearest_counts, derived)]) if derived else cells]
 
     def from_stored(self, stored: Sequence[NDArray[Any]]) -> NDArray[np.int32]:
+        """The cells that a stored frame describes, from which a run can go on.
+
+        Parameters
+        ----------
+        stored : sequence of ndarray, each of shape (n, columns)
+            One frame of each array that `to_stored` gives.
+
+        Returns
+        -------
+        ndarray, shape (n, species)
+            The cells.
+        """
         return stored[0][:, : len(self.network.species)]
 
     def bind(self, batch: Batch) -> Bound:
-        """For compiled code, which checks nothing. A batch that does not end in one call must go to `advance`."""
+        """Prepares the kernel to be called from compiled code, as the compiled ensemble does. Nothing is checked.
+
+        Parameters
+        ----------
+        batch : ssa.kernels.batch.Batch
+            The arrays that the kernel is to read and fill. If one call does not finish them, use `advance`.
+
+        Returns
+        -------
+        ssa.kernels.batch.Bound
+            The kernel's address and arguments. The address is 0 if only Python can run this kernel.
+        """
         if isinstance(self._kernel, Lanes):
             return self._kernel.bind(batch)
         return Bound(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     def cost(self, states: ArrayLike) -> NDArray[np.float64]:
-        """Nominal CPU seconds per unit of simulated time in each of `states`, in a full batch. Not a timing."""
+        """How much CPU time a unit of simulated time takes, for each trajectory of a full batch.
+
+        The cost is nominal: it comes from a formula, not a timing, and so is the same on every machine.
+
+        Parameters
+        ----------
+        states : array_like, shape (n, species)
+            The counts at which the rates are taken.
+
+        Returns
+        -------
+        ndarray of float, shape (n,)
+            Nominal CPU seconds per unit of simulated time.
+        """
         states = self._shaped(states)
         blocks = np.array_split(states, 1 + len(states) * len(self.network.reactions) // _COST_BLOCK)
         return np.concatenate([self._kernel.cost(block) for block in blocks])

@@ -42,9 +42,32 @@ class Stream(IntEnum):
 
 
 def stream_keys(seed: int, *indices: ArrayLike) -> NDArray[np.uint64]:
-    """A hash of `seed` and the integer `indices`, in the shape to which those broadcast.
+    """Keys of independent random streams, as `Simulator.advance` takes them.
 
-    Keys that differ in just one index are never equal; any other two are equal with probability 2^-64.
+    A key is a hash of `seed` and the `indices`. Keys that differ in just one index are never equal; any other two are
+    equal with probability 2^-64.
+
+    Parameters
+    ----------
+    seed : int
+        0 or more, of any size.
+    *indices : int or array_like of int
+        What tells the streams apart, such as the trajectories' numbers. They are broadcast against each other.
+
+    Returns
+    -------
+    ndarray of uint64
+        In the shape to which `indices` broadcast.
+
+    Raises
+    ------
+    InputError
+        If `seed` is negative, or it or an index is not an integer.
+
+    Examples
+    --------
+    >>> stream_keys(1, range(32)).shape
+    (32,)
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Use a whole number, 0 or more.")

@@ -24,7 +24,7 @@ class Batch(NamedTuple):
     out: NDArray[np.int32]
 
 
-BOUND_ARGUMENTS = 13
+BOUND_ARGUMENTS = 13  # How many arguments the lanes kernel takes.
 
 
 class Bound(NamedTuple):
@@ -57,7 +57,7 @@ class Fault(Exception):
 
 
 class Stopped(Exception):
-    """The caller's `stop` said so."""
+    """The simulation was given up, because the caller's `stop` returned true."""
 
 
 class Kernel(Protocol):

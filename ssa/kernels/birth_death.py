@@ -15,8 +15,11 @@ from ssa.model.structure import find_structure
 
 @dataclass(frozen=True)
 class Pool:
-    """A species whose `births` and `deaths` are drawn in bulk. Their rates read no pool, but for one factor of its
-    own count in a death. Each death also makes the `remains`, species that nothing reads or removes."""
+    """A species whose reactions `births` and `deaths` are drawn in bulk, not one by one.
+
+    Their rates read no pool, except that a death is proportional to the pool's own count. Each death also makes the
+    `remains`: species that nothing reads or removes.
+    """
 
     column: int
     births: tuple[int, ...]

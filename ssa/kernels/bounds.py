@@ -19,9 +19,9 @@ from ssa.model.network import MAX_COUNT
 
 Product = Counter[Expr]  # Each base, and its whole exponent.
 
-#: A bound may be this many times the most that its law reaches between the bounds on a count.
+#: A bound may be at most this many times the greatest value that its law takes within a count's band.
 MAX_SLACK = 30
-#: And that of a law that rises without limit, this many times its value at the highest count that is likely.
+#: If the law rises without limit, the bound may also be at most this many times its value at the highest likely count.
 MAX_OVERSHOOT = 1000
 
 _MOST_TERMS = 16  # A longer sum is not multiplied out.
@@ -38,8 +38,8 @@ def band(counts: Floats) -> tuple[Floats, Floats]:
 def tightened(laws: Laws, pools: Collection[int]) -> Laws:
     """The same laws, in which each u / (d u + r) that reads one of `pools` is 1 / (d + r / u).
 
-    A bound takes every occurrence of a count at its worst. For a Hill function as it is usually written that is the
-    ceiling above the bar and the floor below it, which is too high by their ratio to the power of the exponent.
+    A bound takes every occurrence of a count at its worst. For a Hill function as it is usually written, that is the
+    highest count in the numerator and the lowest in the denominator: too high by their ratio to the Hill exponent.
     """
     names = {f"x{column}" for column in pools}
     return replace(laws, terms=tuple(_tightened_term(term, names) for term in laws.terms))
@@ -79,7 +79,7 @@ def _is_loose(law: Expr, laws: Laws, column: int, others: dict[int, Any]) -> boo
     floors, ceilings = band(_LEVELS[None])
     bound = _bound(law, laws, others | {column: floors}, others | {column: ceilings})
     reached = at(floors + _ACROSS * (ceilings - floors)).max(axis=-2, keepdims=True)
-    # A law that levels off costs no more than its top rate. A high power has no top, and the band reaches far.
+    # A saturating law's bound is at most its plateau. A high power has none, and is huge at the top of the band.
     endless = ~(at(float(MAX_COUNT)) / 2 <= at(MAX_COUNT / 4)) | np.isinf(at(float(MAX_COUNT)))
     steep = bound / MAX_OVERSHOOT > at(_LEVELS + 4 * np.sqrt(_LEVELS) + 4)
     return bool(((bound / MAX_SLACK > reached) | (endless & steep)).any())
@@ -98,7 +98,7 @@ def _bound(expr: Expr, laws: Laws, low: Any, high: Any) -> Any:
 def _tightened_term(term: Term, pools: set[str]) -> Term:
     if term.rest is None or not symbols(term.rest) & pools:
         return term
-    # A small power above the bar has gone into the factors, and must meet its like below.
+    # A small power in the numerator was moved into `factors`. Move it back, to pair it with the denominator.
     moved = [(column, offset) for column, offset in term.factors if f"x{column}" in pools and not offset]
     kept = tuple(factor for factor in term.factors if factor not in moved)
     rest = _tightened(call("*", *(Symbol(f"x{column}") for column, _ in moved), term.rest), pools)
@@ -123,7 +123,7 @@ def _tightened(expr: Expr, pools: set[str]) -> Expr:
 
 
 def _paired(above: Product, below: Product, pools: set[str]) -> Expr | None:
-    """above / below, with each sum below divided by a part of it that also stands above. None if there is none."""
+    """above / below, with u / (u + r) as 1 / (1 + r / u) for each sum in `below` that allows it. None if none does."""
     divided: Product = Counter()
     for factor in below.elements():
         total, terms = factor, _terms(factor)
@@ -142,7 +142,7 @@ def _paired(above: Product, below: Product, pools: set[str]) -> Expr | None:
 
 
 def _fraction(expr: Expr) -> tuple[Product, Product]:
-    """The factors above and below the bar. What stands below is kept whole if it is a quotient itself."""
+    """The factors of the numerator and the denominator, with exponents. A quotient in the denominator is kept whole."""
     if isinstance(expr, Call) and expr.op == "*":
         tops, bottoms = zip(*map(_fraction, expr.args), strict=True)
         return sum(tops, Counter()), sum(bottoms, Counter())

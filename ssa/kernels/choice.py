@@ -1,4 +1,4 @@
-"""Which kernel a network gets. Nothing but the network has a say, since each kernel makes other trajectories."""
+"""Which kernel a network gets. The network alone decides, since each kernel makes other trajectories."""
 
 from functools import lru_cache
 
@@ -16,9 +16,9 @@ from ssa.model.structure import find_structure
 
 KERNELS = ("lanes", "table", "thinning")
 
-#: Species, reactions and other operations. Beyond this, generated code is slow to compile and on a lone trajectory.
+#: The limit on `lanes_size`. Beyond it, generated code is slow to compile, and slow to run for a single trajectory.
 MAX_LANES_SIZE = 200
-#: Thinning pays dearly for each frame. It is judged at this many frames in the lifetime of a protein.
+#: Thinning must draw every pool at each frame, so its cost depends on dt. It is judged at this many frames a lifetime.
 FRAMES_PER_LIFETIME = 4
 
 

@@ -18,7 +18,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """As `inlined`, for a long function with few arguments."""
+    """As `inlined`, but left as a call: for a long function with few arguments."""
     return numba.njit(function, **_INTERNAL)
 
 

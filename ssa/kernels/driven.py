@@ -21,7 +21,7 @@ _FORMULA_SECONDS = 1.2e-8  # Nominal, to work out one formula or to take one ste
 
 
 class Driven:
-    """It may be shared by threads."""
+    """Runs `driven_loop` for one treatment, and explains its errors. It may be shared by threads."""
 
     def __init__(self, treatment: Treatment) -> None:
         self.treatment = treatment
@@ -40,7 +40,7 @@ class Driven:
         first_frame: int = 0,
         stop: Callable[[], bool] | None = None,
     ) -> tuple[Cells, bool]:
-        """The cells at times[1:], shape (n, frames, width), and whether lots were drawn between events."""
+        """The cells at times[1:], shape (n, frames, width), and whether a tie between events was broken at random."""
         program, work = self._program, self._work()
         out = np.empty((len(cells), len(times) - 1, program.clock))
         given = np.array(cells, float, order="C"), np.array(keys, np.uint64), np.array(times, float), int(first_frame)

@@ -18,17 +18,17 @@ from ssa.model.network import MAX_COUNT
 
 #: Why a cell cannot go on. The culprit is a reaction, an assignment or an event.
 BAD_RATE, BAD_COUNT, BAD_VALUE, ENDLESS, UNRESOLVED = range(2, 7)
-#: After the other entries of the cursor: candidates rejected in a row, and how often lots were drawn between events.
+#: After the other entries of the cursor: candidates rejected in a row, and ties between events broken at random.
 REJECTED, LOTS = range(4, 6)
 
 MOST_FIRINGS = 10_000  # At one moment.
-_SPARE_CANDIDATES = 1.0  # A window is halved until about so few are drawn in vain,
-_SLACK = 0.2  # or until that is so small a part of all.
-_PATIENCE = 8  # After this many in a row the state has outgrown its window.
+_SPARE_CANDIDATES = 1.0  # A time window is halved until at most this many candidates in it would be rejected,
+_SLACK = 0.2  # or until the rejected rate is at most this share of the total rate.
+_PATIENCE = 8  # After this many rejections in a row, the bounds are too loose and a new window is chosen.
 
 
 class DrivenWork(NamedTuple):
-    """What a run keeps between pauses. Bounds on rates hold up to the time window[0], and window[1] is that span."""
+    """What a run keeps between pauses. Bounds on rates hold in a window that ends at window[0], window[1] long."""
 
     cursor: NDArray[np.int64]
     values: Floats

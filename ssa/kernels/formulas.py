@@ -27,7 +27,7 @@ def fma(a: Value, b: Value | float, c: Value | float) -> Value:
 
 
 def lookup_places(numbers: Value) -> Value:
-    """For `Value.lookup`, which picks half words by the last bits of half words: 2 n and 2 n + 1 for each float n."""
+    """Indices for `Value.lookup`, which moves 32-bit halves: each float n becomes the pair 2 n and 2 n + 1."""
     return fma(numbers, 2.0**33 + 2, 2.0**52 + 2.0**32)
 
 
@@ -75,7 +75,7 @@ def _power_of_two(whole: Value) -> Value:
 
 
 def _polynomial(x: Value, coefficients: list[float]) -> Value:
-    """Horner's rule on the even and the odd powers apart, which halves the wait for the result."""
+    """Horner's rule on the even and the odd powers apart, which halves the latency."""
     square = x * x
     even, odd = (
         reduce(lambda total, coefficient: fma(total, square, coefficient), part[-2::-1], x.like(part[-1]))

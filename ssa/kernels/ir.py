@@ -133,7 +133,7 @@ class Value:
 
 
 class Routine:
-    """A module of one function, being written."""
+    """An LLVM module of one function, being written."""
 
     def __init__(self, returns: Any, **arguments: Any) -> None:
         self.module = ir.Module()
@@ -215,7 +215,7 @@ class Routine:
         self.builder.ret(result.raw if isinstance(result, Value) else I64(result))
 
     def call(self, name: str, operands: list[Any]) -> Any:
-        """Of a function that returns the type of its first operand, in llvmlite's own values."""
+        """Calls a function that returns the type of its first operand. It takes and gives llvmlite's own values."""
         if name not in self.module.globals:
             ir.Function(self.module, ir.FunctionType(operands[0].type, [each.type for each in operands]), name)
         return self.builder.call(self.module.globals[name], operands)

@@ -47,7 +47,7 @@ class Lanes:
             running = work[TRAJECTORY, busy].view(np.int64)
             later = (frames - 1 - done[running]) * batch.intervals[running]
             yield Pause(work[COUNTS : COUNTS + species, busy].T, work[TIME_LEFT, busy] + later)
-            if _width(len(busy)) < width:  # Only stragglers are left.
+            if _width(len(busy)) < width:  # Few trajectories are left: move them into a narrower kernel.
                 work[:, : len(busy)] = work[:, busy]
                 control[ACTIVE], width = 2 ** len(busy) - 1, _width(len(busy))
 
@@ -86,7 +86,7 @@ class Lanes:
 
 
 def _width(trajectories: int) -> int:
-    """A few trajectories would leave most of the lanes idle."""
+    """The vector width to use. A few trajectories would leave most lanes of the widest idle."""
     return 4 if trajectories <= 4 else 8 if trajectories <= 8 else LANES
 
 

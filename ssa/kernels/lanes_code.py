@@ -22,7 +22,7 @@ MERGES = "+avx2" in host()[2] and not _AVX512
 
 #: The columns of the work array: two of the CPU's vectors, to hide their latency. A narrower kernel uses the first few.
 LANES = 16 if _AVX512 else 8
-#: Its rows. The counts follow, as floats, and then the merged promoters' states.
+#: The rows of the work array. The counts follow, as floats, and then the merged promoters' states.
 #: TIME_LEFT, to the end of the frame, is nan after a fault.
 TIME_LEFT, RANDOM_0, RANDOM_1, TRAJECTORY, LAST_CHANGE, COUNTS = range(6)
 #: The control array: the ring of waiting trajectories, a bit for each lane in use, and the lane at fault.
@@ -61,7 +61,7 @@ def write(shape: Shape, width: int) -> str:
 
 
 def _pack(shape: Shape) -> list[list[_Field]]:
-    """The fields of each word. The first word opens with the channel's number, for error messages."""
+    """Packs a channel's changes into the bit fields of words. The first also holds its number, for error messages."""
     differences: dict[int, list[int]] = {}
     for column, difference in sorted(pair for change in shape.channels for pair in shape.kept(change)):
         differences.setdefault(column, [0]).append(difference)
@@ -315,7 +315,7 @@ def _reached(target: Value, runs: list[list[Value]], edges: list[Value]) -> list
     """
 
     def at_least(value: Value, limit: Value) -> Value:
-        # Both give the same answer. An AVX2 blend reads a sign bit, and subtraction has units of its own.
+        # Both give the same answer. With AVX2 a blend reads the sign bit, and subtraction runs on less busy CPU ports.
         return value >= limit if _AVX512 else (value - limit).bits() > -1
 
     reached = []
@@ -335,4 +335,5 @@ def _word(fields: list[_Field], change: Change) -> int:
 
 
 def _spoil(time_left: Value, faults: list[Value]) -> Value:
+    """`time_left`, with nan in the lanes where any of `faults` holds. That stops them."""
     return reduce(operator.or_, faults).choose(time_left.like(math.nan), time_left) if faults else time_left

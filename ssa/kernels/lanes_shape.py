@@ -15,7 +15,7 @@ from ssa.kernels.laws import Change, Term
 
 #: Propensities are added up in runs of about this many, so that none waits for all the others.
 RUN = 9
-#: Of a merged promoter: with fewer nothing is gained, and one vector holds no more.
+#: The states of a merged promoter. With fewer nothing is gained, and one vector holds no more.
 LEAST_STATES, MOST_STATES = 3, 4
 
 StateColumns = tuple[int, ...]  # The column of each state.
@@ -56,7 +56,7 @@ class Shape:
 
     @cached_property
     def channels(self) -> dict[Change, list[int]]:
-        """The reactions that make each change. There is no need to tell those apart."""
+        """The reactions that make each change. They form one channel, since the kernel need not tell them apart."""
         found: dict[Change, list[int]] = {}
         for reaction, change in enumerate(self.changes):
             found.setdefault(change, []).append(reaction)
@@ -89,7 +89,7 @@ class Shape:
 
     @cached_property
     def runs(self) -> list[list[Slot]]:
-        """The reactions, channel by channel. Merging moves none, nor the end of a run, so that sums round alike."""
+        """The reactions, channel by channel. Merging keeps their order and runs, so that sums round alike."""
         runs: list[list[Slot]] = []
         length = RUN
         for reactions in self.channels.values():

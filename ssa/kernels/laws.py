@@ -57,7 +57,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Laws:
-    """A network's propensities and changes. `constants` opens with each reaction's coefficient."""
+    """A network's propensities and changes. The first `constants` are the reactions' coefficients."""
 
     species: int
     terms: tuple[Term, ...]

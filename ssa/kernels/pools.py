@@ -1,4 +1,4 @@
-"""A pool in compiled code: the law of a birth-death process since it was last drawn, and bounds on its count."""
+"""A pool in compiled code: the distribution of its count since that was last drawn, and bounds on the count."""
 
 import math
 from typing import Any
@@ -21,7 +21,7 @@ def reset(pool: Pool, count: float) -> None:
 
 @inlined
 def mean(pool: Pool) -> float:
-    """Without the guests."""
+    """The mean count, without the guests."""
     return pool.count * pool.survival + pool.newborn
 
 
@@ -33,7 +33,7 @@ def margin(variance: float) -> float:
 
 @subroutine
 def age(pool: Pool, now: float) -> None:
-    """Brings the law up to `now`. Nothing is drawn."""
+    """Brings the distribution up to the time `now`. Nothing is drawn."""
     elapsed = now - pool.time
     if elapsed == 0:
         return
@@ -58,7 +58,7 @@ def age(pool: Pool, now: float) -> None:
 
 @subroutine
 def draw(pool: Pool, generator: Generator) -> None:
-    """Replaces the law by a count drawn from it."""
+    """Replaces the distribution by a count drawn from it."""
     if pool.loss <= 0.5:
         alive = pool.count - binomial(generator, pool.count, pool.loss)
     else:
@@ -71,7 +71,7 @@ def draw(pool: Pool, generator: Generator) -> None:
 
 @subroutine
 def add(pool: Pool, difference: int, generator: Generator) -> None:
-    """A few more molecules can wait as guests, each with its own lifetime. To remove any, the count must be known."""
+    """Adds or removes molecules. A few added ones become guests; otherwise the count has to be drawn first."""
     if difference > 0 and pool.guests + difference <= MAX_GUESTS and pool.survival > 0.01:
         for _ in range(difference):
             pool.guest_limits[pool.guests] = uniform(generator) * pool.survival
@@ -83,7 +83,7 @@ def add(pool: Pool, difference: int, generator: Generator) -> None:
 
 @subroutine
 def fit_band(pool: Pool, horizon: float) -> bool:
-    """Keeps the mean between floor and ceiling, for about `horizon`, and sets the expiry. True if they moved.
+    """Sets a band, floor to ceiling, that holds the mean for about `horizon`, and its expiry. True if it moved.
 
     Any band round the mean is valid. A narrow one has to be moved often, and a wide one wastes candidates.
     """

@@ -17,7 +17,7 @@ from ssa.model.treatment import Treatment
 #: The codes of the steps that bound a formula over a span of time. An operation's code is its place here.
 STEPS = ("fixed", "time", *OPERATIONS)
 
-#: Form number `form` of `slots[first_slot:]`. Its steps are none unless it reads the time.
+#: A formula is the compiled form `form`, with leaves at `slots[first_slot:]`. It has steps only if it reads the time.
 FORMULA = np.dtype([(name, np.int64) for name in ("form", "first_slot", "first_step", "end_step")])
 #: In postfix order. A "fixed" step pushes the value of `formula`, which does not read the time.
 STEP = np.dtype([("code", np.int64), ("formula", np.int64)])
@@ -32,7 +32,7 @@ PARAMETER, AMOUNT, COUNT = range(3)
 class Program(NamedTuple):
     """Formulas read one array of values: a cell, the time, and constants.
 
-    The formulas open with the laws, then come the triggers, the condition at which cells stop, and the switches.
+    The first formulas are the laws. Then come the triggers, the condition at which cells stop, and the switches.
     """
 
     formulas: NDArray[Any]

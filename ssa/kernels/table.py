@@ -45,7 +45,7 @@ class TableKernel:
 
 
 def progress(batch: Batch, cursor: NDArray[np.int64], state: NDArray[np.float64], left_in_frame: float) -> Pause:
-    """Of a kernel that takes one trajectory at a time."""
+    """The report at a pause of a kernel that takes one trajectory at a time."""
     if not cursor[BEGUN]:
         return Pause(np.zeros((0, len(state))), np.zeros(0))
     later = (batch.out.shape[1] - 1 - cursor[FRAME]) * batch.intervals[cursor[TRAJECTORY]]

@@ -30,7 +30,7 @@ def call_form(_: Any, address: Any, form: Any, values: Any, slots: Any, first_sl
 
 @inlined
 def propensity(tables: Tables, reaction: int, values: Floats) -> float:
-    """nan if it is negative, which spoils any sum that it is in."""
+    """A reaction's propensity, or nan if that is negative, so that the fault shows in any sum."""
     row = tables.reactions[reaction]
     rate = row.coefficient
     for factor in range(3):
@@ -76,7 +76,7 @@ def pick(tree: Floats, target: float) -> int:
 
 @inlined
 def set_leaf(tree: Floats, leaf: int, total: float) -> None:
-    """Sums are formed anew, never corrected: no rounding error builds up, and the past leaves no trace."""
+    """Sets one leaf and adds up the sums above it anew. Correcting them instead would let rounding errors build up."""
     node = len(tree) // 2 + leaf
     if tree[np.uint64(node)] != total:
         while node:

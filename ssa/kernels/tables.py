@@ -132,6 +132,10 @@ def _constant(expr: Expr, laws: Laws) -> float:
 
 @lru_cache(maxsize=256)
 def compiled_forms(forms: tuple[Expr, ...]) -> int:
+    """The address of a compiled function (form, values, slots) that evaluates one of `forms`.
+
+    A *form* is a formula with its leaves numbered. Leaf i reads values[slots[i]].
+    """
     code = Routine(F64, form=I64, values=F64.as_pointer(), slots=I64.as_pointer())
     form, values, slots = code.arguments.values()
 

@@ -94,7 +94,10 @@ class Thinning:
         return tables, wiring, pools, gates
 
     def _retuned(self) -> Iterator[set[int]]:
-        """Most promoter events go between states that make a protein at the same rate, and so retune nothing."""
+        """For each single event, the pools whose birth or death rate it may change.
+
+        Most promoter events go between states that make a protein at the same rate, and so change none.
+        """
         laws = self._laws
         slopes: dict[int, list[tuple[int, Fraction]]] = defaultdict(list)
         otherwise: dict[int, set[int]] = defaultdict(set)

@@ -53,7 +53,7 @@ def _update_readers(tables: Tables, wiring: Wiring, work: ThinningWork, column: 
 
 @inlined
 def _retune(tables: Tables, work: ThinningWork, pool: Pool) -> bool:
-    """Works out the birth rate and the death rate per molecule. False if either makes no sense."""
+    """Works out the birth rate and the death rate per molecule. False if either is negative or not finite."""
     work.values[pool.column] = 1.0
     birth = death = 0.0
     for reaction in range(pool.first_birth, pool.end):
@@ -70,7 +70,7 @@ def _retune(tables: Tables, work: ThinningWork, pool: Pool) -> bool:
 
 @inlined
 def _fit_band(work: ThinningWork, pool: Pool, species: int) -> bool:
-    """To follow every change to a pool's law. True if the bounds on its count changed."""
+    """Call it after every change to a pool's distribution. True if the bounds on its count changed."""
     clock = work.clock[0]
     if not pool.needs_ceiling:
         return False
@@ -83,7 +83,7 @@ def _fit_band(work: ThinningWork, pool: Pool, species: int) -> bool:
 
 @inlined
 def _start(tables: Tables, work: ThinningWork, species: int, duration: float) -> bool:
-    """Sets everything up from the counts alone, so that a frame owes nothing else to the one before."""
+    """Sets everything up from the counts alone, so that a frame depends on nothing else."""
     clock, valid = work.clock[0], True
     clock.now, clock.end, clock.alarm, clock.open = 0.0, duration, math.inf, 0
     clock.total = math.inf  # As yet unknown: the first bands are narrow.
@@ -151,7 +151,7 @@ def _judge(tables: Tables, wiring: Wiring, work: ThinningWork, reaction: int, sp
 
 @inlined
 def _fire(tables: Tables, wiring: Wiring, work: ThinningWork, reaction: int) -> bool:
-    """False if a count went negative, or a pool's rates make no sense."""
+    """False if a count went negative, or a pool's rates are no longer valid."""
     row, now, valid = tables.reactions[reaction], work.clock[0].now, True
     for entry in range(row.first_change, row.end_change):
         change = tables.changes[entry]
@@ -175,7 +175,7 @@ def _fire(tables: Tables, wiring: Wiring, work: ThinningWork, reaction: int) -> 
 
 @inlined
 def _note(work: ThinningWork, column: int) -> None:
-    """Puts a species on the list of those whose bounds, and their readers, are to be looked at."""
+    """Puts a species on the list of those whose bounds, and the gates that read them, must be updated."""
     clock = work.clock[0]
     if not clock.noted or work.noted[clock.noted - 1] != column:
         work.noted[clock.noted] = column

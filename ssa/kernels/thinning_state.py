@@ -1,4 +1,10 @@
-"""The records and arrays that the thinning kernel and its compiled loop share."""
+"""The records and arrays that the thinning kernel and its compiled loop share.
+
+A *pool* is a species whose births and deaths are drawn in bulk, and any other reaction is a *single event*. A pool's
+*band* is a range that holds its mean until the band's *expiry*. Its *guests* are molecules that single events have
+added since its count was last drawn. A *gate* is a group of single events that all need one species, usually a promoter
+state; it is *open* while that species is present.
+"""
 
 from __future__ import annotations
 

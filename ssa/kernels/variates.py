@@ -17,7 +17,7 @@ Generator = NDArray[np.uint64]
 GOLDEN = np.uint64(streams.GOLDEN)
 #: Below this mean, the samplers add up probabilities instead.
 _INVERSION_BELOW = 10.0
-#: So far past the greatest count that the value can only end in an error.
+#: A Poisson mean this far above the greatest count is not sampled, since the run must end in an error anyway.
 _HOPELESS = 1e14
 _STIRLING_ERRORS = np.array(
     [0.0, *(math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - 0.5 * math.log(2 * math.pi) for k in range(1, 32))]

@@ -67,11 +67,12 @@ def nearest_counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
 
 
 def same_amount(value: float, count: float) -> bool:
-    """Whether they differ only by the error of arithmetic. A tiny positive amount is not 0: it may be in moles."""
+    """Whether they are equal but for rounding error. A tiny positive `value` is not taken for 0: it may be in moles."""
     return math.isclose(value, count, rel_tol=1e-12, abs_tol=1e-9 if count or value < 0 else 0)
 
 
 def checked_amount(name: str, value: float, *, whole: bool) -> float:
+    """`value` as an initial amount: rounded if it must be `whole` or nearly is. Raises if it is out of range."""
     if whole and not -1e-9 <= value <= MAX_COUNT:
         raise InputError(
             f"The initial count of {name!r} is {value:g}. Give a number of molecules from 0 to {MAX_COUNT:,}."

@@ -1,4 +1,4 @@
-"""Finds the conserved totals of a stoichiometry, in a time that grows with its entries and not with its area."""
+"""Finds the conserved totals of a stoichiometry, in a time that grows only with its nonzero entries."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-#: A conserved pool of at most this many molecules is taken for the states of a gene's copies.
+#: A conserved group of at most this many molecules is taken for the states of a gene's copies.
 MAX_GENE_COPIES = 4
-#: Classes times linear programs. Past this, a species keeps the total that it is in, though a tighter one may exist.
+#: A limit on classes × linear programs. Past it, a species keeps any total found for it, though a tighter may exist.
 _EFFORT = 20_000
 
-Balance = dict[int, int]  # Column: change. Weighted by a conserved total, it sums to 0.
+Balance = dict[int, int]  # One reaction's change, by column. With a conserved total's weights, it sums to 0.
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,9 @@ def find_conservations(stoichiometry: NDArray[np.int64], initial: NDArray[np.int
 
 
 def _reduce(balances: list[Balance]) -> dict[int, list[int]]:
-    """Classes of species that weigh the same in every total, by their heads. `balances` is left in terms of those.
+    """Groups species into classes that have the same weight in every total, each under one member, its head.
 
+    `balances` is rewritten in terms of the heads.
     A reaction that only makes, or only removes, shows that none of its species is conserved. One that turns
     a molecule into another shows that the two weigh the same. Either may simplify other reactions in turn.
     """
@@ -116,7 +117,7 @@ class _Part:
         self.spent = 0
 
     def ask(self) -> NDArray[np.bool_] | None:
-        """The least weights for the next class that needs a total of its own: 1 for it, and 0 for the others."""
+        """Lower bounds on the weights for the next linear program: 1 for a class that still needs a total, else 0."""
         for place in self.order:
             if not (self.tried[place] or self.covered[place] or (self.bounded[place] and self.spent > _EFFORT)):
                 self.tried[place], self.spent = True, self.spent + self.size
@@ -139,7 +140,8 @@ def _totals(parts: list[_Part]) -> Iterator[Conservation]:
     from scipy.optimize import linprog
     from scipy.sparse import hstack
 
-    # The first finds the classes that are in no total: each weight is a share of at most 1, and the rest.
+    # First rule out the classes that are in no total. Write each weight as a share in [0, 1] plus a remainder, and
+    # maximize the shares: only a class that can have no weight keeps a share of 0.
     balance, ends = _joined(parts)
     size = balance.shape[1]
     limits = [(0, 1)] * size + [(0, None)] * size

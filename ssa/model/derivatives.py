@@ -19,7 +19,7 @@ def _digamma(value: Any) -> Any:
     return digamma(value)
 
 
-#: From the argument x and the value y.
+#: The derivative of each function, from its argument x and its value y.
 _UNARY: dict[str, Callable[[Any, Any], Any]] = {
     "neg": lambda x, y: -1.0,
     "exp": lambda x, y: y,

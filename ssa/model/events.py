@@ -13,12 +13,35 @@ Value = Expr | str | float
 
 
 class Event:
-    """An event as SBML defines it, such as `Event("time >= 4", {"I": 0})` or `Event("a > 50", {"a": "a/2"})`.
+    """A change of values at each moment when a condition turns from false to true, as SBML defines it.
 
-    It fires each time that `trigger` turns from false to true. Before time 0 the trigger counts as `initially_true`.
-    Of several events at one moment the highest `priority` goes first, and ties are drawn by lot; those without one
-    come last, in order. One that is not `persistent` is dropped if its trigger turns false while it waits its turn.
-    The values are worked out when it is triggered, or with `values_from_trigger` false, when its turn comes.
+    Parameters
+    ----------
+    trigger : str
+        The condition, on the time, counts or parameters, such as "time >= 4" or "a > 50".
+    assignments : mapping of str to float or str
+        For each parameter or species to set, its new value: a number or an expression. The count of a species that
+        reactions change is rounded.
+    name : str, optional
+        What messages call it. By default "at" and the trigger.
+    priority : float or str, optional
+        Of several events at one moment the highest goes first, and ties are broken at random. Those without one come
+        last, in the order in which they were triggered.
+    initially_true : bool, default False
+        What the trigger counts as before time 0. If true, a trigger that holds at time 0 does not fire then.
+    persistent : bool, default True
+        If false, the event is dropped when an earlier event of the same moment makes its trigger false.
+    values_from_trigger : bool, default True
+        Whether the new values are worked out when it is triggered. If false, they are when its turn comes.
+
+    See Also
+    --------
+    Network : Takes them as `events`.
+
+    Examples
+    --------
+    >>> Event("a > 50", {"a": "a/2"})
+    <Event at a > 50: a = a/2>
     """
 
     def __init__(
@@ -43,14 +66,28 @@ class Event:
 
     @property
     def formulas(self) -> list[Expr]:
+        """Every expression in it: the trigger, the new values and the priority."""
         return [self.trigger, *self.assignments.values(), *([] if self.priority is None else [self.priority])]
 
     @property
     def effect(self) -> str:
+        """The assignments as text, such as "I = 0, a = a/2"."""
         return ", ".join(f"{quote(target)} = {to_text(value)}" for target, value in self.assignments.items())
 
     def rewritten(self, change: Callable[[Expr], Expr], **changes: Any) -> Event:
-        """With `change` applied to every formula, and then some of the constructor's arguments replaced."""
+        """A copy with every formula transformed.
+
+        Parameters
+        ----------
+        change : callable
+            Takes an expression tree, and returns the one to use in its place.
+        **changes
+            Arguments of `Event` to replace afterwards.
+
+        Returns
+        -------
+        Event
+        """
         return Event(**{**self._arguments(change), **changes})
 
     def to_dict(self) -> dict[str, Any]:

@@ -25,7 +25,7 @@ class Number:
 
 @dataclass(frozen=True, eq=False)
 class Values(Number):
-    """A table, as the first argument of "lookup". The second is the place in it. No user writes either."""
+    """An array of numbers, read by the operation lookup(array, index). Only averaged rate laws contain one."""
 
     value: Any
     __eq__, __hash__ = object.__eq__, object.__hash__

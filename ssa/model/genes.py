@@ -15,10 +15,23 @@ MAX_SITES = 10
 
 @dataclass(frozen=True)
 class Site:
-    """A binding site. `binds` lists the free proteins that it takes: "a", "2 a" or "a + b".
+    """A binding site of a `Promoter`. Bound protein does not decay, and unbinding gives it back.
 
-    Binding is mass action at the rate `bind`, so bind·n(n-1)/2 for "2 a". Unbinding, at `unbind`,
-    gives the proteins back. Bound protein does not decay.
+    Parameters
+    ----------
+    name : str
+        What a gene's rule calls the site. In the rule it is true while the site is bound.
+    binds : str
+        The free proteins that it takes, such as "a", "2 a" or "a + b".
+    bind : float or str
+        The mass-action rate of binding, per unit time: a number or an expression. For "2 a" and n free molecules, the
+        propensity is bind·n(n-1)/2.
+    unbind : float or str
+        The rate of unbinding, per unit time.
+
+    See Also
+    --------
+    gene_network : Has an example.
     """
 
     name: str
@@ -30,9 +43,23 @@ class Site:
 
 @dataclass(frozen=True)
 class Promoter:
-    """One copy of a promoter. Its sites are independent, or with `exclusive` one at most is bound.
+    """One copy of a promoter, with its binding sites.
 
-    Each state is a species, named by a digit for each site: "A10" has the first of two sites bound.
+    Each of its states is a species, named by a digit for each site: "A10" is promoter A with the first of two sites
+    bound.
+
+    Parameters
+    ----------
+    name : str
+        The start of its states' names.
+    sites : sequence of Site
+        At most 10, each with its own name.
+    exclusive : bool, default False
+        Whether at most one site is bound at a time. Otherwise the sites are independent.
+
+    See Also
+    --------
+    gene_network : Has an example.
     """
 
     name: str
@@ -41,20 +68,49 @@ class Promoter:
     exclusive: bool = False
 
     def states(self) -> list[tuple[int, ...]]:
+        """Each possible state, as a 0 or 1 for each site. The unbound state is first."""
         if len(self.sites) > MAX_SITES or len({site.name for site in self.sites}) < len(self.sites):
             raise InputError(f"Promoter {self.name!r} needs at most {MAX_SITES} sites, each with its own name.")
         return [bound for bound in product((0, 1), repeat=len(self.sites)) if sum(bound) <= 1 or not self.exclusive]
 
     def species(self, bound: Sequence[int]) -> str:
+        """The name of the species that stands for one state.
+
+        Parameters
+        ----------
+        bound : sequence of int
+            1 for each site that is bound, and 0 for the others.
+
+        Returns
+        -------
+        str
+            Such as "A10".
+        """
         return self.name + "".join(map(str, bound))
 
 
 @dataclass(frozen=True)
 class Gene:
-    """Makes `protein` at `on_rate` while the rule `on` holds, and else at `off_rate`.
+    """A gene that makes a protein, one molecule at a time, at a rate that its promoter's state decides.
 
-    `on` is a condition on the names of the promoter's sites, such as "activator and not repressor".
-    Genes may share a promoter. Each free protein is lost at the rate `decay`.
+    Parameters
+    ----------
+    protein : str
+        The name of the species that it makes.
+    promoter : Promoter
+        Several genes may share one.
+    on : str
+        When the gene is on: a condition on the names of the promoter's sites, such as "activator and not repressor".
+    on_rate : float or str
+        Molecules made per unit time while `on` holds: a number or an expression.
+    off_rate : float or str, default 0
+        Molecules made per unit time otherwise.
+    decay : float or str, default 1
+        The rate at which each free molecule is lost. If several genes make one protein, the last one's counts.
+
+    See Also
+    --------
+    gene_network : Has an example.
     """
 
     protein: str
@@ -75,9 +131,37 @@ def gene_network(
     name: str = "network",
     time_unit: str = "time units",
 ) -> Network:
-    """The reactions of `genes`, plus any further `reactions`.
+    """Builds a network from genes: synthesis, decay, and the binding and unbinding at each site.
 
-    Promoters start unbound and proteins at 0, unless `species` gives other initial counts.
+    Parameters
+    ----------
+    genes : iterable of Gene
+        The genes, with their promoters.
+    parameters : mapping of str to float or str, optional
+        The values of the names that the rates read.
+    species : mapping of str to int or str, optional
+        Initial counts. By default proteins start at 0, and promoters unbound.
+    reactions : iterable of Reaction, default ()
+        Further reactions, such as the forming of a complex.
+    name : str, default "network"
+        What output calls the model.
+    time_unit : str, default "time units"
+        A label for output. Nothing is converted.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    InputError
+        If a rule names an unknown site, a site binds a protein that nothing makes, or two names clash.
+
+    Examples
+    --------
+    >>> promoter = Promoter("A", [Site("repressor", "2 a", bind=0.01, unbind=1)])
+    >>> gene_network([Gene("a", promoter, on="not repressor", on_rate="g")], parameters={"g": 20}).species
+    ('a', 'A0', 'A1')
     """
     genes, reactions, given = list(genes), list(reactions), dict(species or {})
     counts: dict[str, Value] = {gene.protein: 0 for gene in genes}

@@ -1,4 +1,4 @@
-"""A reaction network: species, parameters and reactions, checked at the door."""
+"""A reaction network: species, parameters and reactions, checked as it is built."""
 
 from __future__ import annotations
 
@@ -36,19 +36,71 @@ _MANY = 50  # From here on n(n-1) is within 2% of n².
 class Network:
     """A stochastic reaction network. Treat it as immutable: `with_values` and `replace` return new ones.
 
-    `species` maps names to initial copy numbers, in the order of every state vector; a species that
-    only the reactions name starts at 0. `parameters` maps names to values. Either value may be an
-    expression of parameters and initial counts, and then follows them when they are changed.
-    `observables` names expressions of the state, for rate laws, conditions and output.
-    Reactions do not change the `fixed` species. `derived_species` are the observables that a model file
-    calls species; a store holds them too, rounded to counts.
+    Amounts are numbers of molecules. A species that no reaction changes is an *input*, and may have any real value. A
+    *treatment* is the `events`, and rates that read the time; `laws` and `propensities` are as before it begins.
 
-    A species that no reaction changes is an input, and may have any real value, unless it is among the `counted`.
-    Where that value is no count, `inputs` has it and every law reads it; state vectors hold the nearest count.
+    Parameters
+    ----------
+    reactions : iterable of Reaction
+        The reactions, which are numbered from 0 in this order.
+    species : mapping of str to float or str, optional
+        Initial counts, in the order of every state vector. A species that only the reactions name comes after these,
+        and starts at 0. A value may be an expression of parameters and initial counts, and then follows them when they
+        are changed.
+    parameters : mapping of str to float or str, optional
+        Named constants. They may be such expressions too.
+    observables : mapping of str to str, optional
+        Named expressions of the state, such as {"total": "a + 2*a2"}, for rate laws, conditions and output.
+    fixed : iterable of str, default ()
+        Species that the reactions do not change, even if their equations say so.
+    name : str, default "network"
+        What output calls the model.
+    time_unit : str, default "time units"
+        A label for output. Nothing is converted.
+    notices : iterable of Notice, default ()
+        Warnings for the network to carry, such as those from reading a file.
+    derived_species : iterable of str, default ()
+        The observables that a model file calls species. A store holds them too, rounded to counts.
+    counted : iterable of str, default ()
+        Inputs that are rounded to whole molecules all the same.
+    events : iterable of Event, default ()
+        Changes of parameters or counts during a simulation.
+    clock : str, optional
+        The name by which formulas read the time. By default "time", if something reads that and nothing defines it.
+    set_once : iterable of str, default ()
+        Parameters whose expressions are evaluated at the start only. The others follow what the treatment changes.
 
-    A *treatment* is `events`, and laws that read the time. That is the parameter `clock`, which is 0 here; by default
-    it is "time", if something reads that and nothing defines it. A parameter that is an expression follows what the
-    treatment changes, unless it is among those `set_once`. `laws` and `propensities` are as before time 0.
+    Attributes
+    ----------
+    species : tuple of str
+        The names, in the order of a state vector.
+    index : dict of str to int
+        Each species' position in a state vector.
+    initial_state : ndarray of int64, shape (species,)
+        The initial counts, rounded.
+    parameters : dict of str to float
+        Each parameter's value.
+    inputs : dict of str to float
+        The inputs whose values are not whole counts. Rate laws read these values; state vectors hold the nearest count.
+    laws : tuple of Expr
+        Each reaction's propensity, as an expression tree.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown or used twice, definitions form a circle, an amount is negative, or there are more than
+        5,000 species or 20,000 reactions.
+
+    See Also
+    --------
+    grnmsm_sim.load : Reads a network from a file, from text or by a built-in's name.
+    gene_network : Builds one from genes and binding sites.
+
+    Examples
+    --------
+    >>> network = Network([Reaction("-> a", rate="g"), Reaction("a ->", rate=1)], parameters={"g": 10})
+    >>> network.with_values(g=20).propensities([5]).tolist()
+    [20.0, 5.0]
     """
 
     def __init__(
@@ -138,6 +190,18 @@ class Network:
         return bool(self.events) or self.clock is not None
 
     def require_untreated(self, reader: str) -> None:
+        """Refuses a network whose rates change during a simulation.
+
+        Parameters
+        ----------
+        reader : str
+            What needs constant rates, as the subject of the error's first sentence.
+
+        Raises
+        ------
+        InputError
+            If the network has events, or reads the time.
+        """
         if self.treated:
             raise InputError(
                 f"{reader} needs rates that stay as they are, but {self.name!r} has events or reads the time. "
@@ -182,7 +246,18 @@ class Network:
         return tuple(dict.fromkeys(found))
 
     def propensities(self, states: ArrayLike) -> NDArray[np.float64]:
-        """Events per unit time, shape (..., reactions), in `states` of shape (..., species). Not checked for sign."""
+        """How often each reaction fires in given states.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., species)
+            Counts, in the order of `species`.
+
+        Returns
+        -------
+        ndarray of float, shape (..., reactions)
+            Events per unit time. They are not checked: a faulty law may give a negative number or nan.
+        """
         columns = np.ascontiguousarray(np.moveaxis(np.asarray(states), -1, 0), dtype=np.float64)
         values = {**self.parameters, **dict(zip(self.species, columns, strict=True))}
         out = np.empty((len(self.laws), *columns.shape[1:]))
@@ -191,27 +266,85 @@ class Network:
         return np.moveaxis(out, 0, -1)
 
     def expression(self, text: Value) -> Expr:
-        """A user's condition or coordinate, like "a-b>=100", as a tree over species and parameters."""
+        """Reads a formula in the network's names.
+
+        Parameters
+        ----------
+        text : str, float or Expr
+            A condition or a coordinate, such as "a - b >= 100".
+
+        Returns
+        -------
+        Expr
+            A tree over species and parameters, with the observables written out.
+
+        Raises
+        ------
+        InputError
+            If it cannot be read, or names something unknown.
+        """
         expr = parse(text, names=self.names) if isinstance(text, str) else as_expression(text)
         if unknown := symbols(expr).difference(self.names):
             require_known(unknown, self.names, f"The expression {to_text(expr)!r}")
         return substitute(substitute(expr, self.observables), {} if self.treated else self._bound)
 
     def evaluate(self, text: Value, states: ArrayLike) -> NDArray[np.float64]:
-        """The value of an expression in each of `states`, shape (..., species). True is 1 and false is 0."""
+        """The value of a formula in given states.
+
+        Parameters
+        ----------
+        text : str, float or Expr
+            A formula of species, parameters and observables, such as "a + 2*a2" or "a > b".
+        states : array_like, shape (..., species)
+            Counts, in the order of `species`.
+
+        Returns
+        -------
+        ndarray of float, shape (...)
+            Read-only. True is 1, and false is 0.
+        """
         expr = self.expression(text)
         states = np.asarray(states)
         columns = {name: states[..., self.index[name]] for name in symbols(expr) & self.index.keys()}
         return np.broadcast_to(evaluate(expr, {**self.parameters, **columns}), states.shape[:-1])
 
     def describe_state(self, state: ArrayLike) -> str:
-        """A state as "a=3, b=0", for messages. Of a large network only the species that are present."""
+        """A state as text for messages, such as "a=3, b=0".
+
+        Parameters
+        ----------
+        state : array_like, shape (species,)
+            Counts, in the order of `species`.
+
+        Returns
+        -------
+        str
+            With more than eight species, it lists only those that are present.
+        """
         counts = dict(zip(self.species, np.asarray(state).tolist(), strict=True)) | self.inputs
         pairs = zip(self.labels, counts.values(), strict=True)
         return ", ".join(f"{name}={count}" for name, count in pairs if count or len(self.species) <= 8) or "all zero"
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> Network:
-        """A copy with other parameter values or initial counts."""
+        """A copy with other parameter values or initial counts. Values that are defined by them follow.
+
+        Parameters
+        ----------
+        values : mapping of str to float, optional
+            New values by name. Use it for names that cannot be Python keywords.
+        **more : float
+            New values as keywords, as in `with_values(g=20, a=0)`.
+
+        Returns
+        -------
+        Network
+            It carries a notice for each of these parameters that no rate depends on.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, is the time, or is computed from the state.
+        """
         species = {name: self.definitions[name] for name in self.species}
         parameters = {name: self.definitions[name] for name in self.parameters}
         aliases = {key: expr.name for key, expr in self.observables.items() if isinstance(expr, Symbol)}
@@ -238,7 +371,21 @@ class Network:
         return network
 
     def replace(self, **changes: Any) -> Network:
-        """A copy with some of the constructor's arguments replaced."""
+        """A copy that is built with some other arguments.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `Network`. Each replaces the old one whole: `parameters=` must list every parameter.
+
+        Returns
+        -------
+        Network
+
+        See Also
+        --------
+        with_values : Changes single values.
+        """
         arguments: dict[str, Any] = {
             "reactions": self.reactions,
             "species": {name: self.definitions[name] for name in self.species},
@@ -249,7 +396,7 @@ class Network:
             "time_unit": self.time_unit,
             "notices": self.given_notices,
             "derived_species": self.derived_species,
-            # A part of the reactions is given the whole network's states, so a count must stay a count.
+            # A network of some of the reactions must round the same species, since it is given this one's states.
             "counted": self._whole if "reactions" in changes else self._counted,
             "events": self.events,
             "clock": self.clock,
@@ -258,7 +405,19 @@ class Network:
         return Network(**{**arguments, **changes})
 
     def differences(self, other: Network) -> list[str]:
-        """What keeps a run of this network from going on as one of `other`: names of values, or "the reactions"."""
+        """What keeps a run of this network from being continued with another.
+
+        Parameters
+        ----------
+        other : Network
+            The network to compare with.
+
+        Returns
+        -------
+        list of str
+            The parameters and species whose values differ; else ["the treatment"] or ["the reactions"] if those do;
+            else nothing.
+        """
         other = other.replace(counted=self._counted) if self._counted else other
         ours, theirs = ({**network.parameters, **network.initial_values} for network in (self, other))
         if changed := [name for name in ours if ours[name] != theirs.get(name)]:
@@ -293,7 +452,18 @@ class Network:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Network:
-        """A real value that the dynamics reads is rounded unless "inputs" lists it, as it was when `data` was made."""
+        """Builds a network from its plain JSON.
+
+        Parameters
+        ----------
+        data : mapping
+            As from `to_dict`. An input that the dynamics reads is rounded unless "inputs" lists it, so that data from
+            before real-valued inputs keeps its meaning.
+
+        Returns
+        -------
+        Network
+        """
         network = cls(
             [Reaction(**reaction) for reaction in data["reactions"]],
             species=dict(data["species"]),
@@ -348,6 +518,7 @@ class Network:
         return written, used
 
     def _bound_law(self, reaction: Reaction, law: Expr) -> Expr:
+        """`law` with the inputs as numbers. Mass action is 0 if an input is so scarce that n(n-1)... could be < 0."""
         lacking = any(self.inputs.get(name, copies) < copies - 1 for name, copies in reaction.reactants.items())
         return Number(0.0) if lacking and reaction.rate is not None else substitute(law, self._bound)
 

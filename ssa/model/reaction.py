@@ -24,13 +24,40 @@ _ARROW = re.compile(r"->|=>|→")
 
 
 class Reaction:
-    """A one-way reaction, such as `Reaction("2 a -> a2", rate="h")` or `Reaction("-> a", propensity="g/(1+b^2)")`.
+    """A one-way reaction. Give either `rate` or `propensity`.
 
-    `rate` is mass action: the propensity is the rate times the number of distinct combinations of
-    reactants, so h·n(n-1)/2 for "2 a". `propensity` is the whole law, in events per unit time.
-    Either is a number or an expression. `equation` may also be a pair of mappings, species to copies.
-    `copies` is such a pair with expressions of parameters, as `({}, {"a": "burst"})`. A network puts their values
-    in place of the equation's.
+    Parameters
+    ----------
+    equation : str or pair of mappings
+        Such as "2 a -> a2", "-> a" or "a ->". Or the reactants and the products, each as a mapping of species to
+        copies.
+    rate : float or str, optional
+        The mass-action constant, per unit time: a number or an expression. The propensity is this times the number of
+        distinct combinations of reactants, so rate·n(n-1)/2 for "2 a" with n molecules.
+    propensity : float or str, optional
+        The whole rate law, in events per unit time, with species as counts. It must be 0 when the reactants run out.
+    name : str, optional
+        What messages call it. By default the equation.
+    copies : pair of mappings, optional
+        Numbers of reactants and of products that are expressions of parameters, such as `({}, {"a": "burst"})`. A
+        network puts their values in place of the equation's.
+
+    Attributes
+    ----------
+    reactants, products : dict of str to int
+        The copies of each species that it takes and makes.
+
+    Raises
+    ------
+    InputError
+        If the equation or a formula cannot be read, or not just one of `rate` and `propensity` is given.
+
+    Examples
+    --------
+    >>> Reaction("2 a -> a2", rate="h")  # Fires at h·a(a-1)/2.
+    Reaction('2 a -> a2', rate='h')
+    >>> Reaction("-> a", propensity="g/(1 + b^2)")
+    Reaction('-> a', propensity='g/(1 + b^2)')
     """
 
     def __init__(
@@ -70,6 +97,7 @@ class Reaction:
 
     @property
     def equation(self) -> str:
+        """The reactants and products as text, such as "2 a -> a2"."""
         left, right = (
             " + ".join(quote(name) if copies == 1 else f"{copies} {quote(name)}" for name, copies in side.items())
             for side in (self.reactants, self.products)
@@ -77,15 +105,55 @@ class Reaction:
         return f"{left} -> {right}".strip()
 
     def with_law(self, *, rate: Expr | None = None, propensity: Expr | None = None) -> Reaction:
-        """The same change of state, at another rate."""
+        """A copy that makes the same change at another rate.
+
+        Parameters
+        ----------
+        rate, propensity : float, str or Expr, optional
+            As for `Reaction`. Give just one.
+
+        Returns
+        -------
+        Reaction
+        """
         sides = self.reactants, self.products
         return Reaction(sides, rate=rate, propensity=propensity, name=self.name, copies=self.copies)
 
     def backwards(self, propensity: Expr, name: str) -> Reaction:
+        """The reaction that undoes this one.
+
+        Parameters
+        ----------
+        propensity : float, str or Expr
+            Its whole rate law, in events per unit time.
+        name : str
+            Its name.
+
+        Returns
+        -------
+        Reaction
+        """
         return Reaction((self.products, self.reactants), propensity=propensity, name=name, copies=self.copies[::-1])
 
     def at(self, parameters: Mapping[str, float], fixed: Container[str]) -> Reaction:
-        """With `copies` evaluated. Those of a `fixed` species need not be whole, since they change nothing."""
+        """The reaction with the values of `copies` in its equation.
+
+        Parameters
+        ----------
+        parameters : mapping of str to float
+            The values of the names that `copies` reads.
+        fixed : container of str
+            Species that no reaction changes. Their copies need not be whole numbers.
+
+        Returns
+        -------
+        Reaction
+
+        Raises
+        ------
+        InputError
+            If any other number of copies is negative or not whole.
+        """
         if not any(self.copies):
             return self
         sides = dict(self.reactants), dict(self.products)

@@ -15,7 +15,7 @@ def relaxation_time(network: Network, states: Counts, proteins: Sequence[int] | 
     """The slowest time of the proteins' rate equations with the promoters held still, as a median over `states`.
 
     Slow promoters and barriers are left out on purpose: they are the switches that the analysis is to find.
-    So are followers, and all but `proteins` if those are given.
+    Followers are left out too. If `proteins` is given, only those columns count.
     """
     structure = find_structure(network)
     proteins = sorted(set(structure.proteins) - set(followers(network)) if proteins is None else proteins)

@@ -1,4 +1,4 @@
-"""Judges whether rounding the initial counts to whole molecules made another network of the one that was written."""
+"""Judges whether rounding the initial counts to whole molecules has changed how a network behaves."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ssa.model.expression import Expr, evaluate, readers, symbols
 MATERIAL = 0.02
 _TRIALS = 64
 _LARGE = 10_000  # A count this large is no concentration, and rounding it is not worth a remark.
-_NAMED = 8  # Counts that get a notice each.
+_NAMED = 8  # At most this many rounded counts get a notice of their own.
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Rounding:
     used: Mapping[str, float]
 
     def notices(self, rounded: Sequence[str]) -> list[Notice]:
-        """A remark on each of the `rounded` species, and a doubt if the network has changed."""
+        """A notice for each of the `rounded` species, and a "changed-model" one if the rounding matters."""
         hint = "If it is a concentration, give --system-size."
         remarked = [name for name in rounded if self.used[name] < _LARGE]
         remarks = [
@@ -51,7 +51,7 @@ class Rounding:
             if _differ(self.written[name], self.used[name]):
                 yield f"{name!r}, which is computed from a count, is {self.used[name]:g}, not {self.written[name]:g}"
         before, after = (np.array([values[name] for name in self.species]) for values in (self.written, self.used))
-        # The tightest totals are sought with every written species present, lest an emptied pool hide the others.
+        # Counts are rounded up for this search: a total that was rounded to 0 would be tightest, and hide the others.
         conservations = find_conservations(self.stoichiometry, np.ceil(np.maximum(before, after)).astype(np.int64))
         for law in conservations:
             names = [self.species[column] for column in law.species]

@@ -38,9 +38,10 @@ def steer(network: Network, states: Counts, targets: Counts, random: np.random.G
 def _approach(
     network: Network, states: Counts, targets: Counts, usable: np.ndarray, random: np.random.Generator, rounds: int
 ) -> None:
+    """Fires the `usable` reactions that bring the proteins nearer to `targets`, in place, for up to `rounds` rounds."""
     proteins = list(find_structure(network).proteins)
     change = network.stoichiometry[:, proteins].astype(float)
-    boldness = np.ones(len(states))
+    boldness = np.ones(len(states))  # The share of the best number of firings that is tried. It shrinks on failure.
     for _ in range(rounds):
         best = (targets - states[:, proteins]) @ change.T / np.maximum((change**2).sum(axis=1), 1)
         times = np.where((best > 0.5) & usable, np.maximum(np.round(best * boldness[:, None]), 1), 0).astype(np.int64)
@@ -53,7 +54,7 @@ def _approach(
 def _fire(
     network: Network, states: Counts, times: Counts, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """In each state, fires one reaction, of those that can fire, up to its number of `times`."""
+    """In each state, fires one possible reaction up to `times` times. Returns where one was tried, and fired."""
     rows = np.arange(len(states))
     possible = (times > 0) & (network.propensities(states) > 0)
     reactions = (possible * (1 + random.random(possible.shape))).argmax(axis=1)

@@ -14,7 +14,7 @@ from ssa.model.network import Network
 class Structure:
     """Species by role, as column numbers. Each is in just one of `promoters`, `proteins`, `sinks` and `constants`.
 
-    `promoter_groups` are the conserved pools of at most `MAX_GENE_COPIES` molecules; two may share a member.
+    `promoter_groups` are the conserved groups of at most `MAX_GENE_COPIES` molecules; two may share a member.
     `proteins` are all other species that change and that a rate law reads, mRNAs too. `sinks` change but
     are never read, so they are no part of the state. `bounds` is each species' greatest count, or inf.
     """
@@ -35,7 +35,28 @@ class Structure:
 
 @lru_cache(maxsize=16)
 def find_structure(network: Network) -> Structure:
-    """Conserved totals and the role of each species, from the stoichiometry and what the rate laws read."""
+    """Finds a network's conserved totals and the role of each species, without simulating it.
+
+    Parameters
+    ----------
+    network : Network
+        Its initial counts give the totals their values.
+
+    Returns
+    -------
+    Structure
+        Species are given as positions in `network.species`. Each is in one of `promoters` (states of a conserved group
+        of at most four copies), `proteins` (all others that change and that a rate reads, mRNAs too), `sinks` (changed
+        but never read) and `constants`. `conservations` lists the totals, each with `species`, `weights` and `total`,
+        and `promoter_groups` those of the promoters. `bounds` is each species' greatest count, or inf.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> network = gm.load("ets")
+    >>> [network.species[column] for column in find_structure(network).proteins]
+    ['a', 'b']
+    """
     changing = np.asarray(network.stoichiometry.any(axis=0))
     read = set().union(*map(symbols, network.laws))
     conservations = find_conservations(network.stoichiometry, network.initial_state)

@@ -19,8 +19,10 @@ Cells = NDArray[np.float64]
 
 
 class Treatment:
-    """A *cell* is a row of floats: the species, the parameters that events set, whether each event's trigger holds,
-    and whether the condition `until` has ever held. Once it has, no reaction fires.
+    """The layout of a treated cell, and the network's formulas in terms of it.
+
+    A *cell* is a row of floats: the species, the parameters that events set, whether each event's trigger holds, and
+    whether the condition `until` has ever held. Once it has, no reaction fires.
 
     `laws` and `events` read only `names`, which label the first columns of a cell, and the network's clock.
     """
@@ -58,7 +60,7 @@ class Treatment:
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        """Of the columns `settings`."""
+        """The names of the columns that `settings` lists."""
         named = [self.names[column] for column in self.settings if column < len(self.names)]
         return (*named, *(f"trigger {number}" for number in range(1, len(self.events) + 1)))
 
@@ -69,7 +71,7 @@ class Treatment:
 
     @cached_property
     def settings(self) -> list[int]:
-        """The columns of a cell that its counts do not give."""
+        """The columns that a store must hold beside the counts to restore a cell: the inputs and the triggers."""
         return [*(self.index[name] for name in self.inputs), *range(len(self.names), self.width - 1)]
 
     @cached_property
@@ -98,7 +100,7 @@ class Treatment:
 
     @cached_property
     def switches_in_laws(self) -> tuple[Expr, ...]:
-        """Those of them that the laws read, or the condition at which cells stop."""
+        """The `switches` that are in a rate law or in the condition `until`."""
         return tuple(dict.fromkeys(part for expr in (*self.laws, self.until) for part in self._switches_of(expr)))
 
     def drifts(self, expr: Expr | None) -> bool:
@@ -171,7 +173,7 @@ class Treatment:
         return Number(float(evaluate(expr, self.network.initial_values))) if counted else expr
 
     def _may_tie(self, event: Event) -> bool:
-        """Whether lots may be drawn between `event` and another that sets what it sets or reads."""
+        """Whether `event` may tie in priority with another that sets what it sets or reads, so that chance matters."""
         touched = {*event.assignments}.union(*map(symbols, event.formulas))
         return event.priority is not None and any(
             other is not event

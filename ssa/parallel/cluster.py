@@ -24,7 +24,11 @@ _cancelled: set[str] = set()
 
 @dataclass(frozen=True)
 class Stop:
-    """Tells a task to give up: at the clock time `deadline`, or once its cluster in this process is interrupted."""
+    """Call it to learn whether a task should give up.
+
+    It is true from `deadline` on, in the seconds of `time.time()`, and while this process interrupts the cluster that
+    `token` names.
+    """
 
     deadline: float = math.inf
     token: str = ""
@@ -42,7 +46,34 @@ class Stop:
 
 
 class Cluster:
-    """A context manager. `scheduler` is the address of a dask.distributed scheduler, or a client of one."""
+    """Runs independent tasks on threads of this process, or on a dask.distributed cluster.
+
+    Use it in a `with` block. Within that, linear algebra in this process uses one thread, so that a seed repeats.
+
+    Parameters
+    ----------
+    workers : int, optional
+        How many tasks run at once on this machine. By default, one for each core. Not used with a `scheduler`.
+    scheduler : str or distributed.Client, optional
+        The address of a dask.distributed scheduler, or a client of one. Its workers need this same grnmsm-sim.
+
+    Attributes
+    ----------
+    stop : Stop
+        A long task should call it now and then, and give up once it is true: a local `map` has been interrupted.
+
+    Raises
+    ------
+    InputError
+        If `workers` is not a whole number from 1 up. On entering, if the scheduler does not answer or a worker has
+        other code.
+
+    Examples
+    --------
+    >>> with Cluster(workers=2) as cluster:
+    ...     cluster.map(pow, [(2, 3), (3, 2)])
+    [8, 9]
+    """
 
     def __init__(self, workers: int | None = None, scheduler: Any = None) -> None:
         if workers is not None and (workers < 1 or workers != int(workers)):
@@ -72,7 +103,7 @@ class Cluster:
 
     @property
     def cores(self) -> int:
-        """Of this machine, or the threads that the distributed cluster has now."""
+        """The cores of this machine, or the threads that the distributed cluster has now."""
         from dask.system import CPU_COUNT
 
         return int(CPU_COUNT) if self._remote is None else max(1, self._remote.threads)
@@ -85,9 +116,23 @@ class Cluster:
     def map(
         self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]], done: Callable[[], None] | None = None
     ) -> list[T]:
-        """`function(*arguments)` for each of `calls`, earlier ones first. `done` is called as each ends.
+        """Runs `function(*arguments)` for each of `calls`, in parallel.
 
-        On a distributed cluster a task may run twice, so its effects must not mind that.
+        On a distributed cluster a task is pickled, and may run twice. Its effects must be the same if it does.
+
+        Parameters
+        ----------
+        function : callable
+            The task.
+        calls : sequence of tuple
+            The arguments of each call. Earlier ones are started first.
+        done : callable, optional
+            Called without arguments each time that a task ends.
+
+        Returns
+        -------
+        list
+            The results, in the order of `calls`.
         """
         if self._remote is None:
             return self.map_here(function, calls, done)
@@ -96,7 +141,22 @@ class Cluster:
     def map_here(
         self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]], done: Callable[[], None] | None = None
     ) -> list[T]:
-        """As `map`, but in this process: for arguments that are too large to send."""
+        """As `map`, but always on threads of this process: for arguments that are too large to send.
+
+        Parameters
+        ----------
+        function : callable
+            The task.
+        calls : sequence of tuple
+            The arguments of each call. Earlier ones are started first.
+        done : callable, optional
+            Called without arguments each time that a task ends.
+
+        Returns
+        -------
+        list
+            The results, in the order of `calls`.
+        """
         from dask.system import CPU_COUNT
         from dask.threaded import get
 

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 600  # A batch queue may take its time.
-_RETURN_SECONDS = 30  # Enough for a nanny to restart a worker.
+_RETURN_SECONDS = 30  # Enough for dask's supervisor process to restart a worker.
 _POLL_SECONDS = 0.5
 _OTHER_CODE = "grnmsm-sim differs"
 _KEPT = "Finished work is kept; continue with --resume."
@@ -34,7 +34,7 @@ class Remote:
     def __init__(self, scheduler: Any, exits: ExitStack) -> None:
         self._patience, self._call, self._has_had_workers = _patience(), _checked_call(fingerprint()), False
         self._client = scheduler if isinstance(scheduler, Client) else _connect(scheduler, exits)
-        # Now, and not only after the scouting. A worker that is lost meanwhile is no matter.
+        # Check the workers' code now, so that a mismatch is reported before the basin search. Lost workers are ignored.
         for outcome in self._client.run(self._call, None, on_error="return").values():
             self._has_had_workers = True
             _require_same_code(outcome)
@@ -105,7 +105,7 @@ def _explained() -> Iterator[None]:
 def _checked_call(expected: str) -> Callable[[bytes | None], Any]:
     """A function that runs a pickled task if the worker has the code `expected`.
 
-    Being local, it is sent by value. So it loads, as a task would not, where this package is missing or is another.
+    A nested function is pickled by value, so it runs even on a worker where this package is missing or differs.
     """
     mark = _OTHER_CODE
 

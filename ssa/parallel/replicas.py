@@ -114,7 +114,19 @@ def _read_walkers(arrays: list[StoredArray], replica: int, iteration: int, speci
 
 @dataclass(frozen=True, eq=False)
 class Lineage:
-    """One walker's whole past: a true trajectory, with `states` (time, species) and its `weights` along the way."""
+    """One walker's whole past, which is a true trajectory of the network.
+
+    Attributes
+    ----------
+    times : ndarray of float, shape (iterations,)
+        From 0, in the network's time unit.
+    states : ndarray of int, shape (iterations, species)
+        The counts, in the order of the store's `species`.
+    weights : ndarray of float, shape (iterations,)
+        The probability that each ancestor carried.
+    origins : ndarray of int, shape (iterations,)
+        The number of the basin whose core each ancestor had last visited.
+    """
 
     times: Floats
     states: Integers
@@ -123,7 +135,29 @@ class Lineage:
 
 
 def trace(store: Store, replica: int, iteration: int, walker: int) -> Lineage:
-    """Follows a walker's ancestry back to iteration 0."""
+    """Follows one walker of a weighted ensemble back through its ancestors to iteration 0.
+
+    Parameters
+    ----------
+    store : Store
+        Of a weighted ensemble.
+    replica, iteration, walker : int
+        The walker's index in the store's `weight` array. Each counts from 0.
+
+    Returns
+    -------
+    Lineage
+        With `times`, `states`, `weights` and `origins`, each with a row for every iteration from 0 to `iteration`.
+
+    Raises
+    ------
+    InputError
+        If the store holds plain trajectories, or there is no walker at that index.
+
+    See Also
+    --------
+    switching_trajectories : Picks walkers that have just switched.
+    """
     _require_weighted(store)
     shape = store.array("weight").shape
     if not all(0 <= index < size for index, size in zip((replica, iteration, walker), shape, strict=True)):
@@ -144,7 +178,32 @@ def trace(store: Store, replica: int, iteration: int, walker: int) -> Lineage:
 
 
 def switching_trajectories(store: Store, count: int = 5) -> list[Lineage]:
-    """Up to `count` lineages that end just as they reach another basin: the heaviest for each pair of basins first."""
+    """Whole trajectories of a weighted ensemble that end just as they reach another basin.
+
+    The last four chunks of iterations are searched, replica by replica. Each replica gives its heaviest walker for each
+    pair of basins. These are examples of switches, not an unbiased sample.
+
+    Parameters
+    ----------
+    store : Store
+        Of a weighted ensemble.
+    count : int, default 5
+        The most trajectories to return, and the most replicas to search.
+
+    Returns
+    -------
+    list of Lineage
+        As from `trace`. It is empty if no walker switched there.
+
+    Raises
+    ------
+    InputError
+        If the store holds plain trajectories.
+
+    See Also
+    --------
+    trace : The past of any one walker.
+    """
     _require_weighted(store)
     weights, origins, ages, parents = (store.array(name) for name in ("weight", "origin", "age", "parent"))
     found = []

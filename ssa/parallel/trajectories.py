@@ -20,7 +20,7 @@ from ssa.storage.store import Store
 from ssa.streams import stream_keys
 
 CHUNK_VALUES = 2**20
-LANES = 32  # Trajectories that keep a vector kernel full.
+LANES = 32  # Enough trajectories in one task to keep every lane of the vector kernel busy.
 
 _building = threading.Lock()
 
@@ -64,7 +64,7 @@ def fill(
     mend: bool = False,
     done: Callable[[float], None] | None = None,
 ) -> tuple[int, int]:
-    """Simulates `frames` of the trajectories `rows`; both begin on a chunk's edge. Earlier frames must exist.
+    """Simulates `frames` of the trajectories `rows`; both begin at the start of a chunk. Earlier frames must exist.
 
     Trajectory i starts in starts[i % len(starts)]. With `mend`, chunks that are already whole are kept.
     Returns how far all went before `stop`: the rows up to which every frame is written, and the
@@ -97,7 +97,7 @@ def _fill_block(
     stop: Stop,
     mend: bool,
 ) -> int:
-    """Returns the frame up to which the block is written."""
+    """Simulates the trajectories `block` chunk by chunk. Returns the frame up to which they are written."""
     rows, keys, length = slice(block.start, block.stop), stream_keys(seed, np.array(block)), arrays[0].chunks[1]
     last = None  # The frame before the next chunk, if this task has just written it.
     for first in range(frames.start, frames.stop, length):

@@ -26,15 +26,15 @@ from ssa.reduction.partition import Moment, PartitionFunction
 _LEAST_LIMIT = 64
 _ROOM = 1.6  # Tables reach this many times the highest total that was seen.
 _MOST_ENTRIES = 4_000_000  # Of one table, which then takes some tenths of a second to fill.
-_MOST_SUMMED = 4e7  # Where each entry is a sum over a count: entries times that count's deviation. It takes a second.
+_MOST_SUMMED = 4e7  # Entries × terms in each, for a table of sums over a count. That many take about a second.
 _LARGER = 4  # No other kernel reads tables, so the vector kernel is used for networks this many times its usual size.
 
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """`network` is the averaged one, for totals that its `partitions` hold. Beyond them its laws are nan.
+    """The averaged `network`, with the tables that its laws read. The laws are nan for totals beyond the tables.
 
-    It has the same species. The free ones stand for their totals, and the complexes stay at 0.
+    It has the same species as the original. Each free species stands for its total, and the complexes stay at 0.
     """
 
     network: Network
@@ -50,7 +50,7 @@ class Tabulated:
 
 
 class Averaging:
-    """Raises `NotAveraged` if the means of `network` over the fast `pairs` cannot be had exactly."""
+    """Replaces each slow rate of `network` by its exact mean over the fast `pairs`, or raises `NotAveraged`."""
 
     def __init__(self, network: Network, pairs: tuple[Pair, ...]) -> None:
         if (complexes := find_complexes(network, pairs)) is None:
@@ -93,7 +93,7 @@ class Averaging:
         return _affordable(self._limits(totals), self._moments)
 
     def tabulated(self, totals: Integers) -> Tabulated:
-        """For `totals` (n, species) at least."""
+        """The averaged network, with tables that are enlarged if they do not cover `totals` (n, species)."""
         if (current := self._tabulated).holds(totals):
             return current
         limits = self._limits(totals)
@@ -126,8 +126,8 @@ class Averaging:
             partition.draw(states, seeds)
 
     def means(self, expressions: Sequence[Expr], totals: Integers) -> Floats:
-        """Shape (totals, expressions). Raises `NotAveraged` if one of them is out of reach."""
-        means, limits = self._means(), self._limits(totals)  # Scouts may have made the kernel's tables far larger.
+        """Means in the fast equilibrium, shape (totals, expressions). Raises `NotAveraged` if one cannot be exact."""
+        means, limits = self._means(), self._limits(totals)  # The basin search may have left far larger tables.
         written = [means.of(expression) for expression in expressions]
         values = dict(zip(self.network.species, totals.T.astype(float), strict=True))
         if not _affordable(limits, means.moments):

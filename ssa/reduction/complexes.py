@@ -24,17 +24,19 @@ _BALANCED = 1e-6  # The constants round a cycle may disagree by this much, for r
 
 @dataclass(frozen=True, eq=False)
 class Complexes:
-    """Each fast species is built of `parts` of the free ones; any other species is its own only part.
+    """What each fast species is built of. A species that no fast reaction changes is its own only part.
 
     `parts` has the shape (species, species), so that states @ parts are the totals, in the free species' columns.
-    A `site` is a free species of which there is one copy at most, with its complexes. A `family` is a set of other
-    free species, with the complexes that join them. Only a site's `constants` may read (slow) species.
+    `constants` are the equilibrium constants of forming each fast species from free ones.
+
+    A *site* is a free species with one copy at most, such as an operator, together with its complexes. Only a site's
+    constants may read slow species. A *family* is a set of the other free species with the complexes that join them.
     """
 
     parts: Counts
     constants: dict[int, Expr]
-    sites: tuple[tuple[int, ...], ...]  # Each opens with its free species.
-    families: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]  # Free species, and complexes.
+    sites: tuple[tuple[int, ...], ...]  # The columns of each, its free species first.
+    families: tuple[tuple[tuple[int, ...], tuple[int, ...]], ...]  # The free species and the complexes of each.
 
 
 def find_complexes(network: Network, pairs: tuple[Pair, ...]) -> Complexes | None:
@@ -79,7 +81,7 @@ def _constant(network: Network, reactions: tuple[int, ...], change: Counts, fast
 
 
 def _assemble(steps: list[tuple[Counts, Expr, Expr]], fast: list[int], size: int) -> tuple[Counts, dict[int, Expr]]:
-    """Each species' parts and constant. One that no step builds from those in hand is taken as free."""
+    """Each species' parts and equilibrium constant. One that no step builds from earlier ones is taken as free."""
     building = [
         (int(change.argmax()), np.maximum(-change, 0), on, off)
         for change, on, off in steps

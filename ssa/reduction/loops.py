@@ -21,6 +21,7 @@ def _uniform(seed: np.uint64, column: int) -> float:
 
 @inlined
 def _count_up(totals: Integers, shape: Integers) -> None:
+    """Moves `totals` on to the next entry of a table of that `shape`, in C order."""
     for axis in range(len(shape) - 1, -1, -1):
         totals[axis] += 1
         if totals[axis] < shape[axis]:
@@ -30,6 +31,7 @@ def _count_up(totals: Integers, shape: Integers) -> None:
 
 @inlined
 def _most_copies(totals: Integers, parts: Integers, species: int) -> int:
+    """How many of `species` could be built from `totals`."""
     most = 1 << 40
     for axis in range(len(totals)):
         if parts[species, axis]:
@@ -39,7 +41,7 @@ def _most_copies(totals: Integers, parts: Integers, species: int) -> int:
 
 @cached
 def frame_seeds(keys: NDArray[np.uint64], first_frame: int, seeds: NDArray[np.uint64]) -> None:
-    """Fills `seeds` (trajectories, frames), apart from the streams that the kernel draws its events from."""
+    """Fills `seeds` (trajectories, frames) for drawing the fast species, independently of the kernel's streams."""
     for row in range(seeds.shape[0]):
         for frame in range(seeds.shape[1]):
             seeds[row, frame] = mix(mix(~keys[row]) + np.uint64(first_frame + frame) * GOLDEN)
@@ -49,9 +51,10 @@ def frame_seeds(keys: NDArray[np.uint64], first_frame: int, seeds: NDArray[np.ui
 def fill_partition(
     parts: Integers, steps: Integers, logs: Floats, shape: Integers, totals: Integers, table: Floats
 ) -> None:
-    """log Z, by T Z(T) = sum of n c Z(T - n) over the species, for any one total that is not 0. `totals` start at 0.
+    """Fills `table` with log Z, the partition function, for each vector of totals T. `totals` is scratch, all 0.
 
-    Species i holds parts[i], which is steps[i] places in the table, and its constant is exp(logs[i]).
+    Species i is built of n = parts[i], which is steps[i] places in the table, and its constant is c = exp(logs[i]).
+    On any axis a with T[a] > 0, the recursion is T[a] Z(T) = sum over the species of n[a] c Z(T - n).
     """
     table[0] = 0
     for place in range(1, len(table)):
@@ -85,7 +88,7 @@ def fill_means(
 ) -> bool:
     """Fills `table` with the mean of values[count of `species`]. False if some entry's probabilities do not sum to 1.
 
-    poisson[j] is log(c^j / j!). `whole` is log Z, and `without` is that of the other species.
+    poisson[j] is log(c^j / j!). `whole` is log Z, and `without` is log Z with this species left out.
     """
     # With 10 A <-> B, only every tenth count of A is possible: the sum must reach across the gaps between them.
     step, usual_gap = steps[species], _LEAST_GAP

@@ -17,7 +17,7 @@ from ssa.reduction.complexes import Complexes
 from ssa.reduction.pairs import is_analytic, is_polynomial, probes
 from ssa.reduction.partition import Moment
 
-_MOST_OCCUPANCIES = 256  # Of the sites that share a ligand, together.
+_MOST_OCCUPANCIES = 256  # Joint states of the sites that share a ligand.
 _MOST_TERMS = 64  # Of one law, multiplied out.
 
 #: A product: factors that no fast reaction changes, and for some columns a function of that count alone.
@@ -38,14 +38,14 @@ class Occupancy:
 
 
 class Means:
-    """Writes means. In them a free species' name stands for its total, and `moments` names the tables."""
+    """Writes the means of laws. In them a free species' name stands for its total, and `moments` names the tables."""
 
     def __init__(self, network: Network, complexes: Complexes, steady: np.ndarray) -> None:
         """`steady` is the mask of the totals that no reaction changes."""
         self.network, self.complexes, self.moments = network, complexes, dict[Moment, Symbol]()
         self._steady, self._totals = steady, network.initial_state @ complexes.parts
         self._component = connected_components(complexes.parts, directed=False)[1]
-        # The counts within families, under blank names, which no user can give. The free species' own are taken.
+        # A free species' name stands for its total, so actual counts get names made of spaces, which no user can give.
         tabulated = [column for free, bound in complexes.families if bound for column in free + bound]
         self._counts = {column: Symbol(" " * (column + 1)) for column in tabulated}
         self._columns = {symbol.name: column for column, symbol in self._counts.items()}
@@ -70,7 +70,7 @@ class Means:
         ]
 
     def weight(self, occupancy: Occupancy) -> Expr:
-        """In proportion to its chance."""
+        """The occupancy's probability in the fast equilibrium, up to a factor that is the same for all."""
         return self._mean(occupancy, ([], {}))
 
     def of(self, law: Expr) -> Expr:
@@ -96,7 +96,7 @@ class Means:
         return [choice for choice in choices if choice.weight != Number(0.0)]
 
     def _left(self, free: int, occupancy: Occupancy) -> Expr:
-        """The molecules that are on no site. An occupancy that lacks some has no weight, but must have a value."""
+        """The molecules that are on no site. It stops at 0, so that an impossible occupancy (weight 0) gives no nan."""
         total, taken = Symbol(self.network.species[free]), -int(occupancy.change[free])
         return call("max", call("+", total, -taken), 0) if taken else total
 
@@ -144,7 +144,7 @@ class Means:
         factors, functions = [occupancy.weight, *term[0]], term[1]
         for number, (free, bound) in enumerate(self.complexes.families):
             shift, other = -occupancy.change[list(free)], list[int]()
-            if not bound:  # Z is 1/T!.
+            if not bound:  # With no complexes Z(T) is 1/T!, so the ratio of two is a falling factorial.
                 factors += [call("max", call("+", Symbol(self.network.species[free[0]]), -i), 0) for i in range(*shift)]
                 continue
             for column in functions.keys() & {*free, *bound}:

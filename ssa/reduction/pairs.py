@@ -37,7 +37,7 @@ class Pair:
 
 
 def reversible_pairs(network: Network) -> tuple[Pair, ...]:
-    """Those that turn molecules into others. A birth and a death conserve nothing, and are no pair."""
+    """The pairs that turn molecules into others and back. A birth and a death conserve nothing, and are no pair."""
     makers: dict[bytes, list[int]] = {}
     for reaction, change in enumerate(network.stoichiometry):
         if change.min() < 0 < change.max():
@@ -63,7 +63,7 @@ def is_analytic(expr: Expr, names: Container[str]) -> bool:
 
 
 def is_polynomial(expr: Expr) -> bool:
-    """Then a difference shows in `probes`, where a steep law could hide it in rounding."""
+    """Whether it only adds and multiplies. Two such that differ do so in `probes`; steep laws could round alike."""
     return not isinstance(expr, Call) or (expr.op in ("+", "*", "neg") and all(map(is_polynomial, expr.args)))
 
 
@@ -78,7 +78,7 @@ def is_steady(network: Network, expr: Expr, pairs: tuple[Pair, ...]) -> bool:
 
 @dataclass(frozen=True)
 class Reduction:
-    """Both directions of each of `pairs` take its entry of `slowing` times as long. All 0, they are averaged."""
+    """Both directions of pairs[i] are slowed by the factor slowing[i]. If all factors are 0, the pairs are averaged."""
 
     pairs: tuple[Pair, ...]
     slowing: tuple[float, ...]

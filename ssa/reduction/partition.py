@@ -27,7 +27,7 @@ class Moment:
 
 
 class PartitionFunction:
-    """For totals below `limits`. An entry does not depend on the limits, so tables can grow without changing a path."""
+    """Z of one family, for totals below `limits`. No entry depends on those, so growing changes no trajectory."""
 
     def __init__(self, complexes: Complexes, family: int, limits: Counts) -> None:
         self.free, self.bound = (np.array(columns, np.int64) for columns in complexes.families[family])
@@ -41,7 +41,7 @@ class PartitionFunction:
         self._whole = self._partition(np.ones(len(self._members), bool))
 
     def table(self, moment: Moment) -> Floats:
-        """Flat, and nan where a total is at its limit."""
+        """`moment` for each vector of totals, flattened. It is nan where a total is at its limit."""
         whole, means = self._whole.reshape(self._shape), np.ones(self._shape)
         if moment.function is not None:
             species = self._members.index(moment.column)

@@ -39,7 +39,7 @@ def create_array(
     missing: float = MISSING,
 ) -> Any:
     """`quick` compresses in half the time, to about a third more bytes. `missing` is a value that no entry can have."""
-    weights = quick and np.dtype(dtype).kind == "f"  # They repeat whole, and level 1 would skip most repeats.
+    weights = quick and np.dtype(dtype).kind == "f"  # Equal weights recur, but level 1 would miss most repeats.
     codec = BloscCodec(
         cname="lz4" if quick else "zstd", clevel=5 if weights else 1, shuffle="noshuffle" if weights else "shuffle"
     )
@@ -70,7 +70,7 @@ def writing(location: str) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class StoredArray:
-    """The first `shape` of an array in a store. It pickles to a few bytes, and opens where it is used."""
+    """An array in a store, cut to `shape`. It pickles to a few bytes, and opens where it is used."""
 
     location: str
     name: str

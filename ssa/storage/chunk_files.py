@@ -66,7 +66,7 @@ class ChunkFiles:
         )
 
     def write(self, index: Index, data: NDArray[Any]) -> None:
-        """Of whole chunks. Each file appears complete or not at all."""
+        """Writes whole chunks only. Each file appears complete or not at all."""
         spans = _spans(index)
         data = data.reshape([len(span) for span in spans])
         for path, _, outer in self._parts(spans):

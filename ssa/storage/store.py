@@ -34,7 +34,7 @@ DIMENSIONS = {"ssa": ("trajectory", "time", "species"), "we": ("replica", "itera
 # The arrays of a weighted ensemble, in the order of the fields of `Walkers`.
 _DTYPES = {"copy_number": np.int32, "weight": np.float64, "parent": np.int32, "origin": np.int8, "age": np.int8}
 SETTING = "setting"  # What events have set, and which triggers hold: an array of a treated run.
-_TWIN = "slowed"  # The folder of the store that measures the error of a reduction.
+_TWIN = "slowed"  # The folder of the twin run's store, which measures the error of a reduction.
 _MEMBERS = (*_DTYPES, SETTING, "species", "time", "plan", _TWIN)  # Nothing else in a store's folder is ever removed.
 _PARTIAL_HEADER = re.compile(r"zarr\.\w+\.partial")
 _MAX_TIME_LABELS = 10_000_000
@@ -57,7 +57,7 @@ def require_free(location: Location) -> None:
 
 
 def discard(location: Location) -> None:
-    """Removes the store at `location`, if there is one, so that `Store.create` can follow. A claim stays held.
+    """Removes the store at `location`, if there is one, so that `Store.create` can follow. The folder's lock stays.
 
     The store is first marked as unfinished, in one step. A kill thus leaves either all of it or what counts as none.
     """
@@ -81,7 +81,7 @@ def discard(location: Location) -> None:
 
 
 def remove_partial_files(location: Location) -> None:
-    """Clears away the writes to a local store that were cut short. The caller holds the claim."""
+    """Clears away the writes to a local store that were cut short. The caller holds the folder's lock."""
     if not is_url(location := resolve(location)):
         folder = Path(location)
         with suppress(OSError):
@@ -101,10 +101,41 @@ def _group(location: str, mode: Any, **options: Any) -> zarr.Group:
 
 
 class Store:
-    """Trajectories with everything needed to analyze or continue them. `attributes` is plain JSON."""
+    """Trajectories on disk, with everything needed to analyze or continue them. docs/store.md gives the format.
+
+    `simulate` and `weighted_ensemble` return one. Opening a store reads no trajectories.
+
+    Parameters
+    ----------
+    location : str or path-like
+        The folder or fsspec URL of an existing store, such as "run/trajectories.zarr".
+
+    Attributes
+    ----------
+    location : str
+        The absolute path, or the URL.
+    attributes : dict
+        All that is recorded about the run, as plain JSON.
+
+    Raises
+    ------
+    StoreError
+        If there is no store there, or it is damaged or from a newer version.
+
+    See Also
+    --------
+    grnmsm_sim.open : Opens a store or a saved result.
+    grnmsm_sim.analyze : Finds the phenotypes in a store.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> store = gm.simulate("ets", trajectories=4, time=10, dt=0.5, seed=1)
+    >>> store.array()[0].shape  # The first trajectory, as frames by species.
+    (21, 5)
+    """
 
     def __init__(self, location: Location) -> None:
-        """Opens an existing store."""
         self.location = resolve(location)
         self._keeper = keeper(self.location)
         if not is_store(self.location):
@@ -137,7 +168,40 @@ class Store:
         plan: Mapping[str, NDArray[Any]] | None = None,
         reduction: Reduction | None = None,
     ) -> Store:
-        """An empty store. `chunks` leaves out the species; `plan` holds further arrays that a resumed run needs."""
+        """Makes an empty store, for a sampler to fill.
+
+        Parameters
+        ----------
+        location : str or path-like
+            A folder or fsspec URL that is absent or empty.
+        network : Network
+            The model, which is saved whole.
+        method : {"ssa", "we"}
+            Plain trajectories, or a weighted ensemble.
+        chunks : sequence of int
+            The size of a chunk: (trajectories, frames), or (replicas, iterations, places for walkers).
+        seed : int
+            The run's seed.
+        dt : float
+            The time between frames or iterations, in the network's time unit.
+        kernel : str
+            The name of the simulation kernel.
+        settings : mapping
+            Plain JSON: whatever else is needed to repeat the run.
+        plan : mapping of str to ndarray, optional
+            Further arrays that a resumed run needs, such as the bins.
+        reduction : Reduction, optional
+            What is done to the fast reactions.
+
+        Returns
+        -------
+        Store
+
+        Raises
+        ------
+        StoreError
+            If something is already there, or it cannot be written.
+        """
         location = resolve(location)
         require_free(location)
         discard(location)  # What a run left that was killed while creating it.
@@ -178,6 +242,7 @@ class Store:
 
     @cached_property
     def network(self) -> Network:
+        """The model that was simulated."""
         try:
             return Network.from_dict(self.attributes["network"])
         except (KeyError, TypeError) as error:
@@ -196,19 +261,25 @@ class Store:
 
     @property
     def twin_location(self) -> str:
+        """Where the `twin` is, or would be."""
         return f"{self.location}/{_TWIN}"
 
     @property
     def twin(self) -> Store | None:
-        """The run with the fast reactions slowed, if there is one."""
+        """The store of the twin run, if there is one: the same run with its fast reactions slowed.
+
+        The difference between the two measures the error of the `reduction`.
+        """
         return Store(self.twin_location) if self.reduction and is_store(self.twin_location) else None
 
     @property
     def species(self) -> tuple[str, ...]:
+        """The names of the columns of `copy_number`: the network's species, and then its derived species."""
         return tuple(self.attributes["species"])
 
     @property
     def seed(self) -> int:
+        """The seed of the run, whether it was given or drawn."""
         return int(self.attributes["seed"])
 
     @property
@@ -218,6 +289,7 @@ class Store:
 
     @property
     def settings(self) -> dict[str, Any]:
+        """A copy of the options that the run was made with."""
         return dict(self.attributes["settings"])
 
     @property
@@ -233,6 +305,7 @@ class Store:
 
     @property
     def times(self) -> NDArray[np.float64]:
+        """The time of each committed frame or iteration, from 0, in the network's time unit."""
         return np.arange(self.committed[1], dtype=np.float64) * self.dt
 
     @property
@@ -242,7 +315,26 @@ class Store:
         return plain if self.method == "ssa" else tuple(_DTYPES)
 
     def array(self, name: str = "copy_number", *, extent: tuple[int, int] | None = None) -> StoredArray:
-        """The committed part of an array, or its first `extent`. Slicing it reads and checks the chunks."""
+        """One of the arrays, without reading it yet.
+
+        Parameters
+        ----------
+        name : str, default "copy_number"
+            One of `array_names`. "copy_number" has the shape (trajectory, time, species), or (replica, iteration,
+            walker, species) for a weighted ensemble.
+        extent : (int, int), optional
+            The sizes of the first two dimensions. By default `committed`.
+
+        Returns
+        -------
+        StoredArray
+            Index it with integers and slices to get an ndarray. That raises `StoreError` if a chunk is missing or
+            damaged.
+
+        See Also
+        --------
+        to_xarray : All the arrays, with labels.
+        """
         stored = self._open(name)
         return StoredArray(self.location, name, (*(extent or self.committed), *stored.shape[2:]), stored.chunks)
 
@@ -252,6 +344,22 @@ class Store:
         return StoredArray(self.location, whole.name, (*whole.shape[:-1], len(self.network.species)), whole.chunks)
 
     def plan(self, name: str) -> NDArray[Any]:
+        """Reads one of the arrays that were given to `create` as the `plan`.
+
+        Parameters
+        ----------
+        name : str
+            Its name, without "plan/".
+
+        Returns
+        -------
+        ndarray
+
+        Raises
+        ------
+        StoreError
+            If it is missing or damaged.
+        """
         stored = self._open(f"plan/{name}")
         return StoredArray(self.location, f"plan/{name}", stored.shape, stored.chunks)[:]
 
@@ -274,12 +382,28 @@ class Store:
         return xarray.Dataset(variables, coordinates, self.attributes)
 
     def reserve(self, rows: int, length: int, **progress: Any) -> None:
-        """Makes room for workers to write into. `progress` is what a resumed run needs to finish the same work."""
+        """Resizes the arrays for workers to write into, and marks the store as not complete.
+
+        Parameters
+        ----------
+        rows, length : int
+            The trajectories and frames, or replicas and iterations.
+        **progress
+            Plain JSON, merged into the attribute "progress": what a resumed run needs to finish the same work.
+        """
         self._update(complete=False, progress={**self.attributes["progress"], **progress})
         self._resize(rows, length)
 
     def commit(self, rows: int, length: int, **progress: Any) -> None:
-        """Records that so much has been written whole. Call it after the data, never before."""
+        """Records how much has been written whole. Call it after the data is written, never before.
+
+        Parameters
+        ----------
+        rows, length : int
+            The trajectories and frames, or replicas and iterations.
+        **progress
+            Plain JSON, merged into the attribute "progress": what a resumed run needs to finish the same work.
+        """
         self._update(committed=[rows, length], progress={**self.attributes["progress"], **progress})
 
     def finish(self) -> None:
@@ -296,7 +420,22 @@ class Store:
             zarr.consolidate_metadata(for_zarr(self.location), zarr_format=3)
 
     def require_same(self, network: Network, seed: int | None, settings: Mapping[str, Any]) -> None:
-        """Refuses to continue a run with another model, seed or setting. None stands for "as before"."""
+        """Refuses to continue a run with another model, seed or setting.
+
+        Parameters
+        ----------
+        network : Network
+            The model that is asked for now.
+        seed : int or None
+            The seed. None stands for the stored one.
+        settings : mapping
+            The options. A value of None stands for the stored one.
+
+        Raises
+        ------
+        InputError
+            Naming the first difference.
+        """
         asked = {"seed": seed, **settings}
         before = {"seed": self.seed, **self.settings}
         for key, value in json.loads(json.dumps(asked)).items():

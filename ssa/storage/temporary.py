@@ -31,7 +31,7 @@ class TemporaryFolder:
 
 
 def keeper(location: str) -> TemporaryFolder | None:
-    """What to hold on to, so that `location` stays. None unless it lies directly in a temporary folder."""
+    """The temporary folder that `location` lies directly in, or None. A reference to it keeps it from removal."""
     return _find(str(Path(location).parent))
 
 

@@ -18,18 +18,18 @@ from ssa.kernels.compiled import cached, inlined
 from ssa.kernels.variates import GOLDEN
 from ssa.weighted.ensemble import Sorter
 
-LEVELS = 11  # In each cell.
+LEVELS = 11  # Bins in each Voronoi cell.
 
-_EVEN_SHARE = 0.25  # Of the walkers, spread over all bins in case the guide is wrong about where they matter.
-_REMEMBERED = 2**16  # Pairs of states whose bins are kept. In few dimensions those are nearly all that walkers meet.
+_EVEN_SHARE = 0.25  # This share of the walkers is spread evenly, in case the bin mapper's values are wrong.
+_REMEMBERED = 2**16  # Slots, of two states each, in the cache of bins. With few species nearly every lookup hits.
 _HALF = np.uint64(32)
-_BIN_BITS, _ANSWER = 14, np.uint64(2**22 - 1)  # In a remembered word: a bin, and its origin too.
-_INDEX_BITS = 1023  # A cell's number hides in the last bits of its distance.
+_BIN_BITS, _ANSWER = 14, np.uint64(2**22 - 1)  # The low bits of a cached word: the bin's, and with the origin's.
+_INDEX_BITS = 1023  # A Voronoi cell's number replaces these low bits of its distance, so one minimum finds both.
 
 
 @dataclass(frozen=True, eq=False)
 class Cores:
-    """Where a walker has forgotten which basin it came from.
+    """The core of each basin: the region in which a walker takes that basin as its origin.
 
     With y = (sqrt(state[columns]) - centres[b]) @ axes[b].T, it is in core b if |y|² <= radii[b] and
     walls[b] @ y <= limits[b]. The walls face the other basins: in many dimensions a ball alone reaches the barrier.
@@ -50,20 +50,20 @@ class Cores:
         return np.sqrt(states[:, self.columns], dtype=np.float64)
 
     def origins(self, roots: Floats, origins: Integers) -> Integers:
-        """`origins`, changed for the walkers that are in another's core. The last origin, after the basins, stays."""
+        """`origins`, updated for walkers in another basin's core. The extra origin of recycled walkers is kept."""
         origins = np.array(origins, np.int64)
         _relabel(roots, origins, self.packed())
         return origins
 
     def packed(self) -> tuple[Floats, ...]:
-        """For compiled code, with scratch space."""
+        """As a tuple of arrays for compiled code, ending in scratch space."""
         arrays = self.centres, self.axes, self.radii, self.walls, self.limits, np.empty(self.centres.shape[1])
         return tuple(np.ascontiguousarray(array, np.float64) for array in arrays)
 
 
 @dataclass(frozen=True, eq=False)
 class Tessellation:
-    """The bins of one origin. A point z is in the cell c whose centre is nearest to z @ projection.
+    """The bins of one origin. A point z is in the Voronoi cell c whose centre is nearest to z @ projection.
 
     Its level there is slopes[c] @ z + intercepts[c], rounded down into 0..LEVELS-1. `values` (cells, LEVELS) is how
     many walkers a unit of weight deserves in each bin, in any unit; all zero asks for an even spread.
@@ -83,7 +83,7 @@ class Tessellation:
 
 @dataclass(frozen=True, eq=False)
 class BinMapper:
-    """`Bins` with one of `tessellations` for each basin, whose walkers get its part of `shares`."""
+    """`Bins` with a tessellation for each origin. `shares` says how the walkers are divided among the origins."""
 
     cores: Cores
     tessellations: tuple[Tessellation, ...]
@@ -101,25 +101,25 @@ class BinMapper:
         return values
 
     def demand(self, slots: Integers, weights: Floats, parts: Floats) -> Floats:
-        """By the weight that a bin holds now, so that a heavy walker that climbs is split at once."""
+        """A bin's value times its present weight, so that a heavy walker that nears the barrier is split at once."""
         wanted = np.empty(len(slots))
         share_demand(slots, weights, parts, *self.demanding(), wanted)
         return wanted
 
     def demanding(self) -> tuple[Floats, Floats, Floats]:
-        """For `share_demand`, with scratch space."""
+        """The arguments `values`, `shares` and `sums` of `share_demand`."""
         return self.values.ravel(), np.append(self.shares, 0.0), np.empty((2, len(self.shares) + 1))
 
     @cached_property
     def _seen(self) -> NDArray[np.uint64]:
-        """All threads share it: a word is written whole, and is right whoever wrote it."""
+        """The cache of states' bins. Threads share it without a lock: a word is written whole, and is always right."""
         return np.zeros((_REMEMBERED, 2), np.uint64)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BinMapper, (self.cores, self.tessellations, self.shares)
 
     def sorting(self) -> tuple[Any, ...]:
-        """For `sort_walkers`, with scratch space."""
+        """The argument `sorting` of `sort_walkers`."""
         columns = np.asarray(self.cores.columns, np.int64)
         return columns, np.empty((1, len(columns))), self._seen, self.cores.packed(), _packed(self.tessellations)
 
@@ -134,7 +134,7 @@ class BinMapper:
         return sort
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """For a store's plan. The charts are laid end to end."""
+        """For a store's plan. The tessellations are laid end to end, in the arrays "charts_*"."""
         arrays = {f"cores_{field.name}": getattr(self.cores, field.name) for field in fields(Cores)}
         for field in fields(Tessellation):
             arrays[f"charts_{field.name}"] = np.concatenate([getattr(each, field.name) for each in self.tessellations])
@@ -151,7 +151,7 @@ class BinMapper:
 
 
 def _packed(tessellations: Sequence[Tessellation]) -> tuple[NDArray[Any], ...]:
-    """For compiled code, with scratch space."""
+    """As a tuple of arrays for compiled code, ending in scratch space."""
     sizes = np.array([len(tessellation.centres) for tessellation in tessellations], np.int64)
     features, axes = tessellations[0].projection.shape
     centres = np.zeros((len(tessellations), axes, sizes.max()), np.float32)

@@ -18,16 +18,16 @@ from ssa.model.network import Network
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator
 
-TICKS = 0.25  # For each walker and iteration.
+TICKS = 0.25  # The mean number of ticks for each walker and iteration.
 
-_SLOW = 0.02  # The most that all slow reactions together may weigh at a tick, in the states seen so far.
-_MOST_SHARE = 0.15  # The most of its weight that a walker may give to a child, in states that are complete.
+_SLOW = 0.02  # The greatest chance that any slow reaction fires at a tick, in the states seen so far.
+_MOST_SHARE = 0.15  # The most of its weight that a walker may give to a child at one tick.
 
 
 def find_slow_reactions(network: Network, states: Integers, dt: float, *, complete: bool = False) -> tuple[int, ...]:
     """The reactions that seldom fire within `dt` in any of `states`, taking the slowest first.
 
-    If the states are `complete`, barriers included, less room is left for faster ones that have not been seen.
+    `complete` says that the states cover the barriers too. A smaller safety margin is then left for unseen states.
     """
     chances = np.nan_to_num(network.propensities(states)).clip(0) * dt / TICKS
     tops = chances.max(axis=0, initial=0)

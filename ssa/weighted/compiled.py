@@ -1,7 +1,7 @@
-"""A guided ensemble that stays in compiled code from one iteration to the next.
+"""The compiled ensemble: a weighted ensemble that stays in compiled code from one iteration to the next.
 
 It takes the steps of `ssa.weighted.ensemble.Ensemble`, by the same functions. Python's part in each would cost a third
-as much as the reactions do, and threads would wait for each other's turn at it.
+as much as the reactions do, and threads would wait for the GIL.
 """
 
 from __future__ import annotations
@@ -63,7 +63,8 @@ class CompiledEnsemble:
             row = _iterate(row, simulated, keys, tuple(rows), (kernel.call, kernel.scratch, kernel.fresh), *fixed)
             if row == len(keys):
                 return Walkers(*(part[-1].copy() for part in rows))
-            # Another kernel, a long step or a fault. The same keys give the same walkers.
+            # Compiled code could not simulate this step: the kernel is not `lanes`, or it paused or met a fault.
+            # The simulator does it instead, and the same keys give the same walkers.
             batch.out[:], simulated = self._simulator.advance(batch.starts, batch.keys, self._dt), True
             kernel.call[0] = 0
         return None
@@ -82,7 +83,10 @@ def _iterate(
     demanding: Arrays,
     sorting: tuple[Any, ...],
 ) -> int:
-    """Returns the row that it has left for the caller to simulate, who goes on from there with `simulated` true."""
+    """Runs the iterations from row `first`. Returns the row whose step it could not simulate, or else len(keys).
+
+    The caller simulates that step, and calls again from that row with `simulated` true.
+    """
     for row in range(first, len(keys)):
         if row > first or not simulated:
             _resample(keys[row], walkers, batch, scratch, demanding)

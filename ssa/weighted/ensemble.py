@@ -1,4 +1,4 @@
-"""One iteration of a weighted ensemble: resample, simulate, and note where each walker last rested."""
+"""One iteration of a weighted ensemble: resample, simulate, and update each walker's origin."""
 
 from __future__ import annotations
 
@@ -34,8 +34,9 @@ class Bins(Protocol):
     def demand(self, slots: Integers, weights: Floats, parts: Floats) -> Floats:
         """How many walkers each class deserves, in any unit.
 
-        A class is the young or the old of one bin and origin, which are its entry of `slots`, flattened.
-        It holds its entry of `weights`, which is its entry of `parts` of the slot's.
+        A *slot* is one bin and origin, numbered as in a flattened array of `shape`. It has up to two *classes*: its
+        walkers younger than `PROTECTED`, and the rest. Class i is in slots[i], and holds the weight weights[i], which
+        is the share parts[i] of its slot's weight.
         """
 
     def sorter(self) -> Sorter:
@@ -139,7 +140,7 @@ def resample_walkers(
     count = tally_classes(*keys, held, origins, tally, tally.view(np.int64), classes, slots, weights, parts)
     weights = weights[:count]
     wanted = scheme.bins.demand(slots[:count], weights, parts[:count])
-    while len(weights) > scheme.walkers:  # Too few walkers even for that: neighbours are pooled, still without bias.
+    while len(weights) > scheme.walkers:  # More classes than walkers: merge neighbours, which adds no bias.
         classes //= 2
         weights, wanted = (np.add.reduceat(values, np.arange(0, len(values), 2)) for values in (weights, wanted))
     counts = allocate(weights, wanted, scheme.walkers)

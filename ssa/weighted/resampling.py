@@ -63,9 +63,11 @@ def draw_parents(
     parents: Integers,
     children: Floats,
 ) -> None:
-    """Each walker claims the place of its first child, and a later claim wins. The last of `parents` is a spare.
+    """Systematic resampling, into `parents` and the weights `children`. `parents` has one spare place at its end.
 
-    `positions` are uniform numbers, one for each bin, and are used up. `ends` is scratch space.
+    Each walker writes its number where its first child would be; if it has none, the next walker overwrites it.
+    The places left empty then repeat the one before.
+    `positions` are uniform numbers, one for each bin, and are overwritten. `ends` is scratch space.
     """
     for place in range(len(children)):
         parents[place], children[place] = -1, 0
@@ -77,11 +79,11 @@ def draw_parents(
         ends[own] = end
     for walker in range(len(bins)):
         if weights[walker] > 0:
-            its = np.uint64(bins[walker])  # Which spares a test for a negative index.
+            its = np.uint64(bins[walker])  # Unsigned, so that numba does not test for a negative index.
             place = ends[its] - counts[its] + int(positions[its])
             parents[np.uint64(place if place < ends[its] else len(parents) - 1)] = walker
             positions[its] += weights[walker] / bin_weights[its] * counts[its]
-    parent, bits, weight = 0, children.view(np.int64), 0  # Integers are chosen without a branch.
+    parent, bits, weight = 0, children.view(np.int64), 0  # As integers, weights are selected without a branch.
     for place in range(len(children)):
         parent, weight = parents[place] if parents[place] >= 0 else parent, bits[place] or weight
         parents[place], bits[place] = parent, weight
