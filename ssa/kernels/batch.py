@@ -24,7 +24,7 @@ class Batch(NamedTuple):
     out: NDArray[np.int32]
 
 
-BOUND_ARGUMENTS = 13
+BOUND_ARGUMENTS = 13  # How many arguments the lanes kernel takes.
 
 
 class Bound(NamedTuple):
@@ -41,7 +41,7 @@ class Bound(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Progress:
+class Pause:
     """The trajectories under way at a pause: their counts, and the simulated time that each has still to go."""
 
     states: NDArray[np.float64]
@@ -57,7 +57,7 @@ class Fault(Exception):
 
 
 class Stopped(Exception):
-    """The caller's `stop` said so."""
+    """The simulation was given up, because the caller's `stop` returned true."""
 
 
 class Kernel(Protocol):
@@ -67,5 +67,5 @@ class Kernel(Protocol):
     def cost(self, states: NDArray[Any]) -> NDArray[np.float64]:
         """Nominal seconds per unit of simulated time in each state."""
 
-    def run(self, batch: Batch) -> Iterator[Progress]:
+    def run(self, batch: Batch) -> Iterator[Pause]:
         """Fills `batch.out`, pausing now and then. Raises `Fault`."""

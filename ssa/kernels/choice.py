@@ -1,4 +1,4 @@
-"""Which kernel a network gets. Nothing but the network has a say, since each kernel makes other trajectories."""
+"""Which kernel a network gets. The network alone decides, since each kernel makes other trajectories."""
 
 from functools import lru_cache
 
@@ -9,16 +9,16 @@ from ssa.kernels.batch import Kernel
 from ssa.kernels.birth_death import find_pools, typical_states
 from ssa.kernels.lanes import Lanes
 from ssa.kernels.laws import Laws, calls, find_laws
-from ssa.kernels.table import Table
+from ssa.kernels.table import TableKernel
 from ssa.kernels.thinning import Thinning
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
 KERNELS = ("lanes", "table", "thinning")
 
-#: Species, reactions and other operations. Beyond this, generated code is slow to compile and on a lone trajectory.
+#: The limit on `lanes_size`. Beyond it, generated code is slow to compile, and slow to run for a single trajectory.
 MAX_LANES_SIZE = 200
-#: Thinning pays dearly for each frame. It is judged at this many frames in the lifetime of a protein.
+#: Thinning must draw every pool at each frame, so its cost depends on dt. It is judged at this many frames a lifetime.
 FRAMES_PER_LIFETIME = 4
 
 
@@ -52,5 +52,5 @@ def build_kernel(name: str, network: Network, muted: tuple[int, ...]) -> Kernel:
     if name == "thinning":
         return Thinning(laws, find_pools(network), find_structure(network).promoters)
     if name == "table":
-        return Table(laws)
+        return TableKernel(laws)
     return Lanes(laws, (group.species for group in find_structure(network).promoter_groups if group.total == 1))

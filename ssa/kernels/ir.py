@@ -41,7 +41,7 @@ def _comparison(symbol: str) -> Operator:
 class Value:
     """A number, a vector of numbers or a pointer in the generated code. `>>` shifts zeros in."""
 
-    def __init__(self, code: Code, raw: Any) -> None:
+    def __init__(self, code: Routine, raw: Any) -> None:
         self.code, self.raw = code, raw
         self.width: int | None = raw.type.count if isinstance(raw.type, ir.VectorType) else None
         self.element = raw.type.element if self.width else raw.type
@@ -63,7 +63,7 @@ class Value:
         return self ^ (1 if self.element == BIT else -1)
 
     def __bool__(self) -> bool:
-        raise TypeError("A generated value is not known until the kernel runs. Use Code.when or Value.choose.")
+        raise TypeError("A generated value is not known until the kernel runs. Use Routine.when or Value.choose.")
 
     def like(self, other: Value | float) -> Value:
         """`other` as a value of this one's type."""
@@ -132,8 +132,8 @@ class Value:
         self.code.builder.store(raw, self.raw, align=4)
 
 
-class Code:
-    """A module of one function, being written."""
+class Routine:
+    """An LLVM module of one function, being written."""
 
     def __init__(self, returns: Any, **arguments: Any) -> None:
         self.module = ir.Module()
@@ -215,7 +215,7 @@ class Code:
         self.builder.ret(result.raw if isinstance(result, Value) else I64(result))
 
     def call(self, name: str, operands: list[Any]) -> Any:
-        """Of a function that returns the type of its first operand, in llvmlite's own values."""
+        """Calls a function that returns the type of its first operand. It takes and gives llvmlite's own values."""
         if name not in self.module.globals:
             ir.Function(self.module, ir.FunctionType(operands[0].type, [each.type for each in operands]), name)
         return self.builder.call(self.module.globals[name], operands)

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from ssa.kernels.laws import MAX_WHOLE_POWER
 from ssa.kernels.tables import CHANGE, Lists, as_lists, compiled_forms
-from ssa.model.expression import OPERATIONS, Call, Expr, Number, Symbol, symbols
+from ssa.model.expression import OPERATIONS, Call, Expr, Number, Symbol, readers, symbols
 from ssa.model.treatment import Treatment
 
 #: The codes of the steps that bound a formula over a span of time. An operation's code is its place here.
 STEPS = ("fixed", "time", *OPERATIONS)
 
-#: Form number `form` of `slots[first_slot:]`. Its steps are none unless it reads the time.
+#: A formula is the compiled form `form`, with leaves at `slots[first_slot:]`. It has steps only if it reads the time.
 FORMULA = np.dtype([(name, np.int64) for name in ("form", "first_slot", "first_step", "end_step")])
 #: In postfix order. A "fixed" step pushes the value of `formula`, which does not read the time.
 STEP = np.dtype([("code", np.int64), ("formula", np.int64)])
@@ -32,7 +32,7 @@ PARAMETER, AMOUNT, COUNT = range(3)
 class Program(NamedTuple):
     """Formulas read one array of values: a cell, the time, and constants.
 
-    The formulas open with the laws, then come the triggers, the condition at which cells stop, and the switches.
+    The first formulas are the laws. Then come the triggers, the condition at which cells stop, and the switches.
     """
 
     formulas: NDArray[Any]
@@ -50,7 +50,7 @@ class Program(NamedTuple):
 
 def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
     """The program, and an array of values for it."""
-    network, writer = treatment.network, _Writer(treatment)
+    network, writer = treatment.network, _ProgramWriter(treatment)
     watched = [*treatment.laws, *(event.trigger for event in treatment.events), treatment.until or Number(0.0)]
     for expr in (*watched, *treatment.switches):
         writer.add(expr)
@@ -64,10 +64,7 @@ def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
         events.append((priority, first, len(assignments), event.persistent, event.values_from_trigger))
     formulas, steps = writer.finish()
     changes = [[(column, row[column]) for column in np.flatnonzero(row)] for row in network.stoichiometry]
-    readers: dict[str, set[int]] = {name: set() for name in (*treatment.names, treatment.clock or "")}
-    for number, expr in enumerate(watched):
-        for name in symbols(expr):
-            readers[name].add(number)
+    reading = readers(watched)
     program = Program(
         np.array(formulas, dtype=FORMULA),
         np.array(steps, dtype=STEP),
@@ -77,14 +74,14 @@ def build_program(treatment: Treatment) -> tuple[Program, NDArray[np.float64]]:
         np.array(assignments, dtype=ASSIGNMENT),
         np.cumsum([0, *map(len, changes)], dtype=np.int64),
         np.array([pair for change in changes for pair in change], dtype=CHANGE),
-        as_lists(set().union(*(readers[network.species[column]] for column, _ in change)) for change in changes),
-        np.array(sorted(law for law in readers[treatment.clock or ""] if law < len(changes)), dtype=np.int64),
+        as_lists(set().union(*(reading[network.species[column]] for column, _ in change)) for change in changes),
+        np.array(sorted(law for law in reading[treatment.clock or ""] if law < len(changes)), dtype=np.int64),
         treatment.width,
     )
     return program, np.array(writer.values, dtype=np.float64)
 
 
-class _Writer:
+class _ProgramWriter:
     def __init__(self, treatment: Treatment) -> None:
         self.clock = treatment.clock
         self.places = treatment.index | {self.clock or "": treatment.width}

@@ -1,4 +1,10 @@
-"""The records and arrays that the thinning kernel and its compiled loop share."""
+"""The records and arrays that the thinning kernel and its compiled loop share.
+
+A *pool* is a species whose births and deaths are drawn in bulk, and any other reaction is a *single event*. A pool's
+*band* is a range that holds its mean until the band's *expiry*. Its *guests* are molecules that single events have
+added since its count was last drawn. A *gate* is a group of single events that all need one species, usually a promoter
+state; it is *open* while that species is present.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +44,7 @@ CLOCK = np.dtype(
 )
 
 
-class Layout(NamedTuple):
+class Wiring(NamedTuple):
     """What never changes. Reactions are numbered as in the tables: single events first, gate by gate."""
 
     pool_of: NDArray[np.int32]  # For each species, or -1.
@@ -48,7 +54,7 @@ class Layout(NamedTuple):
     pools_retuned: Lists  # For each single event, the pools whose birth or death rate it may change.
 
 
-class Work(NamedTuple):
+class ThinningWork(NamedTuple):
     """What a call changes. `values` are exact counts, and `bounds` the same with bounds in place of the pools."""
 
     clock: NDArray[Any]

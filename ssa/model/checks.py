@@ -6,6 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ssa.errors import InputError, did_you_mean
 from ssa.model.expression import Expr, symbols
 
@@ -58,12 +61,18 @@ def nearest_count(value: float) -> int:
     return min(math.floor(value + 0.5), MAX_COUNT)
 
 
+def nearest_counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
+    """Computed amounts as a store holds them: rounded, within the range of a count, and 0 where undefined."""
+    return np.clip(np.nan_to_num(values).round(), 0, MAX_COUNT).astype(np.int32)
+
+
 def same_amount(value: float, count: float) -> bool:
-    """Whether they differ only by the error of arithmetic. A tiny positive amount is not 0: it may be in moles."""
+    """Whether they are equal but for rounding error. A tiny positive `value` is not taken for 0: it may be in moles."""
     return math.isclose(value, count, rel_tol=1e-12, abs_tol=1e-9 if count or value < 0 else 0)
 
 
 def checked_amount(name: str, value: float, *, whole: bool) -> float:
+    """`value` as an initial amount: rounded if it must be `whole` or nearly is. Raises if it is out of range."""
     if whole and not -1e-9 <= value <= MAX_COUNT:
         raise InputError(
             f"The initial count of {name!r} is {value:g}. Give a number of molecules from 0 to {MAX_COUNT:,}."

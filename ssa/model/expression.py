@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -24,7 +25,7 @@ class Number:
 
 @dataclass(frozen=True, eq=False)
 class Values(Number):
-    """A table, as the first argument of "lookup". The second is the place in it. No user writes either."""
+    """An array of numbers, read by the operation lookup(array, index). Only averaged rate laws contain one."""
 
     value: Any
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -113,6 +114,7 @@ _ALL_OPERATIONS = OPERATIONS | {"lookup": Operation(2, lambda table, at: table.t
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 KEYWORDS = ("and", "or", "not")
+STEPPING = (*COMPARISONS, *KEYWORDS, "floor", "ceil")  # Operations whose value changes in steps.
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
 
 
@@ -127,6 +129,15 @@ def symbols(expr: Expr) -> set[str]:
     if isinstance(expr, Call):
         return set().union(*map(symbols, expr.args))
     return {expr.name} if isinstance(expr, Symbol) else set()
+
+
+def readers(expressions: Iterable[Expr]) -> defaultdict[str, list[int]]:
+    """For each name, the positions of the `expressions` that read it."""
+    found = defaultdict(list)
+    for position, expr in enumerate(expressions):
+        for name in symbols(expr):
+            found[name].append(position)
+    return found
 
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
@@ -150,6 +161,20 @@ def fold(expr: Expr) -> Expr:
     if expr.op == "*" and number == Number(0.0):
         return number
     return call(expr.op, *([] if number == Number(float(expr.op == "*")) else [number]), *others)
+
+
+def fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors of the numerator and of the denominator. A name to a power of up to 4 is repeated that often."""
+    match expr:
+        case Call("*", args):
+            parts = [fraction(arg) for arg in args]
+            return [top for part in parts for top in part[0]], [bottom for part in parts for bottom in part[1]]
+        case Call("/", (top, bottom)):
+            above, below = fraction(top)
+            return above, [*below, bottom]
+        case Call("^", (Symbol() as base, Number(1 | 2 | 3 | 4 as power))):
+            return [base] * int(power), []
+    return [expr], []
 
 
 def evaluate(expr: Expr, values: Mapping[str, Any]) -> Any:

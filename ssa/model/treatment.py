@@ -12,18 +12,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from ssa.errors import Notice
 from ssa.model.events import Event
-from ssa.model.expression import COMPARISONS, Call, Expr, Number, Symbol, call, evaluate, symbols
+from ssa.model.expression import COMPARISONS, KEYWORDS, STEPPING, Call, Expr, Number, Symbol, call, evaluate, symbols
 from ssa.model.network import MAX_COUNT, Network
 
 Cells = NDArray[np.float64]
 
-#: Operations whose value changes in steps.
-_STEPS = (*COMPARISONS, "not", "and", "or", "floor", "ceil")
-
 
 class Treatment:
-    """A *cell* is a row of floats: the species, the parameters that events set, whether each event's trigger holds,
-    and whether the condition `until` has ever held. Once it has, no reaction fires.
+    """The layout of a treated cell, and the network's formulas in terms of it.
+
+    A *cell* is a row of floats: the species, the parameters that events set, whether each event's trigger holds, and
+    whether the condition `until` has ever held. Once it has, no reaction fires.
 
     `laws` and `events` read only `names`, which label the first columns of a cell, and the network's clock.
     """
@@ -37,7 +36,7 @@ class Treatment:
         self._varying = {*self.targets, *(network.species[column] for column in self.reacting), self.clock}
         self._derived: dict[str, Expr] = {}
         self.laws = tuple(map(self.live, network.written_laws))
-        self.events = tuple(self._live_event(event) for event in network.events)
+        self.events = tuple(e.rewritten(self.live, trigger=_as_truth(self.live(e.trigger))) for e in network.events)
         self.until = None if until is None else _as_truth(self.live(until))
         self.width = len(self.names) + len(self.events) + 1
 
@@ -61,7 +60,7 @@ class Treatment:
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        """Of the columns `settings`."""
+        """The names of the columns that `settings` lists."""
         named = [self.names[column] for column in self.settings if column < len(self.names)]
         return (*named, *(f"trigger {number}" for number in range(1, len(self.events) + 1)))
 
@@ -72,7 +71,7 @@ class Treatment:
 
     @cached_property
     def settings(self) -> list[int]:
-        """The columns of a cell that its counts do not give."""
+        """The columns that a store must hold beside the counts to restore a cell: the inputs and the triggers."""
         return [*(self.index[name] for name in self.inputs), *range(len(self.names), self.width - 1)]
 
     @cached_property
@@ -101,7 +100,7 @@ class Treatment:
 
     @cached_property
     def switches_in_laws(self) -> tuple[Expr, ...]:
-        """Those of them that the laws read, or the condition at which cells stop."""
+        """The `switches` that are in a rate law or in the condition `until`."""
         return tuple(dict.fromkeys(part for expr in (*self.laws, self.until) for part in self._switches_of(expr)))
 
     def drifts(self, expr: Expr | None) -> bool:
@@ -166,9 +165,6 @@ class Treatment:
         parameters = {name: float(self.evaluate(self.live(Symbol(name)), cell, time)) for name in network.parameters}
         return network.replace(species=species, parameters=parameters, events=(), clock=None, set_once=())
 
-    def _live_event(self, event: Event) -> Event:
-        return event.rewritten(self.live, trigger=_as_truth(self.live(event.trigger)))
-
     def _from_initial_counts(self, expr: Expr) -> Expr:
         """A count in a parameter's definition is the initial one."""
         if isinstance(expr, Call):
@@ -177,7 +173,7 @@ class Treatment:
         return Number(float(evaluate(expr, self.network.initial_values))) if counted else expr
 
     def _may_tie(self, event: Event) -> bool:
-        """Whether lots may be drawn between `event` and another that sets what it sets or reads."""
+        """Whether `event` may tie in priority with another that sets what it sets or reads, so that chance matters."""
         touched = {*event.assignments}.union(*map(symbols, event.formulas))
         return event.priority is not None and any(
             other is not event
@@ -188,7 +184,7 @@ class Treatment:
         )
 
     def _is_switch(self, expr: Call) -> bool:
-        return expr.op in _STEPS and self.random.isdisjoint(symbols(expr))
+        return expr.op in STEPPING and self.random.isdisjoint(symbols(expr))
 
     def _switches_of(self, expr: Expr | None) -> Iterator[Expr]:
         if isinstance(expr, Call) and self.clock in symbols(expr):
@@ -199,4 +195,4 @@ class Treatment:
 
 
 def _as_truth(expr: Expr) -> Expr:
-    return expr if isinstance(expr, Call) and expr.op in (*COMPARISONS, "not", "and", "or") else call("!=", expr, 0)
+    return expr if isinstance(expr, Call) and expr.op in (*COMPARISONS, *KEYWORDS) else call("!=", expr, 0)

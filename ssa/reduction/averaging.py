@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Counts, Floats, Integers
 from ssa.errors import InputError, SimulationError
 from ssa.kernels.choice import MAX_LANES_SIZE, lanes_size
 from ssa.kernels.laws import find_laws
@@ -17,28 +18,27 @@ from ssa.model.network import Network
 from ssa.model.reaction import Reaction
 from ssa.model.structure import find_structure
 from ssa.reduction import loops
-from ssa.reduction.complexes import Counts, find_complexes
+from ssa.reduction.complexes import find_complexes
 from ssa.reduction.means import Means, NotAveraged
 from ssa.reduction.pairs import Pair
-from ssa.reduction.partition import Moment, Partition
-from ssa.weighted.resampling import Floats, Integers
+from ssa.reduction.partition import Moment, PartitionFunction
 
 _LEAST_LIMIT = 64
 _ROOM = 1.6  # Tables reach this many times the highest total that was seen.
 _MOST_ENTRIES = 4_000_000  # Of one table, which then takes some tenths of a second to fill.
-_MOST_SUMMED = 4e7  # Where each entry is a sum over a count: entries times that count's deviation. It takes a second.
+_MOST_SUMMED = 4e7  # Entries × terms in each, for a table of sums over a count. That many take about a second.
 _LARGER = 4  # No other kernel reads tables, so the vector kernel is used for networks this many times its usual size.
 
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """`network` is the averaged one, for totals that its `partitions` hold. Beyond them its laws are nan.
+    """The averaged `network`, with the tables that its laws read. The laws are nan for totals beyond the tables.
 
-    It has the same species. The free ones stand for their totals, and the complexes stay at 0.
+    It has the same species as the original. Each free species stands for its total, and the complexes stay at 0.
     """
 
     network: Network
-    partitions: dict[int, Partition]
+    partitions: dict[int, PartitionFunction]
     tables: dict[Moment, Floats]
 
     def holds(self, totals: Integers) -> bool:
@@ -50,7 +50,7 @@ class Tabulated:
 
 
 class Averaging:
-    """Raises `NotAveraged` if the means of `network` over the fast `pairs` cannot be had exactly."""
+    """Replaces each slow rate of `network` by its exact mean over the fast `pairs`, or raises `NotAveraged`."""
 
     def __init__(self, network: Network, pairs: tuple[Pair, ...]) -> None:
         if (complexes := find_complexes(network, pairs)) is None:
@@ -93,7 +93,7 @@ class Averaging:
         return _affordable(self._limits(totals), self._moments)
 
     def tabulated(self, totals: Integers) -> Tabulated:
-        """For `totals` (n, species) at least."""
+        """The averaged network, with tables that are enlarged if they do not cover `totals` (n, species)."""
         if (current := self._tabulated).holds(totals):
             return current
         limits = self._limits(totals)
@@ -116,7 +116,7 @@ class Averaging:
             }
             for moment, symbol in self._moments.items():
                 if symbol.name in read:
-                    partition = tabulated.partitions[moment.cluster]
+                    partition = tabulated.partitions[moment.family]
                     values[symbol.name] = tabulated.tables[moment].take(partition.places(states))
             chances = np.empty((len(weights), len(states)))
             for row, weight in zip(chances, weights, strict=True):
@@ -126,15 +126,15 @@ class Averaging:
             partition.draw(states, seeds)
 
     def means(self, expressions: Sequence[Expr], totals: Integers) -> Floats:
-        """Shape (totals, expressions). Raises `NotAveraged` if one of them is out of reach."""
-        means, limits = self._means(), self._limits(totals)  # Scouts may have made the kernel's tables far larger.
+        """Means in the fast equilibrium, shape (totals, expressions). Raises `NotAveraged` if one cannot be exact."""
+        means, limits = self._means(), self._limits(totals)  # The basin search may have left far larger tables.
         written = [means.of(expression) for expression in expressions]
         values = dict(zip(self.network.species, totals.T.astype(float), strict=True))
         if not _affordable(limits, means.moments):
             raise NotAveraged
-        partitions = {number: Partition(self.complexes, number, own) for number, own in limits.items()}
+        partitions = {number: PartitionFunction(self.complexes, number, own) for number, own in limits.items()}
         for moment, symbol in means.moments.items():
-            partition = partitions[moment.cluster]
+            partition = partitions[moment.family]
             values[symbol.name] = partition.table(moment)[partition.places(totals)]
         return np.column_stack([np.broadcast_to(evaluate(mean, values), len(totals)) for mean in written])
 
@@ -144,12 +144,12 @@ class Averaging:
     def _limits(self, totals: Integers) -> dict[int, Counts]:
         wanted = np.minimum(np.maximum(_ROOM * totals.max(axis=0), _LEAST_LIMIT), self._tops + 1).astype(np.int64)
         wanted = np.maximum(wanted, totals.max(axis=0) + 1)
-        return {number: wanted[list(free)] for number, (free, bound) in enumerate(self.complexes.clusters) if bound}
+        return {number: wanted[list(free)] for number, (free, bound) in enumerate(self.complexes.families) if bound}
 
     def _tabulate(self, limits: dict[int, Counts]) -> Tabulated:
         # Limits and strides are parameters, so that new ones change no compiled code.
         names, values, places = self.network.species, dict[str, float](), {}
-        partitions = {number: Partition(self.complexes, number, own) for number, own in limits.items()}
+        partitions = {number: PartitionFunction(self.complexes, number, own) for number, own in limits.items()}
         for number, partition in partitions.items():
             terms = []
             for column, limit, stride in zip(partition.free, partition.limits, partition.strides, strict=True):
@@ -158,8 +158,8 @@ class Averaging:
                 terms.append(call("*", call("min", Symbol(names[column]), top), step))
                 values |= own
             places[number] = call("+", *terms)
-        tables = {moment: partitions[moment.cluster].table(moment) for moment in self._moments}
-        lookups = {s.name: call("lookup", Values(tables[m]), places[m.cluster]) for m, s in self._moments.items()}
+        tables = {moment: partitions[moment.family].table(moment) for moment in self._moments}
+        lookups = {s.name: call("lookup", Values(tables[m]), places[m.family]) for m, s in self._moments.items()}
         reactions = [
             Reaction(
                 (_side(names, -self._changes[row]), _side(names, self._changes[row])),
@@ -182,7 +182,7 @@ def find_averaging(network: Network, pairs: tuple[Pair, ...]) -> Averaging | Non
 
 
 def _affordable(limits: dict[int, Counts], moments: Iterable[Moment]) -> bool:
-    summed = [limits[moment.cluster] + 1.0 for moment in moments if moment.function is not None]
+    summed = [limits[moment.family] + 1.0 for moment in moments if moment.function is not None]
     small = all(np.prod(own + 1.0) <= _MOST_ENTRIES for own in limits.values())
     return small and all(own.prod() * np.sqrt(own.max()) <= _MOST_SUMMED for own in summed)
 

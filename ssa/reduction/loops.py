@@ -1,30 +1,27 @@
-"""Compiled loops over a cluster's tables. A table is flat, with `strides` for the totals of the free species."""
+"""Compiled loops over a family's tables. A table is flat, with `strides` for the totals of the free species."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssa.aliases import Floats, Integers
 from ssa.kernels.compiled import cached, inlined
-from ssa.streams import GOLDEN, mix
-from ssa.weighted.resampling import Floats, Integers
+from ssa.kernels.variates import GOLDEN, hashed_uniform, mix
 
 _NEGLIGIBLE = 1e-14
-_GAP = 8  # Negligible terms in a row that end a sum. A dimer's parity leaves gaps between the others.
-
-_GOLDEN, _SPARE_BITS = np.uint64(GOLDEN), np.uint64(11)
-
-
-_mix = inlined(mix)
+_LEAST_GAP = 8  # A sum ends after this many negligible terms in a row, or more if a complex is larger.
+_TOLERANCE = 1e-4  # A sum of probabilities that is further from 1 than this is an error.
 
 
 @inlined
 def _uniform(seed: np.uint64, column: int) -> float:
-    return float(_mix(seed + np.uint64(column + 1) * _GOLDEN) >> _SPARE_BITS) * 2.0**-53
+    return hashed_uniform(seed + np.uint64(column + 1) * GOLDEN)
 
 
 @inlined
 def _count_up(totals: Integers, shape: Integers) -> None:
+    """Moves `totals` on to the next entry of a table of that `shape`, in C order."""
     for axis in range(len(shape) - 1, -1, -1):
         totals[axis] += 1
         if totals[axis] < shape[axis]:
@@ -34,6 +31,7 @@ def _count_up(totals: Integers, shape: Integers) -> None:
 
 @inlined
 def _most_copies(totals: Integers, parts: Integers, species: int) -> int:
+    """How many of `species` could be built from `totals`."""
     most = 1 << 40
     for axis in range(len(totals)):
         if parts[species, axis]:
@@ -43,19 +41,20 @@ def _most_copies(totals: Integers, parts: Integers, species: int) -> int:
 
 @cached
 def frame_seeds(keys: NDArray[np.uint64], first_frame: int, seeds: NDArray[np.uint64]) -> None:
-    """Fills `seeds` (trajectories, frames), apart from the streams that the kernel draws its events from."""
+    """Fills `seeds` (trajectories, frames) for drawing the fast species, independently of the kernel's streams."""
     for row in range(seeds.shape[0]):
         for frame in range(seeds.shape[1]):
-            seeds[row, frame] = _mix(_mix(~keys[row]) + np.uint64(first_frame + frame) * _GOLDEN)
+            seeds[row, frame] = mix(mix(~keys[row]) + np.uint64(first_frame + frame) * GOLDEN)
 
 
 @cached
 def fill_partition(
     parts: Integers, steps: Integers, logs: Floats, shape: Integers, totals: Integers, table: Floats
 ) -> None:
-    """log Z, by T Z(T) = sum of n c Z(T - n) over the species, for any one total that is not 0. `totals` start at 0.
+    """Fills `table` with log Z, the partition function, for each vector of totals T. `totals` is scratch, all 0.
 
-    Species i holds parts[i], which is steps[i] places in the table, and its constant is exp(logs[i]).
+    Species i is built of n = parts[i], which is steps[i] places in the table, and its constant is c = exp(logs[i]).
+    On any axis a with T[a] > 0, the recursion is T[a] Z(T) = sum over the species of n[a] c Z(T - n).
     """
     table[0] = 0
     for place in range(1, len(table)):
@@ -86,25 +85,36 @@ def fill_means(
     shape: Integers,
     totals: Integers,
     table: Floats,
-) -> None:
-    """The mean of values[count of `species`], summed outwards from its mean count.
+) -> bool:
+    """Fills `table` with the mean of values[count of `species`]. False if some entry's probabilities do not sum to 1.
 
-    poisson[j] is log(c^j / j!). `whole` is log Z, and `without` is that of the other species.
+    poisson[j] is log(c^j / j!). `whole` is log Z, and `without` is log Z with this species left out.
     """
-    step = steps[species]
+    # With 10 A <-> B, only every tenth count of A is possible: the sum must reach across the gaps between them.
+    step, usual_gap = steps[species], _LEAST_GAP
+    for held in parts.flat:
+        usual_gap = max(usual_gap, held + 1)
     for place in range(len(table)):
-        most, total = _most_copies(totals, parts, species), 0.0
+        most = _most_copies(totals, parts, species)
         middle = min(int(math.exp(poisson[1] + whole[place - step] - whole[place])), most) if most else 0
-        for direction in (1, -1):
-            count, idle = middle + min(direction, 0), 0
-            while 0 <= count <= most and idle < _GAP:
-                chance = math.exp(poisson[count] + without[place - count * step] - whole[place])
-                term = chance * values[count] if chance else 0.0
-                total += term
-                idle = idle + 1 if chance < _NEGLIGIBLE and abs(term) <= _NEGLIGIBLE * abs(total) else 0
-                count += direction
+        rounding = 1e-9 + 1e-15 * float(totals.sum()) ** 2  # The error of log Z is about 3e-17 times this square.
+        for gap in (usual_gap, most + 1):  # Outwards from the mean count; if that misses some probability, over all.
+            total = covered = 0.0
+            for direction in (1, -1):
+                count, idle = middle + min(direction, 0), 0
+                while 0 <= count <= most and idle < gap:
+                    chance = math.exp(poisson[count] + without[place - count * step] - whole[place])
+                    term = chance * values[count] if chance else 0.0
+                    total, covered = total + term, covered + chance
+                    idle = idle + 1 if chance < _NEGLIGIBLE and abs(term) <= _NEGLIGIBLE * abs(total) else 0
+                    count += direction
+            if abs(covered - 1) <= rounding:
+                break
+        if not abs(covered - 1) <= _TOLERANCE:
+            return False
         table[place] = total
         _count_up(totals, shape)
+    return True
 
 
 @cached

@@ -10,17 +10,18 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import poch
 
+from ssa.aliases import Counts
 from ssa.model.expression import Call, Expr, Number, Symbol, call, evaluate, fold, substitute, symbols
 from ssa.model.network import Network
-from ssa.reduction.complexes import Complexes, Counts
+from ssa.reduction.complexes import Complexes
 from ssa.reduction.pairs import is_analytic, is_polynomial, probes
 from ssa.reduction.partition import Moment
 
-_MOST_OCCUPANCIES = 256  # Of the sites that share a ligand, together.
+_MOST_OCCUPANCIES = 256  # Joint states of the sites that share a ligand.
 _MOST_TERMS = 64  # Of one law, multiplied out.
 
 #: A product: factors that no fast reaction changes, and for some columns a function of that count alone.
-Term = tuple[list[Expr], dict[int, Expr]]
+Summand = tuple[list[Expr], dict[int, Expr]]
 
 
 class NotAveraged(Exception):
@@ -37,15 +38,15 @@ class Occupancy:
 
 
 class Means:
-    """Writes means. In them a free species' name stands for its total, and `moments` names the tables."""
+    """Writes the means of laws. In them a free species' name stands for its total, and `moments` names the tables."""
 
     def __init__(self, network: Network, complexes: Complexes, steady: np.ndarray) -> None:
         """`steady` is the mask of the totals that no reaction changes."""
         self.network, self.complexes, self.moments = network, complexes, dict[Moment, Symbol]()
         self._steady, self._totals = steady, network.initial_state @ complexes.parts
         self._component = connected_components(complexes.parts, directed=False)[1]
-        # The counts within clusters, under blank names, which no user can give. The free species' own are taken.
-        tabulated = [column for free, bound in complexes.clusters if bound for column in free + bound]
+        # A free species' name stands for its total, so actual counts get names made of spaces, which no user can give.
+        tabulated = [column for free, bound in complexes.families if bound for column in free + bound]
         self._counts = {column: Symbol(" " * (column + 1)) for column in tabulated}
         self._columns = {symbol.name: column for column, symbol in self._counts.items()}
 
@@ -69,7 +70,7 @@ class Means:
         ]
 
     def weight(self, occupancy: Occupancy) -> Expr:
-        """In proportion to its chance."""
+        """The occupancy's probability in the fast equilibrium, up to a factor that is the same for all."""
         return self._mean(occupancy, ([], {}))
 
     def of(self, law: Expr) -> Expr:
@@ -79,7 +80,7 @@ class Means:
         components, terms = sorted(set(self._component[read].tolist())), []
         for occupancy in self.occupancies(components):
             counts: dict[int, Expr] = {c: Number(float(c in occupancy.held)) for site in complexes.sites for c in site}
-            counts |= {free[0]: self._left(free[0], occupancy) for free, bound in complexes.clusters if not bound}
+            counts |= {free[0]: self._left(free[0], occupancy) for free, bound in complexes.families if not bound}
             given = fold(substitute(law, {network.species[c]: count for c, count in (counts | self._counts).items()}))
             terms += [self._mean(occupancy, term) for term in self._separated(given, occupancy)]
         norms = [call("+", *map(self.weight, self.occupancies([component]))) for component in components]
@@ -95,11 +96,11 @@ class Means:
         return [choice for choice in choices if choice.weight != Number(0.0)]
 
     def _left(self, free: int, occupancy: Occupancy) -> Expr:
-        """The molecules that are on no site. An occupancy that lacks some has no weight, but must have a value."""
+        """The molecules that are on no site. It stops at 0, so that an impossible occupancy (weight 0) gives no nan."""
         total, taken = Symbol(self.network.species[free]), -int(occupancy.change[free])
         return call("max", call("+", total, -taken), 0) if taken else total
 
-    def _separated(self, expr: Expr, occupancy: Occupancy) -> list[Term]:
+    def _separated(self, expr: Expr, occupancy: Occupancy) -> list[Summand]:
         """`expr` as a sum of products."""
         expr = self._in_totals(expr, occupancy)
         counts = symbols(expr) & self._columns.keys()
@@ -138,12 +139,12 @@ class Means:
                 return fold(substitute(expr, totals))
         return Call(expr.op, tuple(self._in_totals(argument, occupancy) for argument in expr.args))
 
-    def _mean(self, occupancy: Occupancy, term: Term) -> Expr:
+    def _mean(self, occupancy: Occupancy, term: Summand) -> Expr:
         """The occupancy's weight, times the mean of `term` in it."""
         factors, functions = [occupancy.weight, *term[0]], term[1]
-        for number, (free, bound) in enumerate(self.complexes.clusters):
+        for number, (free, bound) in enumerate(self.complexes.families):
             shift, other = -occupancy.change[list(free)], list[int]()
-            if not bound:  # Z is 1/T!.
+            if not bound:  # With no complexes Z(T) is 1/T!, so the ratio of two is a falling factorial.
                 factors += [call("max", call("+", Symbol(self.network.species[free[0]]), -i), 0) for i in range(*shift)]
                 continue
             for column in functions.keys() & {*free, *bound}:
@@ -161,7 +162,7 @@ class Means:
         return fold(call("*", *factors))
 
 
-def _multiplied(terms: tuple[Term, ...]) -> Term:
+def _multiplied(terms: tuple[Summand, ...]) -> Summand:
     functions: dict[int, Expr] = {}
     for column, function in (item for term in terms for item in term[1].items()):
         functions[column] = call("*", functions[column], function) if column in functions else function

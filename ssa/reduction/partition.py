@@ -1,4 +1,4 @@
-"""A cluster's partition function Z over its totals, and the conditional means and draws that follow from it."""
+"""A family's partition function Z over its totals, and the conditional means and draws that follow from it."""
 
 from __future__ import annotations
 
@@ -9,27 +9,28 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from ssa.aliases import Counts, Floats, Integers
+from ssa.errors import SimulationError
 from ssa.model.expression import Expr, evaluate, symbols
 from ssa.reduction import loops
-from ssa.reduction.complexes import Complexes, Counts
-from ssa.weighted.resampling import Floats, Integers
+from ssa.reduction.complexes import Complexes
 
 
 @dataclass(frozen=True)
 class Moment:
     """Z(T - shift) / Z(T), times the mean at T - shift of a `function` of the count in `column`, if there is one."""
 
-    cluster: int
+    family: int
     shift: tuple[int, ...]
     column: int = -1
     function: Expr | None = None
 
 
-class Partition:
-    """For totals below `limits`. An entry does not depend on the limits, so tables can grow without changing a path."""
+class PartitionFunction:
+    """Z of one family, for totals below `limits`. No entry depends on those, so growing changes no trajectory."""
 
-    def __init__(self, complexes: Complexes, cluster: int, limits: Counts) -> None:
-        self.free, self.bound = (np.array(columns, np.int64) for columns in complexes.clusters[cluster])
+    def __init__(self, complexes: Complexes, family: int, limits: Counts) -> None:
+        self.free, self.bound = (np.array(columns, np.int64) for columns in complexes.families[family])
         self.limits, self._shape = limits, limits + 1
         self.strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1).astype(np.int64)
         self._members = [*self.free.tolist(), *self.bound.tolist()]
@@ -40,16 +41,18 @@ class Partition:
         self._whole = self._partition(np.ones(len(self._members), bool))
 
     def table(self, moment: Moment) -> Floats:
-        """Flat, and nan where a total is at its limit."""
+        """`moment` for each vector of totals, flattened. It is nan where a total is at its limit."""
         whole, means = self._whole.reshape(self._shape), np.ones(self._shape)
         if moment.function is not None:
             species = self._members.index(moment.column)
             values = evaluate(moment.function, dict.fromkeys(symbols(moment.function), np.arange(self._shape.max())))
             without = self._partition(np.arange(len(self._members)) != species)
-            loops.fill_means(
+            complete = loops.fill_means(
                 self._parts, self._parts @ self.strides, species, self._poisson[species], np.array(values),
                 self._whole, without, self._shape, self._zeros(), means.reshape(-1),
             )  # fmt: skip
+            if not complete:
+                raise SimulationError("The fast reactions cannot be averaged accurately. Use --no-reduce.")
         here = tuple(slice(shift, None) for shift in moment.shift)
         there = tuple(slice(max(size - shift, 0)) for size, shift in zip(self._shape, moment.shift, strict=True))
         table = np.zeros(self._shape)
