@@ -11,7 +11,7 @@ import pytest
 import grnmsm_sim as gm
 from grnmsm_sim.cli import main
 from grnmsm_sim.cli.arguments import build_parser
-from grnmsm_sim.results.codes import CODES
+from grnmsm_sim.results.codes import CODES, Check, Severity
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -89,12 +89,22 @@ def test_links_lead_somewhere():
                 assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], page.name
 
 
-def test_every_warning_and_public_name_is_explained():
-    source = "".join(
-        path.read_text(encoding="utf-8") for p in ("ssa", "grnmsm_sim") for path in (ROOT / p).rglob("*.py")
-    )
-    codes = {*re.findall(r'Notice\(\s*"([a-z-]+)"', source), *CODES}
-    rows = "".join(re.findall(r"^\|[^|]+\|", "".join(PAGES.values()), re.MULTILINE))
-    assert len(codes) > 50
-    assert [code for code in sorted(codes) if f"`{code}`" not in rows] == []
+def test_every_public_name_is_explained():
     assert [name for name in gm.__all__ if not re.search(rf"`{name}\b", PAGES[ROOT / "docs/api.md"])] == []
+
+
+def test_the_page_of_warnings_agrees_with_the_table_of_codes():
+    """That table has every code that the source gives: see test_verdict.py."""
+    text = PAGES[ROOT / "docs/warnings.md"].replace("`", "")
+    rows = [
+        [cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if re.match(r"\| [a-z]", line)
+    ]
+    assert [row[0] for row in rows[: len(Check)]] == list(Check)
+    shown = {row[0]: (row[1] if len(row) == 4 else None, row[-1]) for row in rows[len(Check) :] if row[-2]}
+    assert shown == {
+        code: (
+            None if entry.severity is Severity.REMARK else f"{entry.check or 'any'}: {entry.severity.value}",
+            entry.remedy.replace("`", "").rstrip("."),
+        )
+        for code, entry in CODES.items()
+    }

@@ -18,7 +18,7 @@ from grnmsm_sim.problems.screen.ranking import is_measured, reported
 from grnmsm_sim.problems.screen.variant import REMEDY, Variant
 from grnmsm_sim.results.codes import internal_error, warn
 from grnmsm_sim.results.screen import Perturbation
-from ssa.errors import InputError, Message, StoreError, with_remedy
+from ssa.errors import InputError, Message, Notice, StoreError, with_remedy
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Stopped
 
@@ -40,6 +40,7 @@ class ScreenProblem:
     begin: Callable[[], None]
     measured: dict[int, Perturbation] = field(default_factory=dict)
     pilots: dict[int, VariantPilot] = field(default_factory=dict)
+    faults: list[Notice] = field(default_factory=list)  # Unexpected exceptions, kept even if a later task succeeds.
 
     @property
     def unmeasured(self) -> list[int]:
@@ -58,7 +59,9 @@ class ScreenProblem:
         """One for each variant."""
         numbers, late = range(len(self.variants)), warn("not-measured", "The budget ended before this was measured.")
         rows = reported([self.measured.get(n) for n in numbers], [self.pilot(n).row for n in numbers])
-        return [row if row.method or row.warnings else replace(row, warnings=(late,)) for row in rows]
+        rows = [row if row.method or row.warnings else replace(row, warnings=(late,)) for row in rows]
+        kept = {notice for row in rows for notice in row.warnings}
+        return [replace(rows[0], warnings=(*rows[0].warnings, *{*self.faults} - kept)), *rows[1:]]
 
     def map(
         self, stage: str, function: Callable[..., Any], tasks: Sequence[Task], share: float = 1.0, attempt: int = 0
@@ -79,6 +82,8 @@ class ScreenProblem:
                 calls.append((function, self.journal, name, variant, seconds, stop, *more))
         ended, progress = count(1), self.job.progress
         found = self.job.cluster.map(_task, calls, lambda: progress.share(next(ended) / len(calls))) if calls else []
+        rows = [answer for answer in found if isinstance(answer, Perturbation)]
+        self.faults += [notice for row in rows for notice in row.warnings if notice.code == "internal-error"]
         return answers | {number: answer for number, answer in zip(numbers, found, strict=True) if answer is not None}
 
 
