@@ -1,10 +1,9 @@
 """The kinetics of sampled macrostates, with intervals and with the evidence for them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import is_
 
 import numpy as np
 
@@ -39,7 +38,8 @@ class Assessment:
     kinetics: UncertainKinetics
     evidence: Evidence
     stationary: Floats  # Of the microstates, with the lag bias removed.
-    unsteadiness: float = 0.0  # The largest |log| by which a weighted run's second half differs, if that is no noise.
+    unsteadiness: float = 0.0  # The largest |log| by which a weighted run's second half differs beyond noise.
+    failed_resamples: int = 0  # Those on which the eigensolver stalled. Any such makes the intervals too narrow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,7 @@ class _Sample:
     corrected: Floats  # (lags - 1, modes)
     predicted: Floats  # (times, C)
     observed: Floats
+    failed: bool  # The spectrum of the whole data stands in for one of its own.
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +155,8 @@ class _Estimator:
             predicted.append(self._left(evolved))
             observed.append(self._left(chains[index].propagate(laws, self.scan.data.lags[index])))
         kinetics = self.kinetics(chains, spectra, self.assignments)
-        return _Sample(kinetics, plain, corrected, np.array(predicted), np.array(observed))
+        failed = spectra is not self.scan.spectra and any(map(is_, spectra, self.scan.spectra))
+        return _Sample(kinetics, plain, corrected, np.array(predicted), np.array(observed), failed)
 
     @property
     def tested_lags(self) -> list[int]:
@@ -239,7 +241,7 @@ def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> A
         frames=int(data.counts.frames.sum()),
     )
     kinetics = UncertainKinetics(best, [sample.kinetics for sample in resamples], alternatives)
-    return Assessment(kinetics, evidence, stationary, unsteadiness)
+    return Assessment(kinetics, evidence, stationary, unsteadiness, sum(sample.failed for sample in resamples))
 
 
 def _drifts(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> Floats:

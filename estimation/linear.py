@@ -52,6 +52,11 @@ def row_sums(matrix: sparse.csr_array) -> Floats:
     return np.asarray(matrix.sum(axis=1), dtype=np.float64).ravel()
 
 
+def unit_columns(matrix: Floats, rows: Any = ...) -> Floats:
+    """`matrix` with each column scaled so that its largest magnitude, within `rows`, is 1."""
+    return matrix / np.maximum(np.abs(matrix[rows]).max(axis=0), 1e-300)
+
+
 def off_diagonal(matrix: Any) -> sparse.csr_array:
     """A copy of a square matrix, dense or sparse, without its diagonal and without stored zeros."""
     out = sparse.csr_array(matrix, dtype=np.float64, copy=True)

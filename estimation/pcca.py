@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from estimation.linear import Floats
+from estimation.linear import Floats, unit_columns
 
 _TAIL = 1e-6  # A state this much rarer than the top of its own basin does not shape the simplex.
 _LEAST_MASS = 0.01  # A rare basin weighs at least this much in the objective, or it could be optimised away.
@@ -26,7 +26,7 @@ def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = Non
     basin = _inner_simplex(basis, trusted).argmax(axis=1)
     tops = np.array([stationary[basin == index].max(initial=0) for index in range(count)])
     body = trusted & (stationary >= _TAIL * tops[basin])
-    trusted = body if np.linalg.matrix_rank(_unit_columns(basis[body])) == count else trusted
+    trusted = body if np.linalg.matrix_rank(unit_columns(basis[body])) == count else trusted
     guess = _inner_simplex(basis, trusted)
     basin = guess.argmax(axis=1)
     masses = np.maximum(np.bincount(basin, stationary * trusted, count), 1e-300)
@@ -35,13 +35,9 @@ def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = Non
     return memberships / memberships.sum(axis=1, keepdims=True)
 
 
-def _unit_columns(basis: Floats) -> Floats:
-    return basis / np.maximum(np.abs(basis).max(axis=0), 1e-300)
-
-
 def _inner_simplex(basis: Floats, trusted: np.ndarray) -> Floats:
     """Coordinates of all states in the simplex spanned by the C trusted states that lie farthest apart."""
-    basis = basis / np.maximum(np.abs(basis[trusted]).max(axis=0), 1e-300)
+    basis = unit_columns(basis, trusted)
     points = basis[trusted]
     rest = np.linalg.qr(points)[0]
     corners = []

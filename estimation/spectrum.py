@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import eig
+from scipy.linalg import eig, eigvals
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from estimation.anchors import excursions, find_anchors, find_basins
 from estimation.errors import EstimationError
-from estimation.linear import Floats, Indices, Solver, row_sums, small_stationary
+from estimation.linear import Floats, Indices, Solver, row_sums, small_stationary, unit_columns
 
 Complexes = NDArray[np.complex128]
 
@@ -22,7 +22,8 @@ Complexes = NDArray[np.complex128]
 GAP = 3.0
 MAX_MACROSTATES = 64
 
-_FEW_STATES = 100
+_FEW_STATES = 100  # Up to so many, a dense eigensolver is the quicker one.
+_MAX_DENSE_STATES = 1000  # Up to so many it is still affordable, at about a second.
 _MANY_STATES = 5_000  # From here on a second factorization is worth avoiding.
 _SHIFT = 1e-8  # Times the fastest exit rate.
 _APART = 1e-5  # Modes below this part of all others are those of the chain on their anchors.
@@ -151,13 +152,20 @@ def solve_spectrum(
     return spectrum if lag is not None or size <= 2 * count + 8 else _reweighted(jumps, spectrum, deep, kept)
 
 
+def all_rates(jumps: sparse.csr_array, lag: float) -> Complexes:
+    """`Spectrum.rates` of every mode of T(lag). Of a large chain, only of the first `MAX_MACROSTATES` + 3."""
+    if jumps.shape[0] > _MAX_DENSE_STATES:
+        return solve_spectrum(jumps, lag, MAX_MACROSTATES + 3).rates
+    return np.sort(log1p(eigvals(jumps.toarray() - np.diag(row_sums(jumps)))) / lag)[::-1]
+
+
 def resampled_spectrum(jumps: sparse.csr_array, count: int, whole: Spectrum) -> Spectrum:
     """The first `count` modes of a chain that differs from that of `whole` by noise alone."""
     sizes = np.abs(whole.eigenvalues)
     if not (1 < count < len(sizes) and sizes[count - 1] < _APART * sizes[count]):
         first = replace(whole, eigenvalues=whole.eigenvalues[:count], vectors=whole.vectors[:, :count])
         return solve_spectrum(jumps, whole.lag, count, first)
-    basins = find_basins(whole.basis(count) / np.abs(whole.basis(count)).max(axis=0))
+    basins = find_basins(unit_columns(whole.basis(count)))
     stationary, values, vectors = _deep_modes(jumps, np.where(basins, whole.stationary[:, None], -1).argmax(axis=0))
     order = np.argsort(np.abs(values), kind="stable")
     return _ordered(values[order].astype(complex), vectors[:, order].astype(complex), stationary, whole.lag, count)
@@ -223,17 +231,20 @@ def _arnoldi(
 def _nearest_modes(
     jumps: sparse.csr_array, resolvent: Solver, count: int, near: Spectrum | None
 ) -> tuple[Complexes, Complexes]:
-    """Eigenpairs in order of distance from zero."""
+    """At least `count` eigenpairs, in order of distance from zero.
+
+    A small chain is solved densely, and so is a moderate one on which ARPACK stalls. Only a large one can give fewer.
+    """
     size, exits = jumps.shape[0], row_sums(jumps)
-    if size <= max(_FEW_STATES, 2 * count + 2):
-        values, vectors = eig(jumps.toarray() - np.diag(exits))
-    else:
-        start = None if near is None else near.basis(len(near.eigenvalues))
-        start = None if start is None else (start / np.abs(start).max(axis=0)).sum(axis=1)
+    values = np.empty(0, complex)
+    if size > max(_FEW_STATES, 2 * count + 2):
+        start = None if near is None else unit_columns(near.basis(len(near.eigenvalues))).sum(axis=1)
         inverse, vectors = _arnoldi(resolvent.solve, size, count, start)
-        if not len(inverse):
-            raise EstimationError("The eigenvalue solver did not converge. Try another lag or other microstates.")
         values = _SHIFT * exits.max() - 1 / inverse
+    if len(values) < count and size <= max(_MAX_DENSE_STATES, 2 * count + 2):
+        values, vectors = eig(jumps.toarray() - np.diag(exits))
+    if not len(values):
+        raise EstimationError("The eigenvalue solver did not converge. Try another lag or other microstates.")
     order = np.argsort(np.abs(values), kind="stable")
     return values[order].astype(complex), vectors[:, order].astype(complex)
 
