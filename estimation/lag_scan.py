@@ -1,4 +1,4 @@
-"""The spectra of one set of counts over a ladder of lags, and the choices that they decide."""
+"""The spectra of one set of counts at a series of lags, from which the lag and the number of macrostates are chosen."""
 
 from __future__ import annotations
 
@@ -8,44 +8,59 @@ from itertools import pairwise
 import numpy as np
 
 from estimation.connected import ConnectedCounts
-from estimation.linear import Floats
 from estimation.slope import slope_rates
-from estimation.spectrum import MAX_MACROSTATES, Complexes, Spectrum, count_macrostates, timescales
+from estimation.spectrum import (
+    GAP,
+    MAX_MACROSTATES,
+    Complexes,
+    Spectrum,
+    all_rates,
+    count_macrostates,
+    gaps,
+    timescales,
+)
 
 RESOLVED = 0.15  # An eigenvalue below this may be sampling noise.
-_FIRST_MODES = 14
+_FIRST_MODES = 14  # Solved for at first. More are added if a gap may follow them.
 
 
 @dataclass(frozen=True, eq=False)
 class LagScan:
-    """`spectra[l]` belongs to `data.lags[l]`; each lag is about twice the one before."""
+    """The implied timescales of `data`: `spectra[l]` belongs to `data.lags[l]`, each lag about twice the one before.
+
+    `gap_out_of_reach` is true if there may be more than `MAX_MACROSTATES` macrostates, so that `natural_count` is not
+    to be believed: a gap lies beyond that many modes, or the modes are still slow where they end. It is never true of
+    weighted data, whose macrostates are the origins.
+    """
 
     data: ConnectedCounts
     spectra: list[Spectrum]
     rates: Complexes  # Each mode's plain rate at the longest lag that resolves it.
+    gap_out_of_reach: bool = False
+    too_many_macrostates: bool = False  # Such a gap was seen, and not only left possible.
 
     @classmethod
     def of(cls, data: ConnectedCounts, macrostates: int | None = None) -> LagScan:
-        modes = max(_FIRST_MODES, (macrostates or 0) + 3)
-        while True:
-            spectra = [data.chain(0).spectrum(modes)]
-            for index in range(1, len(data.lags)):
-                alive = int((np.abs(1 + spectra[-1].eigenvalues) > 0.3).sum())
-                spectra.append(data.chain(index).spectrum(min(modes, max(alive, macrostates or 0) + 2)))
-            # Light walkers that fall into heavy bins seldom leave descendants, so at long lags their cells look sticky.
-            rates = spectra[0].rates if data.counts.weighted else _best_rates(spectra)
-            # If even the last mode outlives the ladder's longest lag, a gap may lie beyond it.
-            lasting = (
-                -rates[-1].real * data.lags[-1] < (0.5 if data.counts.weighted else 2)
-                or count_macrostates(rates) > modes - 3
-            )
-            if not lasting or len(rates) < modes or modes > MAX_MACROSTATES:
-                break
-            modes = min(3 * modes, MAX_MACROSTATES + 3)
+        """Solves for enough modes to show the last gap, and for `macrostates` of them if that is given.
+
+        A gap can follow any mode that is slow enough for a `GAP` times faster one to be resolved at the first lag.
+        If the last mode found is such a one, the rest of the spectrum at that lag is searched too. Half a gap there
+        is enough to solve for those modes at every lag, since longer lags may widen it.
+        """
+        spectra, rates = _leading_spectra(data, macrostates or 0)
+        slow, seen, possible = -np.log(RESOLVED) / data.lags[0] / GAP, False, False
+        if not data.counts.weighted and len(rates) < data.size and -rates[-1].real < slow:
+            every = all_rates(data.chain(0).jumps, data.lags[0])
+            ratios = gaps(every) * (-every[1:-1].real < slow)
+            count = 2 + int(np.flatnonzero(ratios[: MAX_MACROSTATES - 1] >= GAP / 2).max(initial=0))
+            if count >= len(rates):
+                spectra, rates = _leading_spectra(data, max(count, macrostates or 0))
+            seen = bool((ratios[MAX_MACROSTATES - 1 :] >= GAP).any())
+            possible = data.size > MAX_MACROSTATES and bool(-every[-1].real < slow)
         # A slow mode may have faded by the longest lags, but it still stands for a macrostate.
         least = min(_natural_count(rates, data) + 1, len(rates))
         spectra = [s if len(s.rates) >= least else data.chain(index).spectrum(least) for index, s in enumerate(spectra)]
-        return cls(data, spectra, rates)
+        return cls(data, spectra, rates, seen or possible, seen)
 
     @property
     def natural_count(self) -> int:
@@ -68,26 +83,23 @@ class LagScan:
         return float(0.6 / np.abs(self.rates[1 : max(count, 2)]).max(initial=1e-300))
 
     def wanted_lag(self, count: int) -> float:
-        """Long enough for the fast modes to die away, if the slow ones allow it."""
-        return min(1.4 * self.fast_time, self.longest_lag(count))
+        """Long enough for the fast modes to die away, if the slow ones allow it.
+
+        With `too_many_macrostates` it is 0: slow modes would be taken for fast ones, and longer lags hide the gap.
+        """
+        return 0.0 if self.too_many_macrostates else min(1.4 * self.fast_time, self.longest_lag(count))
 
     def lag_index(self, count: int) -> int:
-        """The number of the lag from which the slope is best taken. Two more are kept to test it."""
+        """The index of the lag at which the slope best starts. The next lag ends it, and one more tests it."""
         lags = self.data.lags[: max(1, len(self.data.lags) - 2)]
         lag_index = min(int(np.searchsorted(lags, self.wanted_lag(count))), len(lags) - 1)
         return lag_index - int(lag_index > 0 and lags[lag_index] > 1.5 * self.longest_lag(count))
 
-    def slope(self, lag_index: int, count: int) -> Floats:
-        """The corrected t2..t_count."""
-        return timescales(slope_rates(self.spectra[lag_index], self.spectra[lag_index + 1], count))
-
     def correction(self, lag_index: int, count: int) -> float:
         """The largest |log| of corrected over plain timescale."""
-        return float(
-            np.abs(np.log(self.slope(lag_index, count) / self.spectra[lag_index].timescales[: count - 1])).max(
-                initial=0
-            )
-        )
+        first, second = self.spectra[lag_index : lag_index + 2]
+        ratios = timescales(slope_rates(first, second, count)) / first.timescales[: count - 1]
+        return float(np.abs(np.log(ratios)).max(initial=0))
 
     def held_out_score(self, lag_index: int, count: int) -> float:
         """The mean log timescale that eigenvectors from half of the groups reach on the other half.
@@ -109,11 +121,31 @@ class LagScan:
         return float(np.mean(scores))
 
 
+def _leading_spectra(data: ConnectedCounts, macrostates: int) -> tuple[list[Spectrum], Complexes]:
+    """`LagScan.spectra` and `LagScan.rates`, with modes added while the last outlives half the longest lag.
+
+    The rates of weighted data are those of the first lag. A light walker that is merged into a bin of heavy ones
+    seldom leaves descendants, so at longer lags its cell would seem to be left too slowly.
+    """
+    modes = max(_FIRST_MODES, macrostates + 3)
+    while True:
+        spectra = [data.chain(0).spectrum(modes)]
+        for index in range(1, len(data.lags)):
+            alive = int((np.abs(1 + spectra[-1].eigenvalues) > 0.3).sum())
+            spectra.append(data.chain(index).spectrum(min(modes, max(alive, macrostates) + 2)))
+        rates = spectra[0].rates if data.counts.weighted else _best_rates(spectra)
+        lasting = -rates[-1].real * data.lags[-1] < (0.5 if data.counts.weighted else 2)
+        if not (lasting or count_macrostates(rates) > modes - 3) or modes > min(data.size, MAX_MACROSTATES):
+            return spectra, rates
+        modes = min(3 * modes, MAX_MACROSTATES + 3)
+
+
 def _natural_count(rates: Complexes, data: ConnectedCounts) -> int:
     return count_macrostates(rates, -np.log(RESOLVED) / data.lags[0])
 
 
 def _best_rates(spectra: list[Spectrum]) -> Complexes:
+    """Each mode's rate at the longest lag that resolves it, where the bias of coarse cells is least."""
     rates = spectra[0].rates.copy()
     alive = np.ones(len(rates), bool)
     for earlier, later in pairwise(spectra):
