@@ -8,8 +8,8 @@ from estimation.linear import Floats
 from estimation.microstates import as_states
 from estimation.sources import WeightedSource
 
-_MOST_BLOCKS = 64  # Of each replica.
-_MANY_BURSTS = 100  # A flux that is spread over this many blocks' worth is sparse, not heavy-tailed: it counts as even.
+_MOST_BLOCKS = 1024  # Of each replica. A longer run gets longer blocks, which bounds the memory.
+_MANY_BURSTS = 100  # A flux spread over this many bursts of like size is sparse, not heavy-tailed, and counts as even.
 
 
 def relevance(flux: Floats) -> Floats:
@@ -21,20 +21,23 @@ def relevance(flux: Floats) -> Floats:
 
 
 def crossing_flux(source: WeightedSource, block: int, run: Runner) -> Floats:
-    """Shape (blocks, origins, origins): the weight that changed origin, in late blocks of `block` iterations."""
-    source = source.after(source.iterations.stop - _MOST_BLOCKS * block)
-    parts = over_groups(run, _crossings, source, block)
-    blocks, size = source.length // block, max(part.shape[1] for part in parts)
-    return np.concatenate([np.pad(part[:blocks], [(0, 0), *[(0, size - part.shape[1])] * 2]) for part in parts])
+    """The weight that went from one origin (rows) to another, shape (blocks, origins, origins).
+
+    The whole run of each replica is cut into blocks of about `block` iterations, or into `_MOST_BLOCKS` longer ones.
+    """
+    block = max(block, -(-source.length // _MOST_BLOCKS))
+    parts = over_groups(run, _crossings, source, max(source.length // block, 1))
+    return np.concatenate([_padded(part, max(other.shape[1] for other in parts)) for part in parts])
 
 
 def kept_part(flux: Floats, exits: Floats) -> float:
-    """The least part of an origin's exits that a route has in `flux`, over the part that `exits` expects of it."""
-    found, size = np.zeros(exits.shape), min(flux.shape[1], len(exits))
-    found[:size, :size] = flux.sum(axis=0)[:size, :size]
-    totals = found.sum(axis=1, keepdims=True)
-    expected = (exits > 0) & (totals > 0)
-    return float(((found / np.where(totals > 0, totals, 1))[expected] / exits[expected]).min(initial=1))
+    """For the route that has lost most: its share of its origin's exits in `flux`, over the share in `exits`.
+
+    `flux` is from `crossing_flux`, and `exits` has shape (origins, origins). An origin that is never left gives 0.
+    """
+    found = _padded(flux, len(exits)).sum(axis=0)[: len(exits), : len(exits)]
+    shares = found / np.maximum(found.sum(axis=1, keepdims=True), 1e-300)
+    return float((shares[exits > 0] / exits[exits > 0]).min(initial=1))
 
 
 def evenness(flux: Floats, into: int | None = None) -> float:
@@ -42,11 +45,12 @@ def evenness(flux: Floats, into: int | None = None) -> float:
 
     It is near 1 in a good ensemble. Where it is small the flux has a heavy tail: the replicas all miss the rarest
     bursts, and so agree with each other on too low a rate. With `into`, only the whole flux into that origin counts.
+    If one of several origins is never left, or `into` is never reached, it is 0.
     """
-    if not len(flux):
-        return 1.0
     if into is not None:
         routes = flux[:, :, into : into + 1].sum(axis=(1, 2))[:, None]
+    elif flux.shape[1] > 1 and not flux.any(axis=(0, 2)).all():
+        return 0.0
     else:
         routes = flux[:, relevance(flux.mean(axis=0)) == 1]
     if not routes.any(axis=0).all():
@@ -56,19 +60,22 @@ def evenness(flux: Floats, into: int | None = None) -> float:
     return float(np.median(routes, axis=0)[few].min(initial=1))
 
 
-def _crossings(source: WeightedSource, block: int) -> Floats:
-    """Shape (blocks, origins, origins): the weight that changed from one origin to another."""
-    replica, found, last = source.replicas[0], [], None
+def _crossings(source: WeightedSource, blocks: int) -> Floats:
+    """`crossing_flux` of one replica. Its first iteration has no parents within `source`, and so no crossings."""
+    replica, start, flux = source.replicas[0], source.iterations.start, np.zeros((blocks, 1, 1))
     for span in source.spans():
-        origins, weights, parents = (array[replica, span] for array in (source.origins, source.weights, source.parents))
-        known = as_states(np.vstack([origins[:1] if last is None else last, origins]))
-        moved = np.unravel_index(compiled.changed_rows(known, as_states(parents)), parents.shape)
-        rows, places = (axis[(weights[moved] > 0) & ((moved[0] > 0) | (last is not None))] for axis in moved)
-        blocks = (rows + span.start - source.iterations.start) // block
-        found.append((blocks, known[rows, parents[rows, places]], origins[rows, places], weights[rows, places]))
-        last = origins[-1:]
-    blocks, starts, ends, weights = map(np.concatenate, zip(*found, strict=True))
-    size = 1 + int(max(starts.max(initial=0), ends.max(initial=0)))
-    flux = np.zeros((source.length // block + 1, size, size))
-    np.add.at(flux, (blocks, starts, ends), weights)
+        first = max(span.start, start + 1)
+        origins = as_states(source.origins[replica, first - 1 : span.stop])
+        weights, parents = (array[replica, first : span.stop] for array in (source.weights, source.parents))
+        moved = compiled.changed_rows(origins, as_states(parents))
+        steps, walkers = np.divmod(moved[weights.take(moved) > 0], parents.shape[1])
+        routes = origins[steps, parents[steps, walkers]], origins[steps + 1, walkers]
+        occupied = origins[1:2][weights[:1] > 0]  # An origin with no crossings needs its row too.
+        flux = _padded(flux, 1 + np.concatenate([*routes, occupied]).max(initial=0))
+        np.add.at(flux, ((first + steps - start) * blocks // source.length, *routes), weights[steps, walkers])
     return flux
+
+
+def _padded(flux: Floats, origins: int) -> Floats:
+    """With room for at least so many `origins`."""
+    return np.pad(flux, [(0, 0), *[(0, max(origins - flux.shape[1], 0))] * 2])
