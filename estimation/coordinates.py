@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from estimation.counting import Runner, on_dask, over_groups
 from estimation.linear import Floats
 from estimation.microstates import Discretization
 from estimation.sources import Source
+from estimation.spectrum import GAP
 
-MAX_COORDINATES = 8
-
-_REMEMBERED = 0.4
+_USUAL_COORDINATES = 8  # A few hundred cells cannot resolve more, unless the data lie in separate clusters.
+_REMEMBERED = 0.4  # The least correlation over one lag that makes a coordinate slow.
 _PAIRS_PER_GROUP = 50_000  # More would not change the directions.
-_STRIDE = 8  # At most this many frames are read for each pair used.
+_STRIDE = 8  # About one walker in so many is used within a window. Beyond that, whole windows are skipped.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,12 @@ class SlowCoordinates:
         """The directions that are still remembered after the lag, scaled so that the noise of one lag is alike in all.
 
         The faster a coordinate forgets, the more it is shrunk, so that cells are spent on the slow ones.
+        More than the usual number are kept only if a gap follows them, or nothing does. Each may then be all that
+        tells two macrostates apart.
         """
-        count = int(np.clip((self.correlations > _REMEMBERED).sum(), 2, MAX_COORDINATES))
+        slow = self.correlations > _REMEMBERED
+        before_gap = slow & (np.append(self.correlations[1:], 0) <= self.correlations**GAP)
+        count = max(2, min(int(slow.sum()), _USUAL_COORDINATES), 1 + np.flatnonzero(before_gap).max(initial=0))
         kept = self.correlations[:count]
         return self.directions[:, :count] * np.maximum(kept, 0.05) / np.sqrt(np.maximum(2 * (1 - kept), 0.005))
 
@@ -64,10 +69,12 @@ def _whitening(covariance: Floats) -> Floats:
 
 
 def _moments(source: Source, features: list[int], lag: int, strata: Discretization | None) -> Floats:
-    """Second moments of (1, start, end)."""
+    """Second moments of (1, start, end), over some `_PAIRS_PER_GROUP` pairs from all through the one group."""
     moments = np.zeros((1 + 2 * len(features),) * 2)
-    stride, pairs = int(np.clip(source.frames // _PAIRS_PER_GROUP, 1, _STRIDE)), 0
-    for window in source.windows(0, lag):
+    thinning = max(source.frames // _PAIRS_PER_GROUP, 1)
+    skip = max(thinning // _STRIDE, 1) if source.weighted else 1
+    stride = thinning // skip
+    for window in islice(source.windows(0, lag), 0, None, skip):
         start, end, weights = window.pairs(np.arange(len(window.states)), lag)
         before, after = window.states[start[::stride]], window.states[end[::stride]]
         joint = np.sqrt(np.column_stack([np.ones(len(before)), before[:, features], after[:, features]]))
@@ -78,6 +85,4 @@ def _moments(source: Source, features: list[int], lag: int, strata: Discretizati
                 weights = weights / np.maximum(np.bincount(cells, weights), 1e-300)[cells]
             joint *= np.sqrt(weights)[:, None]
         moments += joint.T @ joint
-        if (pairs := pairs + len(joint)) >= _PAIRS_PER_GROUP:
-            break
     return moments
