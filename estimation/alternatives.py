@@ -40,10 +40,9 @@ def counting_floor(best: Kinetics, resamples: list[Kinetics], times: Floats) -> 
     rates = np.where(switches >= 1, best.generator, 0)
     if count == 1 or connected_components(rates > 0, connection="strong")[0] > 1:
         return []
-    variances = (_solved_variances if count <= _MOST_SOLVED else _linear_variances)(
-        rates, np.maximum(switches, 1), best
-    )
-    variances[0] = np.append(variances[0], np.zeros(len(best.timescales) - count + 1))  # The fast one is not counted.
+    method = _solved_variances if count <= _MOST_SOLVED else _linear_variances
+    variances = method(rates, np.maximum(switches, 1), best)
+    variances[0] = np.append(variances[0], np.zeros(len(best.timescales) - count + 1))  # The fast mode has no floor.
     margins = [margin(_relative_logs(resamples, name, best)) for name in _FIELDS]
     excess = [_FLOOR * np.sqrt(variance) - found for variance, found in zip(variances, margins, strict=True)]
     return _widened(best, [np.nan_to_num(logs, neginf=0).clip(0) for logs in excess])

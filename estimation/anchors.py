@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr
 
-from estimation.linear import Floats, Indices, Solver, row_sums
+from estimation.linear import Floats, Indices, Solver, row_sums, simplex_corners
 
 
 @dataclass(frozen=True)
@@ -27,16 +26,23 @@ def excursions(jumps: sparse.csr_array, anchors: Indices) -> Excursions:
     committors[anchors, np.arange(count)] = 1
     occupation = committors.copy()
     free = 1 - committors.sum(axis=1)
-    # An anchor's row and column are cut out of the matrix, leaving the identity there.
-    inner = jumps.copy()
-    inner.data *= np.repeat(free, np.diff(inner.indptr)) * free[inner.indices]
-    solver = Solver(np.where(free, row_sums(jumps), 1.0), inner)
+    solver = excursion_solver(jumps, free)
     leaving = jumps[anchors].toarray()
     occupation += solver.solve(leaving.T * free[:, None], transposed=True)
     committors += solver.solve((jumps @ committors) * free[:, None]) if count > 1 else free[:, None]
     rates = leaving @ committors
     np.fill_diagonal(rates, 0)
     return Excursions(committors, occupation, rates)
+
+
+def excursion_solver(jumps: sparse.csr_array, free: Floats, leak: float = 0.0) -> Solver:
+    """For the chain that ends at an anchor, where `free` is 0 and not 1, and anywhere else at the rate `leak`.
+
+    An anchor's row and column are cut out of the matrix, leaving the identity there.
+    """
+    inner = jumps.copy()
+    inner.data *= np.repeat(free, np.diff(inner.indptr)) * free[inner.indices]
+    return Solver(np.where(free, row_sums(jumps) + leak, 1.0), inner)
 
 
 def find_anchors(basis: Floats, resolvent: Solver) -> Indices:
@@ -48,7 +54,5 @@ def find_anchors(basis: Floats, resolvent: Solver) -> Indices:
 
 def find_basins(basis: Floats) -> np.ndarray:
     """Masks, shape (states, basins). The columns of `basis` span functions that are constant on basins."""
-    basis = qr(basis, mode="economic")[0]
-    count = basis.shape[1]
-    corners = qr(basis.T, mode="r", pivoting=True)[1][:count]
-    return np.asarray((basis @ np.linalg.inv(basis[corners])).argmax(axis=1)[:, None] == np.arange(count))
+    basis = np.linalg.qr(basis)[0]
+    return (basis @ np.linalg.inv(basis[simplex_corners(basis)])).argmax(axis=1)[:, None] == np.arange(basis.shape[1])

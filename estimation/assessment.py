@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from operator import is_
 
 import numpy as np
@@ -62,15 +61,11 @@ class _Estimator:
     partition: Partition
     lag_index: int  # The slope is from this lag to the next.
     shown: int  # The lag of the transition matrix.
-    labelled: bool
+    weighted: bool
 
     @property
     def count(self) -> int:
         return self.partition.count
-
-    @cached_property
-    def assignments(self) -> Indices:
-        return self.partition.assignments
 
     @property
     def has_fast_mode(self) -> bool:
@@ -79,7 +74,7 @@ class _Estimator:
     @property
     def fast_lag_index(self) -> int:
         """The last rung whose upper lag still resolves the first fast mode, or -1. Weighted walkers have none."""
-        if self.labelled:
+        if self.weighted:
             return -1
         alive = [self._alive(spectrum) for spectrum in self.scan.spectra[1:]]
         return [*alive, False].index(False) - 1
@@ -94,23 +89,22 @@ class _Estimator:
             return chains, whole
         spectra = []
         for index, (chain, near) in enumerate(zip(chains, whole, strict=True)):
-            modes = self.count + (index == 0 or (self._alive(near) and not self.labelled))
+            modes = self.count + (index == 0 or (self._alive(near) and not self.weighted))
             spectrum = resampled_spectrum(chain.jumps, modes, near)
             spectra.append(spectrum if len(spectrum.eigenvalues) >= min(modes, len(near.eigenvalues)) else near)
         return chains, spectra
 
     def modes(self, spectra: list[Spectrum], assignments: Indices) -> tuple[SlowModes, Floats]:
         first, second = spectra[self.lag_index : self.lag_index + 2]
-        if self.labelled:
+        if self.weighted:
             return SlowModes.of(first, self.count), first.timescales[: self.count - 1]
         return slope_modes(first, second, self.count, assignments), timescales(slope_rates(first, second, self.count))
 
     def kinetics(self, chains: list[Chain], spectra: list[Spectrum], assignments: Indices) -> Kinetics:
         modes, times = self.modes(spectra, assignments)
         if self.has_fast_mode:
-            lag_index = self.fast_lag_index
-            fast = self._fast_time(spectra, lag_index) if lag_index >= 0 else self._plain(spectra[0])[-1]
-            times = np.append(times, fast)
+            index = self.fast_lag_index
+            times = np.append(times, self._fast_time(spectra, index) if index >= 0 else self._plain(spectra[0])[-1])
         chain = chains[self.shown]
         matrix = coarse_matrix(chain, modes.stationary, assignments, self.count, chain.lag or 0)
         kinetics = coarse_kinetics(modes, assignments, times, matrix)
@@ -118,10 +112,9 @@ class _Estimator:
 
     def late_kinetics(self, whole: Kinetics, groups: Sequence[int]) -> Kinetics:
         """From the second half of some `groups` of a weighted run. All but the slow modes is as in the `whole`."""
-        chain, rungs = self.scan.data.late(groups), len(self.scan.spectra)
+        chain, lags = self.scan.data.late(groups), len(self.scan.spectra)
         spectrum = resampled_spectrum(chain.jumps, self.count, self.scan.spectra[0])
-        late = self.kinetics([chain] * rungs, [spectrum] * rungs, self.assignments)
-        return self._slow_part(late, whole)
+        return self._slow_part(self.kinetics([chain] * lags, [spectrum] * lags, self.partition.assignments), whole)
 
     @property
     def has_shallow_basin(self) -> bool:
@@ -130,10 +123,10 @@ class _Estimator:
         return 1 < self.count <= len(times) and bool(times[self.count - 2] < SHALLOW * times[self.count - 1])
 
     def slope_kinetics(self, chains: list[Chain], whole: Kinetics) -> Kinetics:
-        """From labelled counts, with the lag bias removed as for plain ones. That is noisier for a rare switch."""
+        """From weighted counts,  with the lag bias removed as for plain ones. That is noisier for a rare switch."""
         spectra = [self.scan.spectra[0], self.scan.spectra[:3][-1]]
-        plain = replace(self, labelled=False, shown=0, scan=replace(self.scan, spectra=spectra))
-        return self._slow_part(plain.kinetics(chains, spectra, self.assignments), whole)
+        plain = replace(self, weighted=False, shown=0, scan=replace(self.scan, spectra=spectra))
+        return self._slow_part(plain.kinetics(chains, spectra, self.partition.assignments), whole)
 
     def _slow_part(self, other: Kinetics, whole: Kinetics) -> Kinetics:
         times = np.append(other.timescales[: self.count - 1], whole.timescales[self.count - 1 :])
@@ -146,7 +139,7 @@ class _Estimator:
             row[: self.count - 1] = timescales(slope_rates(spectra[lag_index], spectra[lag_index + 1], self.count))
             if self.has_fast_mode and lag_index <= self.fast_lag_index:
                 row[-1] = self._fast_time(spectra, lag_index)
-        laws = local_equilibria(spectra[self.lag_index].stationary, self.assignments, self.count)
+        laws = local_equilibria(spectra[self.lag_index].stationary, self.partition.assignments, self.count)
         powers, steps = chains[self.lag_index].evolve(laws, self.scan.data.lags[self.lag_index]), 0
         predicted, observed = [], []
         for index in self.tested_lags:
@@ -154,7 +147,7 @@ class _Estimator:
                 evolved, steps = next(powers), steps + 1
             predicted.append(self._left(evolved))
             observed.append(self._left(chains[index].propagate(laws, self.scan.data.lags[index])))
-        kinetics = self.kinetics(chains, spectra, self.assignments)
+        kinetics = self.kinetics(chains, spectra, self.partition.assignments)
         failed = spectra is not self.scan.spectra and any(map(is_, spectra, self.scan.spectra))
         return _Sample(kinetics, plain, corrected, np.array(predicted), np.array(observed), failed)
 
@@ -173,7 +166,7 @@ class _Estimator:
         return times
 
     def _left(self, evolved: Floats) -> Floats:
-        return (sum_over_sets(evolved, self.assignments, self.count) * (1 - np.eye(self.count))).sum(axis=1)
+        return (sum_over_sets(evolved, self.partition.assignments, self.count) * (1 - np.eye(self.count))).sum(axis=1)
 
 
 def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> Assessment:
@@ -183,56 +176,54 @@ def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> A
     Weighted microstates are labelled with the basin last visited and have no lag bias: there the slope is only
     a test. The second half of their run shows what the replicas may still owe to their common start.
     """
-    data, count, labelled = scan.data, partition.count, scan.data.counts.weighted
-    estimator = _Estimator(scan, partition, lag_index, shown, labelled)
+    data, count, assignments, weighted = scan.data, partition.count, partition.assignments, scan.data.counts.weighted
+    estimator = _Estimator(scan, partition, lag_index, shown, weighted)
     chains, spectra = estimator.solve()
     whole = estimator.sample(chains, spectra)
     resamples = [estimator.sample(*estimator.solve([group])) for group in range(data.groups) if data.groups > 1]
-    best = whole.kinetics
+    best, resampled = whole.kinetics, [sample.kinetics for sample in resamples]
 
     drifts = _drifts(estimator, whole, resamples)
     alternatives = [estimator.kinetics(chains, spectra, sets) for sets in _other_borders(partition)]
     if data.links:  # At an extreme the switches that were seen decide, and their noise with them.
-        noise = np.minimum(margin([np.log(s.kinetics.lifetimes.clip(0, 1e300)) for s in resamples]), 1).max(initial=0)
+        noise = np.minimum(margin([np.log(k.lifetimes.clip(0, 1e300)) for k in resampled]), 1).max(initial=0)
         for extreme in data.extremes():
-            bound = estimator.kinetics(*estimator.solve(supposed=extreme), estimator.assignments)
+            bound = estimator.kinetics(*estimator.solve(supposed=extreme), assignments)
             alternatives += [scaled(bound, best, np.exp(sign * noise)) for sign in (-1, 1)]
-    if labelled and estimator.has_shallow_basin:
+    if weighted and estimator.has_shallow_basin:
         # So short a slope finds only part of the bias, as the fast modes are still alive. It is taken twice.
         alternatives.append(mirrored(best, estimator.slope_kinetics(chains, best)))
-    alternatives += _remaining_bias(estimator, whole, drifts * (not (labelled and estimator.has_shallow_basin)))
+    alternatives += _remaining_bias(estimator, whole, drifts * (not (weighted and estimator.has_shallow_basin)))
     unsteadiness = 0.0
-    if labelled and count > 1:
+    if weighted and count > 1:
         settled = estimator.late_kinetics(best, range(data.groups))
         alternatives += [settled, mirrored(settled, best)]
         halves = [estimator.late_kinetics(best, [group]) for group in range(data.groups)]
-        alternatives += second_opinion(best, [sample.kinetics for sample in resamples], halves)
-        unsteadiness = significant_change(settled, best, [sample.kinetics for sample in resamples])
-    alternatives.append(unmixed(best, [sample.kinetics for sample in resamples]))
+        alternatives += second_opinion(best, resampled, halves)
+        unsteadiness = significant_change(settled, best, resampled)
+    alternatives.append(unmixed(best, resampled))
 
     def band(name: str, scale: Scale) -> Band:
         value = getattr(whole, name)
         return Band(value, *interval(value, [getattr(sample, name) for sample in resamples], scale=scale))
 
-    stationary = estimator.modes(spectra, estimator.assignments)[0].stationary
+    stationary = estimator.modes(spectra, assignments)[0].stationary
     visits = data.counts.weights[data.cell_ids]
-    times = np.bincount(estimator.assignments, visits * data.counts.dt, count).astype(np.float64)
-    if not labelled and not data.links:
-        alternatives += counting_floor(best, [sample.kinetics for sample in resamples], times)
-    laws = [local_equilibria(law, estimator.assignments, count) for law in (stationary, visits)]
+    times = np.bincount(assignments, visits * data.counts.dt, count).astype(np.float64)
+    if not weighted and not data.links:
+        alternatives += counting_floor(best, resampled, times)
+    laws = [local_equilibria(law, assignments, count) for law in (stationary, visits)]
     evidence = Evidence(
         implied_timescales=ImpliedTimescales(data.lags, band("plain", "time"), band("corrected", "time")),
         chapman_kolmogorov=ChapmanKolmogorov(
             data.lags[estimator.tested_lags], band("predicted", "probability"), band("observed", "probability")
         ),
         slope_lags=(float(data.lags[lag_index]), float(data.lags[lag_index + 1])),
-        correction=0.0 if labelled else scan.correction(lag_index, count),
+        correction=0.0 if weighted else scan.correction(lag_index, count),
         drift=float(drifts.max(initial=0)),
-        exits=np.full(count, np.nan) if data.counts.weighted else times / best.lifetimes,
-        weakest_cut=None if data.counts.weighted or count == 1 else weakest_cut(best.generator, times),
-        unlinked=tuple(
-            sorted({(int(estimator.assignments[k.start]), int(estimator.assignments[k.end])) for k in data.links})
-        ),
+        exits=np.full(count, np.nan) if weighted else times / best.lifetimes,
+        weakest_cut=None if weighted or count == 1 else weakest_cut(best.generator, times),
+        unlinked=tuple(sorted({(int(assignments[k.start]), int(assignments[k.end])) for k in data.links})),
         dropped_weight=data.dropped_weight,
         dropped_microstates=int((data.counts.weights > 0).sum()) - data.size,
         start_memory=float(np.abs(laws[0] - laws[1]).sum(axis=0).max() / 2),
@@ -240,22 +231,18 @@ def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> A
         groups=data.groups,
         frames=int(data.counts.frames.sum()),
     )
-    kinetics = UncertainKinetics(best, [sample.kinetics for sample in resamples], alternatives)
+    kinetics = UncertainKinetics(best, resampled, alternatives)
     return Assessment(kinetics, evidence, stationary, unsteadiness, sum(sample.failed for sample in resamples))
 
 
 def _drifts(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> Floats:
     """How much the corrected timescales change at the next rung, beyond three standard errors."""
-    lag_index = estimator.lag_index + (not estimator.labelled)
+    lag_index = estimator.lag_index + (not estimator.weighted)
     if lag_index >= len(whole.corrected):
         return np.full(max(estimator.count - 1, 1), np.nan)
     slow = estimator.count - 1
-
-    def change(sample: _Sample) -> Floats:
-        return np.log(sample.corrected[lag_index, :slow] / sample.kinetics.timescales[:slow])
-
-    noise = margin(np.array([change(sample) for sample in resamples]).reshape(len(resamples), len(change(whole))))
-    return np.nan_to_num(np.abs(change(whole)) - 1.5 * noise, neginf=0).clip(0)
+    changes = np.log([s.corrected[lag_index, :slow] / s.kinetics.timescales[:slow] for s in (whole, *resamples)])
+    return np.nan_to_num(np.abs(changes[0]) - 1.5 * margin(changes[1:]), neginf=0).clip(0)
 
 
 def _other_borders(partition: Partition) -> list[Indices]:
@@ -268,30 +255,18 @@ def _other_borders(partition: Partition) -> list[Indices]:
 def _remaining_bias(estimator: _Estimator, whole: _Sample, drifts: Floats) -> list[Kinetics]:
     """The slope leaves the part of the correction that belongs to fast modes not yet dead, and any drift."""
     scan, count, best = estimator.scan, estimator.count, whole.kinetics
-    lag = scan.data.lags[estimator.lag_index]
-    surviving = np.exp(-lag / max(scan.fast_time, 1e-300))
+    surviving = np.exp(-scan.data.lags[estimator.lag_index] / max(scan.fast_time, 1e-300))
     corrections = np.abs(np.log(best.timescales / whole.plain[estimator.lag_index]))[: count - 1]
     slow = 0.5 * surviving * np.minimum(corrections, 1) + 2 * np.nan_to_num(drifts[: count - 1])
-    if not estimator.labelled:
+    if not estimator.weighted:
         slow += 2 * np.nan_to_num(drifts.max(initial=0) - drifts[: count - 1])
 
     def kinetic(times: Floats) -> Floats:
         """Between origins a long wait is one over a flux, which owes nothing to the quick modes."""
-        near = (times[..., None] < 10 * best.timescales[: count - 1]) | (not estimator.labelled)
+        near = (times[..., None] < 10 * best.timescales[: count - 1]) | (not estimator.weighted)
         return (slow * near).max(axis=-1, initial=0)
 
-    errors = np.array([slow, slow])
-    if estimator.has_fast_mode:
-        lag_index = estimator.fast_lag_index
-        if lag_index >= 0:  # The fast modes crowd together, so the slope is only a guide to this one's bias.
-            errors = np.column_stack(
-                [errors, [0.03 + abs(np.log(best.timescales[-1] / whole.plain[lag_index, -1]))] * 2]
-            )
-        elif estimator.labelled and whole.plain[0, -1] > scan.data.lags[0]:  # Origins do nothing for a fast mode.
-            errors = np.column_stack([errors, [0.1, 0.5]])
-        else:  # It fades within the shortest lags, which only bounds it.
-            bound = 1.5 * max(scan.data.lags[1] / -np.log(RESOLVED), best.timescales[-1])
-            errors = np.column_stack([errors, [30.0, np.log(bound / best.timescales[-1])]])
+    errors = np.column_stack([[slow, slow], _fast_bias(estimator, whole)]) if estimator.has_fast_mode else [slow, slow]
     return [
         replace(
             best,
@@ -301,3 +276,18 @@ def _remaining_bias(estimator: _Estimator, whole: _Sample, drifts: Floats) -> li
         )
         for sign, error in zip((-1, 1), errors, strict=True)
     ]
+
+
+def _fast_bias(estimator: _Estimator, whole: _Sample) -> list[float]:
+    """How far the first fast timescale may truly lie below its estimate, and above it, as |log|.
+
+    The fast modes crowd together, so a slope removes the bias of one only roughly: the whole correction is in doubt.
+    Weighted data has no slope, and its origins remove no bias from a fast mode. And a mode that fades within the
+    shortest lags is only bounded from above.
+    """
+    lags, lag_index, fast = estimator.scan.data.lags, estimator.fast_lag_index, whole.kinetics.timescales[-1]
+    if lag_index >= 0:
+        return [0.03 + abs(np.log(fast / whole.plain[lag_index, -1]))] * 2
+    if estimator.weighted and whole.plain[0, -1] > lags[0]:
+        return [0.1, 0.5]
+    return [30.0, np.log(1.5 * max(lags[1] / -np.log(RESOLVED), fast) / fast)]

@@ -14,6 +14,7 @@ from scipy.special import gammaln, xlogy
 
 from estimation.errors import EstimationError
 from estimation.linear import Floats, Solver, off_diagonal, row_sums
+from estimation.passage import passage_times
 from estimation.spectrum import Spectrum, solve_spectrum
 
 # exp(z) = sum of c_k/(1 - γz)^k + O(z^4) for k = 1, 2, 3. It is L-stable, and needs one factorization.
@@ -114,8 +115,6 @@ class Chain:
 
     def passage_times(self, target: np.ndarray) -> Floats:
         """The mean first-passage time from each state to the states of the boolean mask `target`."""
-        from estimation.passage import passage_times
-
         return passage_times(self.jumps, target) * (self.lag or 1.0)
 
 

@@ -104,7 +104,6 @@ def _without_sparse_cells(microstates: Microstates, states: States, visits: Floa
         frames = np.bincount(microstates.assign(states), visits, microstates.size)
         tops = np.maximum.reduceat(frames, microstates.offsets[:-1])
         keep = (frames >= threshold) | (frames == np.repeat(tops, np.diff(microstates.offsets)))
-        if keep.all():
-            continue
-        microstates = microstates.subset(keep)
+        if not keep.all():
+            microstates = microstates.subset(keep)
     return microstates

@@ -1,6 +1,7 @@
 """From microstates and their slow modes to the kinetics of a few macrostates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -50,7 +51,7 @@ class Partition:
     def count(self) -> int:
         return int(self.memberships.shape[1])
 
-    @property
+    @cached_property
     def assignments(self) -> Indices:
         """Each microstate's crisp macrostate."""
         return self.memberships.argmax(axis=1)

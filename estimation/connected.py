@@ -54,20 +54,20 @@ class ConnectedCounts:
         links: list[Link] = []
         cells, size = np.arange(len(counts.weights)), -1
 
-        def graph(total: sparse.csr_array) -> sparse.csr_array:
-            return (total + _link_matrix(links, np.ones(len(links)), total.shape[0]))[cells][:, cells]
+        def graph(total: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
+            """The counts and links among `cells`, and the strongly connected part of each cell."""
+            inner = (total + _link_matrix(links, np.ones(len(links)), total.shape[0]))[cells][:, cells]
+            return inner, connected_components(inner, connection="strong")[1]
 
         while len(cells) != size:
             size = len(cells)
             # Basins that touch at one lag, or through a dropped cell, may be apart at another.
             for lag, total in zip(counts.lags, totals, strict=True):
-                inner = graph(total)
-                parts = connected_components(inner, connection="strong")[1]
+                inner, parts = graph(total)
                 kept = (least_stay / (1 + least_stay)) ** (lag / counts.lags[0])  # The same lifetime at every lag.
                 if missing := _missing_links(inner, parts, total[cells][:, cells], counts, cells, kept):
                     links += missing
-                    inner = graph(total)
-                    parts = connected_components(inner, connection="strong")[1]
+                    inner, parts = graph(total)
                 cells = cells[parts == _internal_weight(inner, parts).argmax()]
         position = {int(cell): index for index, cell in enumerate(cells)}
         inside = [link for link in links if link.start in position and link.end in position]
@@ -135,8 +135,6 @@ class ConnectedCounts:
 
     def extremes(self) -> list[Floats]:
         """Values of `supposed` that between them bound what the unseen switches could do."""
-        if not self.links:
-            return []
         starts = np.array([link.start for link in self.links])
         masks = [starts == start for start in np.unique(starts)]
         masks += [~mask for mask in masks] + [starts >= 0, starts < 0]

@@ -5,8 +5,6 @@ lies in a `Basis`, and the equation must hold on average over the sample, agains
 An error in the sample's weights then matters only times the error of the basis, and so does that error itself.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lu_factor
+from scipy.linalg import lu_factor, qr
 from scipy.linalg.lapack import dgetrs
 from scipy.sparse.linalg import splu
 
@@ -55,6 +55,11 @@ def row_sums(matrix: sparse.csr_array) -> Floats:
 def unit_columns(matrix: Floats, rows: Any = ...) -> Floats:
     """`matrix` with each column scaled so that its largest magnitude, within `rows`, is 1."""
     return matrix / np.maximum(np.abs(matrix[rows]).max(axis=0), 1e-300)
+
+
+def simplex_corners(points: Floats) -> Indices:
+    """The C rows of `points`, shape (states, C), that lie farthest apart, by pivoted QR of an orthonormal basis."""
+    return qr(qr(points, mode="economic")[0].T, mode="r", pivoting=True)[1][: points.shape[1]]
 
 
 def off_diagonal(matrix: Any) -> sparse.csr_array:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from estimation.anchors import excursions
-from estimation.linear import Floats, Solver, off_diagonal, row_sums
+from estimation.anchors import excursion_solver, excursions
+from estimation.linear import Floats, off_diagonal, row_sums
 
 _MAX_BASINS = 64
 
@@ -19,19 +19,16 @@ def passage_times(jumps: sparse.csr_array, target: np.ndarray) -> Floats:
     arrive = rows @ (target * 1.0)
     # The target becomes one last state. Every basin that holds a walker for too long to resolve gets an anchor.
     lumped = off_diagonal(sparse.block_array([[rows[:, outside], arrive[:, None]], [None, np.zeros((1, 1))]]))
-    exits = row_sums(lumped)
-    shift = 1e-10 * exits.max()
-    anchors = [len(outside)]
+    shift = 1e-10 * row_sums(lumped).max()
+    anchors, free = [len(outside)], np.ones(len(outside) + 1)
     while True:
-        free = np.ones(len(exits))
         free[anchors] = 0
-        inner = sparse.csr_array(sparse.diags_array(free) @ lumped @ sparse.diags_array(free))
-        solver = Solver(np.where(free, exits + shift, 1.0), inner)
+        solver = excursion_solver(lumped, free, shift)
         if solver.solve(free).max() * shift < 0.1 or len(anchors) > _MAX_BASINS:
             break
         anchors.append(int(solver.solve(solver.solve(free, transposed=True), transposed=True).argmax()))
     seen = excursions(lumped, np.array(anchors))
-    first_leg = Solver(np.where(free, exits, 1.0), inner).solve(free)
+    first_leg = excursion_solver(lumped, free).solve(free)
     at_anchors = small_passage_times(seen.rates, seen.occupation.sum(axis=0))
     times[outside] = (first_leg + seen.committors @ at_anchors)[:-1]
     return times

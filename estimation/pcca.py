@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from estimation.linear import Floats, unit_columns
+from estimation.linear import Floats, simplex_corners, unit_columns
 
 _TAIL = 1e-6  # A state this much rarer than the top of its own basin does not shape the simplex.
 _LEAST_MASS = 0.01  # A rare basin weighs at least this much in the objective, or it could be optimised away.
@@ -38,15 +38,7 @@ def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = Non
 def _inner_simplex(basis: Floats, trusted: np.ndarray) -> Floats:
     """Coordinates of all states in the simplex spanned by the C trusted states that lie farthest apart."""
     basis = unit_columns(basis, trusted)
-    points = basis[trusted]
-    rest = np.linalg.qr(points)[0]
-    corners = []
-    for _ in range(basis.shape[1]):
-        lengths = np.einsum("ij,ij->i", rest, rest)
-        corners.append(int(lengths.argmax()))
-        direction = rest[corners[-1]] / np.sqrt(lengths[corners[-1]])
-        rest = rest - np.outer(rest @ direction, direction)
-    return basis @ np.linalg.pinv(points[corners])
+    return basis @ np.linalg.pinv(basis[trusted][simplex_corners(basis[trusted])])
 
 
 def _feasible(points: Floats, transform: Floats) -> Floats:

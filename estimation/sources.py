@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -85,13 +86,14 @@ class WeightedWindow:
 
     def _ancestors(self, lag: int) -> NDArray[np.int32]:
         """Rows of `states`, `lag` iterations back. Meaningless for the first `lag` iterations."""
-        known = self.__dict__.setdefault("_known", {})
-        if lag not in known:
-            if lag == 1:
-                known[1] = compiled.parent_rows(as_states(self.parents))
-            else:
-                known[lag] = compiled.gather(self._ancestors(lag // 2), self._ancestors(lag - lag // 2))
-        return known[lag]
+        if lag not in self._known:
+            self._known[lag] = compiled.gather(self._ancestors(lag // 2), self._ancestors(lag - lag // 2))
+        return self._known[lag]
+
+    @cached_property
+    def _known(self) -> dict[int, NDArray[np.int32]]:
+        """The `_ancestors` found so far, by lag."""
+        return {1: compiled.parent_rows(as_states(self.parents))}
 
 
 Window = PlainWindow | WeightedWindow
@@ -139,18 +141,12 @@ class Piece:
     times: range
     first: int = 0  # Pairs may reach back before `times`, as far as this frame.
 
-    @property
-    def step(self) -> int:
-        """Frames to read at once: whole chunks."""
-        chunk = getattr(self.array, "chunks", (1, 1))[1]
-        return chunk * max(1, _WINDOW_VALUES // (len(self.rows) * self.array.shape[2] * chunk))
+    def spans(self) -> list[slice]:
+        """The stretches of time that are read at once."""
+        return _spans(self.array, self.times, _WINDOW_VALUES // (len(self.rows) * self.array.shape[2]))
 
-    def spans(self) -> list[tuple[int, int]]:
-        start, stop, step = self.times.start, self.times.stop, self.step
-        return [(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
-
-    def read(self, start: int, stop: int) -> States:
-        return np.asarray(self.array[self.rows.start : self.rows.stop, start:stop], dtype=np.int32)
+    def read(self, span: slice) -> States:
+        return np.asarray(self.array[self.rows.start : self.rows.stop, span], dtype=np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,9 +197,9 @@ class PlainSource:
     def windows(self, group: int, reach: int) -> Iterator[Window]:
         for piece in self.pieces[group]:
             back = max(piece.first, piece.times.start - reach)
-            carried = piece.read(back, piece.times.start) if back < piece.times.start else None
+            carried = piece.read(slice(back, piece.times.start)) if back < piece.times.start else None
             for span in piece.spans():
-                frames = piece.read(*span)
+                frames = piece.read(span)
                 if carried is not None:
                     frames = np.concatenate([carried, frames], axis=1)
                 yield PlainWindow(np.ascontiguousarray(frames), 0 if carried is None else carried.shape[1])
@@ -211,9 +207,9 @@ class PlainSource:
 
     def sample(self, group: int, size: int) -> tuple[States, Floats]:
         spans = [(piece, span) for piece in self.pieces[group] for span in piece.spans()]
-        values = sum(len(p.rows) * (stop - start) * p.array.shape[2] for p, (start, stop) in spans)
+        values = sum(len(p.rows) * (span.stop - span.start) * p.array.shape[2] for p, span in spans)
         spans = _spread(spans, int(len(spans) * 2 * _WINDOW_VALUES / max(values, 1)))
-        parts = [_spread(PlainWindow(piece.read(*span)).states, size // len(spans)) for piece, span in spans]
+        parts = [_spread(PlainWindow(piece.read(span)).states, size // len(spans)) for piece, span in spans]
         states = np.concatenate(parts)
         return states, np.ones(len(states))
 
@@ -269,20 +265,14 @@ class WeightedSource:
         return labelled
 
     def spans(self) -> list[slice]:
-        chunk = getattr(self.states, "chunks", (1, 1))[1]
-        step = chunk * max(1, max(32, _WALKER_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
-        start, stop = self.iterations.start, self.iterations.stop
-        return [slice(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
+        """The stretches of iterations that are read at once."""
+        return _spans(self.states, self.iterations, max(32, _WALKER_VALUES // int(np.prod(self.states.shape[2:]))))
 
     def windows(self, group: int, reach: int) -> Iterator[Window]:
         carried: list[NDArray[Any]] = []
+        replica = self.replicas[group]
         for span in self.spans():
-            replica = self.replicas[group]
-            parts: list[NDArray[Any]] = [
-                self._labelled(replica, span),
-                self.weights[replica, span],
-                self.parents[replica, span],
-            ]
+            parts: list[Any] = [self._labelled(replica, span), self.weights[replica, span], self.parents[replica, span]]
             if carried:
                 parts = [np.concatenate(pair) for pair in zip(carried, parts, strict=True)]
             yield WeightedWindow(parts[0], parts[1], parts[2], len(carried[0]) if carried else 0)
@@ -300,6 +290,14 @@ class WeightedSource:
 
     def after(self, burn_in: int) -> WeightedSource:
         return replace(self, iterations=self.iterations[max(0, burn_in - self.iterations.start) :])
+
+
+def _spans(array: Any, times: range, length: int) -> list[slice]:
+    """`times`, cut at the edges of the chunks of `array` into spans of at most `length` frames, or of one chunk."""
+    chunk = getattr(array, "chunks", (1, 1))[1]
+    step = chunk * max(1, length // chunk)
+    edges = range(times.start - times.start % step, times.stop, step)
+    return [slice(max(edge, times.start), min(edge + step, times.stop)) for edge in edges]
 
 
 def _spread(items: Any, count: int) -> Any:
