@@ -21,6 +21,7 @@ class Excursions:
 
 
 def excursions(jumps: sparse.csr_array, anchors: Indices) -> Excursions:
+    """What the chain with the off-diagonal part `jumps` does between its visits to the states `anchors`."""
     size, count = jumps.shape[0], len(anchors)
     committors = np.zeros((size, count))
     committors[anchors, np.arange(count)] = 1
@@ -46,7 +47,7 @@ def excursion_solver(jumps: sparse.csr_array, free: Floats, leak: float = 0.0) -
 
 
 def find_anchors(basis: Floats, resolvent: Solver) -> Indices:
-    """The most visited state of each of `find_basins`."""
+    """The most visited state of each basin that `find_basins` gives."""
     inside = find_basins(basis)
     visits = resolvent.solve(inside * 1.0, transposed=True)
     return np.where(inside, visits, -np.inf).argmax(axis=0)

@@ -29,11 +29,13 @@ from estimation.uncertainty import Scale, UncertainKinetics, interval, margin
 #: A basin that lasts fewer relaxation times may be left before a walker has forgotten where it entered.
 SHALLOW = 150
 
-_BORDER = 0.2  # How far a membership is tilted to see what hangs on the border between crisp sets.
+_BORDER = 0.2  # Added to, or taken from, a membership, to see how much depends on the borders of the crisp sets.
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
+    """What `assess` finds."""
+
     kinetics: UncertainKinetics
     evidence: Evidence
     stationary: Floats  # Of the microstates, with the lag bias removed.
@@ -43,7 +45,10 @@ class Assessment:
 
 @dataclass(frozen=True, eq=False)
 class _Sample:
-    """Everything that is estimated from one resample."""
+    """Everything that is estimated from the whole data, or from one resample.
+
+    `plain` and `corrected` are implied timescales, and `predicted` and `observed` the Chapman-Kolmogorov test.
+    """
 
     kinetics: Kinetics
     plain: Floats  # (lags, modes)
@@ -60,8 +65,8 @@ class _Estimator:
     scan: LagScan
     partition: Partition
     lag_index: int  # The slope is from this lag to the next.
-    shown: int  # The lag of the transition matrix.
-    weighted: bool
+    shown: int  # The index of the lag of the transition matrix.
+    weighted: bool  # If so, no slope is taken, since the origins remove the lag bias.
 
     @property
     def count(self) -> int:
@@ -73,7 +78,7 @@ class _Estimator:
 
     @property
     def fast_lag_index(self) -> int:
-        """The last rung whose upper lag still resolves the first fast mode, or -1. Weighted walkers have none."""
+        """The last lag index whose next lag still resolves the first fast mode. -1 for none, or for weighted data."""
         if self.weighted:
             return -1
         alive = [self._alive(spectrum) for spectrum in self.scan.spectra[1:]]
@@ -83,6 +88,10 @@ class _Estimator:
         return bool(np.abs(1 + spectrum.eigenvalues[self.count : self.count + 1]).max(initial=0) > RESOLVED)
 
     def solve(self, without: Sequence[int] = (), supposed: Floats | None = None) -> tuple[list[Chain], list[Spectrum]]:
+        """The chain and spectrum at each lag, for the arguments of `ConnectedCounts.chain`.
+
+        Where the eigensolver finds too few modes, the spectrum of the whole data is used. See `_Sample.failed`.
+        """
         data, whole = self.scan.data, self.scan.spectra
         chains = [data.chain(index, without=without, supposed=supposed) for index in range(len(whole))]
         if not without and supposed is None:
@@ -111,7 +120,7 @@ class _Estimator:
         return with_wide_scales(kinetics, chains[self.lag_index], spectra[self.lag_index].stationary, self.partition)
 
     def late_kinetics(self, whole: Kinetics, groups: Sequence[int]) -> Kinetics:
-        """From the second half of some `groups` of a weighted run. All but the slow modes is as in the `whole`."""
+        """With only the second half of some `groups` of a weighted run."""
         chain, lags = self.scan.data.late(groups), len(self.scan.spectra)
         spectrum = resampled_spectrum(chain.jumps, self.count, self.scan.spectra[0])
         return self._slow_part(self.kinetics([chain] * lags, [spectrum] * lags, self.partition.assignments), whole)
@@ -123,12 +132,13 @@ class _Estimator:
         return 1 < self.count <= len(times) and bool(times[self.count - 2] < SHALLOW * times[self.count - 1])
 
     def slope_kinetics(self, chains: list[Chain], whole: Kinetics) -> Kinetics:
-        """From weighted counts,  with the lag bias removed as for plain ones. That is noisier for a rare switch."""
+        """From weighted counts, with the lag bias removed as for plain ones. That is noisier for a rare switch."""
         spectra = [self.scan.spectra[0], self.scan.spectra[:3][-1]]
         plain = replace(self, weighted=False, shown=0, scan=replace(self.scan, spectra=spectra))
         return self._slow_part(plain.kinetics(chains, spectra, self.partition.assignments), whole)
 
     def _slow_part(self, other: Kinetics, whole: Kinetics) -> Kinetics:
+        """`other`, with the fast timescale and the transition matrix of `whole`."""
         times = np.append(other.timescales[: self.count - 1], whole.timescales[self.count - 1 :])
         return replace(other, timescales=times, transition_matrix=whole.transition_matrix)
 
@@ -166,15 +176,18 @@ class _Estimator:
         return times
 
     def _left(self, evolved: Floats) -> Floats:
+        """The chance of being outside each macrostate, from column i of `evolved`, which began in macrostate i."""
         return (sum_over_sets(evolved, self.partition.assignments, self.count) * (1 - np.eye(self.count))).sum(axis=1)
 
 
 def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> Assessment:
-    """Takes the slope from lag number `lag_index`, and the transition matrix at lag number `shown`.
+    """The kinetics of `partition`, with the slope from the lag of `lag_index` and the transition matrix at `shown`.
 
-    The crisp sets are those of `partition` in every resample, which keeps the macrostates matched.
-    Weighted microstates are labelled with the basin last visited and have no lag bias: there the slope is only
-    a test. The second half of their run shows what the replicas may still owe to their common start.
+    The crisp sets are the same in every resample, which keeps the macrostates matched. Weighted microstates are
+    labelled with their origin and have no lag bias, so there the slope is only a test. The second half of a weighted
+    run shows whether the replicas still remember their common start.
+
+    Where links are supposed, the bound on a time may rest on switches that were seen, so it gets their noise too.
     """
     data, count, assignments, weighted = scan.data, partition.count, partition.assignments, scan.data.counts.weighted
     estimator = _Estimator(scan, partition, lag_index, shown, weighted)
@@ -185,13 +198,13 @@ def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> A
 
     drifts = _drifts(estimator, whole, resamples)
     alternatives = [estimator.kinetics(chains, spectra, sets) for sets in _other_borders(partition)]
-    if data.links:  # At an extreme the switches that were seen decide, and their noise with them.
+    if data.links:
         noise = np.minimum(margin([np.log(k.lifetimes.clip(0, 1e300)) for k in resampled]), 1).max(initial=0)
         for extreme in data.extremes():
             bound = estimator.kinetics(*estimator.solve(supposed=extreme), assignments)
             alternatives += [scaled(bound, best, np.exp(sign * noise)) for sign in (-1, 1)]
     if weighted and estimator.has_shallow_basin:
-        # So short a slope finds only part of the bias, as the fast modes are still alive. It is taken twice.
+        # At such short lags the fast modes have not died, so the slope finds only part of the bias. It is doubled.
         alternatives.append(mirrored(best, estimator.slope_kinetics(chains, best)))
     alternatives += _remaining_bias(estimator, whole, drifts * (not (weighted and estimator.has_shallow_basin)))
     unsteadiness = 0.0
@@ -236,7 +249,7 @@ def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> A
 
 
 def _drifts(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> Floats:
-    """How much the corrected timescales change at the next rung, beyond three standard errors."""
+    """How much the corrected timescales change at the next pair of lags, as |log|, beyond three standard errors."""
     lag_index = estimator.lag_index + (not estimator.weighted)
     if lag_index >= len(whole.corrected):
         return np.full(max(estimator.count - 1, 1), np.nan)
@@ -253,7 +266,10 @@ def _other_borders(partition: Partition) -> list[Indices]:
 
 
 def _remaining_bias(estimator: _Estimator, whole: _Sample, drifts: Floats) -> list[Kinetics]:
-    """The slope leaves the part of the correction that belongs to fast modes not yet dead, and any drift."""
+    """The kinetics moved down, and up, by the lag bias that the slope may have left.
+
+    That is twice any drift, and a part of the correction that fades as the fast modes die within the lag.
+    """
     scan, count, best = estimator.scan, estimator.count, whole.kinetics
     surviving = np.exp(-scan.data.lags[estimator.lag_index] / max(scan.fast_time, 1e-300))
     corrections = np.abs(np.log(best.timescales / whole.plain[estimator.lag_index]))[: count - 1]
@@ -262,7 +278,10 @@ def _remaining_bias(estimator: _Estimator, whole: _Sample, drifts: Floats) -> li
         slow += 2 * np.nan_to_num(drifts.max(initial=0) - drifts[: count - 1])
 
     def kinetic(times: Floats) -> Floats:
-        """Between origins a long wait is one over a flux, which owes nothing to the quick modes."""
+        """The largest error among the modes that `times` depend on.
+
+        In weighted data a long wait is one over a flux, and does not depend on modes that are ten times quicker.
+        """
         near = (times[..., None] < 10 * best.timescales[: count - 1]) | (not estimator.weighted)
         return (slow * near).max(axis=-1, initial=0)
 

@@ -1,4 +1,4 @@
-"""A Markov chain on microstates: where the exact and the sampled path meet."""
+"""A Markov chain on microstates, whether from an enumerated generator or from counted transitions."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from estimation.linear import Floats, Solver, off_diagonal, row_sums
 from estimation.passage import passage_times
 from estimation.spectrum import Spectrum, solve_spectrum
 
-# exp(z) = sum of c_k/(1 - γz)^k + O(z^4) for k = 1, 2, 3. It is L-stable, and needs one factorization.
+# The implicit step: exp(z) = Σ c_k/(1 - γz)^k + O(z^4), k = 1, 2, 3. It is L-stable, and needs one factorization.
 _GAMMA = 0.43586652150845899942
 _WEIGHTS = np.linalg.solve([[1, 1, 1], [1, 2, 3], [1, 3, 6]], [1, 1 / _GAMMA, 0.5 / _GAMMA**2])
 MAX_EVENTS = 2000  # Up to this many products with the matrix cost less than a factorization and its solves.
@@ -25,10 +25,28 @@ MAX_EVENTS = 2000  # Up to this many products with the matrix cost less than a f
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A chain by its off-diagonal part: `jumps[i, j]` leads from state i to state j.
+    """A Markov chain in continuous or discrete time, held as the off-diagonal part of its matrix.
 
-    With `lag` None they are rates, and the chain runs in continuous time; else they are the
-    probabilities of T(lag). The diagonal is never stored: 1 - 1e-20 would round to 1.
+    Make one with `from_generator` or `from_transitions`, which check their input. The diagonal is never stored, since
+    1 - 1e-20 would round to 1. Detailed balance is not assumed.
+
+    Parameters
+    ----------
+    jumps : scipy.sparse.csr_array, shape (states, states)
+        `jumps[i, j]` leads from state i to state j: a rate if `lag` is None, and else a probability of T(lag).
+    lag : float, optional
+        The time of one step. None means continuous time.
+
+    Attributes
+    ----------
+    size : int
+        The number of states.
+    exits : ndarray, shape (states,)
+        The rate, or the probability in one step, of leaving each state.
+    matrix : scipy.sparse.csr_array, shape (states, states)
+        The generator, whose rows sum to 0, or T(lag), whose rows sum to 1.
+    stationary : ndarray, shape (states,)
+        The stationary distribution. The chain must be strongly connected.
     """
 
     jumps: sparse.csr_array
@@ -36,12 +54,47 @@ class Chain:
 
     @classmethod
     def from_generator(cls, generator: Any) -> Chain:
-        """From a rate matrix whose rows sum to zero."""
+        """A chain in continuous time, from its rate matrix.
+
+        Parameters
+        ----------
+        generator : array_like or sparse matrix, shape (states, states)
+            The rate from the state of the row to that of the column. The diagonal is ignored.
+
+        Returns
+        -------
+        Chain
+            With `lag` None.
+
+        Raises
+        ------
+        EstimationError
+            If the matrix is not square, or has a negative or non-finite entry off its diagonal.
+        """
         return cls(_checked(generator))
 
     @classmethod
     def from_transitions(cls, matrix: Any, lag: float = 1.0) -> Chain:
-        """From transition counts or probabilities, start states in rows. No symmetry is imposed."""
+        """A chain in discrete time, from transition counts or probabilities.
+
+        Each row is divided by its sum, which is the maximum-likelihood estimate without detailed balance.
+
+        Parameters
+        ----------
+        matrix : array_like or sparse matrix, shape (states, states)
+            Start states in rows and end states in columns, as from `count_transitions`.
+        lag : float, default 1.0
+            The time between start and end. The chain's timescales and passage times are in its unit.
+
+        Returns
+        -------
+        Chain
+
+        Raises
+        ------
+        EstimationError
+            If a row is empty, the matrix is not square, or an entry off its diagonal is negative or not finite.
+        """
         matrix = sparse.csr_array(matrix, dtype=np.float64)
         totals = row_sums(matrix)
         if not (totals > 0).all():
@@ -70,9 +123,29 @@ class Chain:
         return self.spectrum(2).stationary
 
     def spectrum(self, count: int, *, near: Spectrum | None = None, reach: float = 0.0) -> Spectrum:
-        """The `count` slowest modes, the stationary one included. `near`, of a similar chain, saves work.
+        """The slowest modes: eigenvalues, right eigenvectors and the stationary distribution.
 
-        With `reach`, more modes are added until an eigenvalue is that large, or there are too many for macrostates.
+        Parameters
+        ----------
+        count : int
+            How many modes, the stationary one included. One more is given if the last would split a complex pair.
+            There are fewer if the chain has fewer states, or has over 1000 and the last modes do not converge.
+        near : Spectrum, optional
+            That of a similar chain on the same states. It is the solver's first guess, and the check that the chain
+            is strongly connected is skipped.
+        reach : float, default 0.0
+            Modes are added until an eigenvalue of the generator, or of T(lag) - I, has this magnitude, or until there
+            are 66: two more than the most macrostates.
+
+        Returns
+        -------
+        Spectrum
+            In order of decay. Its `timescales` are t2, t3, ..., and `basis(count)` is the input of `pcca`.
+
+        Raises
+        ------
+        EstimationError
+            If some state cannot reach some other.
         """
         if near is None and connected_components(self.jumps, connection="strong", return_labels=False) > 1:
             raise EstimationError("Not every state can reach every other. Keep one strongly connected set of states.")
@@ -81,11 +154,27 @@ class Chain:
         return spectrum
 
     def evolve(self, vectors: Floats, step: float, *, backward: bool = False, substeps: int = 16) -> Iterator[Floats]:
-        """The columns of `vectors` after step, 2·step, ..., without end: distributions, or functions if `backward`.
+        """Distributions or functions after one time step, two steps, and so on without end.
 
-        A sampled chain needs `step` to be a multiple of its lag. A generator is integrated by uniformization,
-        to rounding. If it is too stiff for that it is integrated implicitly, and the relative error is about
-        0.1/substeps³ of the modes that decay within a step.
+        A generator is integrated by uniformization, which is exact to rounding. If the fastest state would be left
+        over 2000 times in a step, it is integrated implicitly instead.
+
+        Parameters
+        ----------
+        vectors : ndarray, shape (states,) or (states, k)
+            Distributions over the states, as columns; or functions of the state, if `backward`.
+        step : float
+            The time between results. In discrete time it must be a multiple of `lag`.
+        backward : bool, default False
+            If true, each function f becomes the mean of f at the later time, for each start state.
+        substeps : int, default 16
+            Implicit steps in each `step`. The relative error is about 0.1/substeps³ of the modes that decay within
+            a step. The other methods do not use it.
+
+        Yields
+        ------
+        ndarray
+            Of the shape of `vectors`, at the times `step`, 2·`step`, ...
         """
         jumps = self.jumps if backward else self.jumps.T
         if self.lag is None and 0 < self.exits.max() * step <= MAX_EVENTS:
@@ -110,11 +199,37 @@ class Chain:
             yield vectors
 
     def propagate(self, vectors: Floats, time: float, *, backward: bool = False) -> Floats:
-        """The columns of `vectors` after `time`. See `evolve`."""
+        """Distributions or functions after some time: the first result of `evolve`.
+
+        Parameters
+        ----------
+        vectors : ndarray, shape (states,) or (states, k)
+            Distributions over the states, as columns; or functions of the state, if `backward`.
+        time : float
+            Positive. In discrete time it must be a multiple of `lag`.
+        backward : bool, default False
+            If true, each function f becomes the mean of f after `time`, for each start state.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of `vectors`.
+        """
         return next(self.evolve(vectors, time, backward=backward))
 
     def passage_times(self, target: np.ndarray) -> Floats:
-        """The mean first-passage time from each state to the states of the boolean mask `target`."""
+        """The mean first-passage time from each state to a set of states.
+
+        Parameters
+        ----------
+        target : ndarray of bool, shape (states,)
+            True for the states of the set, which every other state must be able to reach.
+
+        Returns
+        -------
+        ndarray, shape (states,)
+            In the unit of `lag`, or of one over the rates. It is 0 within `target`.
+        """
         return passage_times(self.jumps, target) * (self.lag or 1.0)
 
 

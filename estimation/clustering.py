@@ -9,8 +9,8 @@ from estimation import compiled
 from estimation.linear import Floats
 from estimation.microstates import Columns, Microstates, States, as_columns, distinct_rows, totals
 
-_SITES_PER_CELL = 24
-_FINE_SPACING = 0.05  # A tenth of the noise in a count's square root, however far apart the basins are.
+_SITES_PER_CELL = 24  # Points that k-means is given for each cell.
+_FINE_SPACING = 0.05  # Of the first lattice in `_thin`, at most: a tenth of the noise in a count's square root.
 _TEMPERING = 0.4  # Cells follow this power of the density. At 1, a barrier would get none.
 
 
@@ -30,7 +30,7 @@ def place_microstates(
 
     If the sample has few enough distinct states, each is its own cell. Each row stands for its entry of `frames`.
     A cell with under `least_frames` is merged into its neighbours: barely visited states fake slow processes.
-    With `parts`, the cells are placed on the sample's totals.
+    Cells follow the density to the power `tempering`. For `projection` and `parts`, see `Microstates`.
     """
     sample = totals(sample, parts)
     key_columns, feature_columns = as_columns(keys), as_columns(features)

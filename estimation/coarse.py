@@ -42,7 +42,11 @@ class Kinetics:
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """Fuzzy `memberships`, shape (microstates, C), and why C is not the number asked for: "", "pair" or "empty"."""
+    """Fuzzy `memberships`, shape (microstates, C).
+
+    `adjustment` says why C is not the number asked for, if it is not: that would split a complex "pair", or leave
+    a macrostate "empty".
+    """
 
     memberships: Floats
     adjustment: str = ""
@@ -110,9 +114,9 @@ def coarse_kinetics(modes: SlowModes, assignments: Indices, timescales: Floats, 
     probabilities = np.bincount(assignments, modes.stationary, count).astype(float)
     means = local_equilibria(modes.stationary, assignments, count).T @ modes.basis
     means[:, 1:] -= probabilities @ means[:, 1:]
-    # The likeliest set's mean is tiny beside a rare set's, and is known best from the balance with the others.
+    # The likeliest set's mean is tiny beside a rare set's. It is found more accurately from the overall mean being 0.
     top, others = probabilities.argmax(), np.arange(count) != probabilities.argmax()
-    probabilities[top] = 1 - probabilities[others].sum()  # Which keeps the digits that it falls short by.
+    probabilities[top] = 1 - probabilities[others].sum()  # So that its distance from 1 is accurate.
     means[top, 1:] = -(probabilities[others] @ means[others, 1:]) / probabilities[top]
     scale = np.maximum(np.abs(means).max(axis=0), 1e-300)
     inverse = np.linalg.inv(means / scale) / scale[:, None]
@@ -126,7 +130,7 @@ def coarse_kinetics(modes: SlowModes, assignments: Indices, timescales: Floats, 
 
 
 def with_wide_scales(kinetics: Kinetics, chain: Chain, stationary: Floats, partition: Partition) -> Kinetics:
-    """`kinetics`, mended if its slow timescales lie so far apart that rounding in the fastest swamps the slowest.
+    """`kinetics`, recomputed if its slow timescales lie so far apart that rounding in the fastest swamps the slowest.
 
     Passage times and the long lifetimes then come from the rates between the macrostates' cores, which are sums of
     positive terms.

@@ -75,7 +75,7 @@ def nearest_centres(points: NDArray[np.float32], centres: NDArray[np.float32]) -
 
 @_compiled
 def _addresses(states: NDArray[np.int32], columns: NDArray[np.int64], words: NDArray[np.uint64]) -> None:
-    """Hashes that are neighbours for states that differ in the first count alone, which then share cache lines."""
+    """Fills `words` with hashes. States that differ only in their first count get nearby ones, to share cache lines."""
     words[:] = _GOLDEN
     for column in columns[::-1]:
         for row in range(len(states)):
@@ -95,11 +95,11 @@ def assign(
     numbers: NDArray[np.int32],
     seen: NDArray[np.uint64],
 ) -> NDArray[np.int32]:
-    """Of each state's cell, its entry of `numbers`; the last entry for none.
+    """For each state, the entry of `numbers` at its nearest centre, or the last entry if its key is unknown.
 
-    `seen` remembers recent states, which in few dimensions is nearly all of them. A hash's low bits pick a row, and
-    its high bits share a word there with the answer. The older of a row's two words gives way to a new state.
-    Threads may share it: a word is written whole, and is right whoever wrote it.
+    `seen` is a cache of recent answers, which in few dimensions holds nearly every state. The low bits of a state's
+    hash pick a row of two words. Each word packs a tag from the hash with the answer, and a new one replaces the older.
+    Threads may share the cache: a word is written whole, and is right whoever wrote it.
     """
     labels = np.empty(len(states), np.int32)
     point = np.empty(projection.shape[1], np.float32)
@@ -172,7 +172,7 @@ def add_pairs(
 def add_to_square(
     totals: NDArray[np.float64], start: NDArray[np.int32], end: NDArray[np.int32], weights: NDArray[np.float64]
 ) -> None:
-    """As `add_pairs`, with an entry for every pair. The last row and column take the labels that have no other."""
+    """As `add_pairs`, with an entry for every pair. The last row and column take the pairs with a negative label."""
     spare = np.uint32(len(totals) - 1)
     for pair in range(len(start)):
         weight = weights[pair] if len(weights) else 1.0
@@ -237,7 +237,7 @@ def changed_rows(origins: NDArray[np.int32], parents: NDArray[np.int32]) -> NDAr
 def add_departures(
     sums: NDArray[np.float64], origins: NDArray[np.int32], parents: NDArray[np.int32], weights: NDArray[np.float64]
 ) -> None:
-    """To `sums`, shape (iterations - 1, 2, origins): the weight that began a step in each origin, and that left it."""
+    """Adds to `sums`, shape (steps, 2, origins), the weight that began each step in each origin, and that left it."""
     for step in range(len(sums)):
         for walker in range(parents.shape[1]):
             parent = parents[step + 1, walker]

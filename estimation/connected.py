@@ -16,13 +16,13 @@ from estimation.counting import Counts, unstuck
 from estimation.errors import EstimationError
 from estimation.linear import Floats, Indices, off_diagonal, row_sums
 
-#: Switches supposed between parts that the data do not link: for the estimate, at least, and at most (95%).
+#: Switches supposed between basins that the data do not join: for the estimate, and for its two 95% bounds.
 SUPPOSED, FEWEST, MOST = 0.5, 1e-7, 3.0
-#: Shortest lags for which a part must hold its visitors to count as a basin.
+#: A strongly connected part counts as a basin if its lifetime is at least so many of the shortest lag.
 LEAST_STAY = 16
 
 _LEFT_OUT = 1e-6  # A group left out keeps this weight, so that no resample falls apart.
-_MAX_PARTS = 32
+_MAX_PARTS = 32  # Basins that are linked. Any others are dropped, and show in `dropped_weight`.
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class ConnectedCounts:
 
     @classmethod
     def of(cls, counts: Counts, least_stay: float = LEAST_STAY) -> ConnectedCounts:
+        """Links the basins that are apart, and drops cells until the rest are strongly connected at every lag."""
         totals = counts.totals
         if not all(total.nnz for total in totals):
             raise EstimationError("The trajectories are shorter than the lag. Sample for longer, or use a shorter lag.")
@@ -76,14 +77,14 @@ class ConnectedCounts:
     def late(self, groups: Sequence[int]) -> Chain:
         """T of a weighted run at the first lag, with the second half of each of `groups` in place of its first.
 
-        A trace of the whole keeps the same cells connected.
+        A thousandth of the group's whole counts is added, which keeps the same cells connected.
         """
         counts = self.counts
         parts = [2 * counts.late[g] + 1e-3 * own[0] if g in groups else own[0] for g, own in enumerate(counts.matrices)]
         return replace(self, counts=replace(counts, matrices=[[part] for part in parts], lags=counts.lags[:1])).chain(0)
 
     def doubting(self, assignments: Indices, basins: Sequence[int]) -> ConnectedCounts:
-        """With links out of `basins`, whose exits were seen too seldom for their weight to mean anything."""
+        """With supposed links out of `basins`, whose exits were seen too seldom for their flux to be believed."""
         weights = self.counts.weights[self.cell_ids]
         busiest = [int(np.where(assignments == basin, weights, -1).argmax()) for basin in range(assignments.max() + 1)]
         shares = np.bincount(assignments, weights) / self.counts.weights.sum() / (len(busiest) - 1)
@@ -115,7 +116,7 @@ class ConnectedCounts:
         return (frames.sum(axis=0) >= 50) & ((frames > 0).sum(axis=0) >= min(3, self.groups))
 
     def chain(self, index: int, *, without: Sequence[int] = (), supposed: Floats | None = None) -> Chain:
-        """T at lag number `index`, `without` some groups, and with `supposed` switches along each link."""
+        """T at the lag of `index`, `without` some groups, and with `supposed` switches along each link."""
         matrix = self._totals[index]
         if without:
             left_out = self._restrict(reduce(add, (self.counts.matrices[group][index] for group in without)))

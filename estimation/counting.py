@@ -25,7 +25,7 @@ Runner = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 #: A group's counts at each lag, the sums over each cell's frames, and the counts of its second half.
 _Counted = tuple[list[sparse.csr_array], Floats, sparse.csr_array]
 
-MOST_GROUPS = 32  # Each is left out in turn, which costs a solve.
+MOST_GROUPS = 32  # More are pooled, since the jackknife costs a solve for each.
 
 _UNWEIGHTED = np.empty(0)
 _FEW_CELLS = 1024  # Up to so many, a square table is small, and three times as quick as a hash table.
@@ -86,10 +86,11 @@ def _as_weights(weights: Floats | None) -> Floats:
 
 
 def unstuck(counts: Any, within: Any = None) -> Floats:
-    """The diagonal of weighted `counts`, cut down for the cells that far more weight entered than left.
+    """The diagonal of weighted `counts`, scaled down for each cell that over twice as much weight entered as left.
 
-    A heavy walker may stay in a cell of light ones until a merger ends it. Its stay is then counted and its exit is
-    not, which would hold it for as many times longer as it is heavier. `within` are the counts that must balance.
+    A heavy walker may enter a cell that otherwise has light ones, and be merged away before it leaves. Its stay is
+    then counted and its exit is not, so the cell would seem to hold walkers far longer than it does. The weight in
+    and out is taken from `within`, which is `counts` unless given.
     """
     within = counts if within is None else within
     moves = off_diagonal(within)
@@ -98,7 +99,29 @@ def unstuck(counts: Any, within: Any = None) -> Floats:
 
 
 def count_transitions(trajectories: Sequence[ArrayLike], lag: int, size: int | None = None) -> sparse.csr_array:
-    """Sliding counts over discrete trajectories, start states in rows. `lag` is in frames; -1 marks a gap."""
+    """Counts the transitions in discrete trajectories, with a sliding window.
+
+    Parameters
+    ----------
+    trajectories : sequence of array_like of int, each of shape (frames,)
+        The state of each frame, numbered from 0. Lengths may differ. A pair that starts or ends on a negative label
+        is skipped, but one that only spans such a frame is counted.
+    lag : int
+        Frames from the start of a pair to its end. At least 1.
+    size : int, optional
+        The number of states, which must exceed every label. By default, one more than the largest label.
+
+    Returns
+    -------
+    scipy.sparse.csr_array of float, shape (size, size)
+        Entry [i, j] is the number of frames in state i that are followed by state j after `lag` frames.
+        `Chain.from_transitions` takes it.
+
+    Raises
+    ------
+    EstimationError
+        If `lag` is under 1.
+    """
     if lag < 1:
         raise EstimationError(f"The lag is {lag} frames. It must be at least 1.")
     arrays = [np.asarray(trajectory, dtype=np.int32) for trajectory in trajectories]
@@ -159,6 +182,7 @@ def over_groups(run: Runner, function: Callable[..., T], source: Source, *argume
 
 
 def _count_group(source: Source, microstates: Discretization, lags: tuple[int, ...]) -> _Counted:
+    """Counts a source of one group. At the first lag, the second half of a weighted run has a counter of its own."""
     size, assign = microstates.size, microstates.assigner()
     late, *counters = (_SquareCounter(size) if size <= _FEW_CELLS else Counter() for _ in range(1 + len(lags)))
     sums, coming = None, source.length

@@ -2,4 +2,12 @@
 
 
 class EstimationError(ValueError):
-    """Data or a setting from which no model can be made. The message names the cause and the remedy."""
+    """Data or a setting from which no Markov model can be made.
+
+    It is a `ValueError`. Examples are a lag longer than the trajectories, and a chain that is not strongly connected.
+
+    Parameters
+    ----------
+    *args : str
+        The message, which names the cause and the remedy.
+    """

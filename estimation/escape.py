@@ -2,7 +2,8 @@
 
 A smooth membership h is sought for which K h = Σ k_i 1_i, with K the generator and 1_i the macrostates. Its logit
 lies in a `Basis`, and the equation must hold on average over the sample, against each function of that basis.
-An error in the sample's weights then matters only times the error of the basis, and so does that error itself.
+This is a Galerkin method, so the error of the rates is of second order: a product of the error of the basis with
+itself, or with the error of the sample's weights.
 """
 
 from collections.abc import Callable
@@ -18,8 +19,8 @@ _ROUNDS = 25
 _SETTLED = 0.02  # Newton's method has ended when a step moves the logits this little, in the mean square.
 _LONGEST = 1.5  # The most that one step may move them.
 _RANK = 1e-13  # Combinations of the basis that the sample sees this much less than the others are left out.
-_ANCHOR = 1e-4  # Times the relaxation rate: the pull towards the first guess, for what the sample leaves open.
-_BEYOND = 1.0  # How far a logit outside the sample may pass those within it.
+_ANCHOR = 1e-4  # Times the relaxation rate: a pull towards the first guess, which fixes what the sample leaves open.
+_BEYOND = 1.0  # How far the logit of a state outside the sample may exceed the range of those within it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,9 @@ class Escape:
 
 
 def solve_escape(sample: Sample, guess: Floats, levels: Floats, relaxation: float, check: Callable[[], None]) -> Escape:
-    """`guess` has the logit of h in each state, and `levels` its mean in each macrostate, which is kept.
+    """Solves for h and the rates by Newton's method, on the scale of the relaxation time `relaxation`.
 
+    `guess` has the logit of h in each state, and `levels` its mean in each macrostate, which is held fixed.
     `check` is called before each round, and may end the work by raising.
     """
     table, size, count = sample.table, len(guess), len(levels)
@@ -120,7 +122,7 @@ def reactive_weights(weights: Floats, logits: Floats) -> Floats:
 
 
 def _bounded(logits: Floats, families: Indices, size: int) -> tuple[Floats, np.ndarray]:
-    """`logits`, held near the range of the first `size` of their family, and which of them that left alone.
+    """`logits`, clipped to near the range that their family has in the first `size`; and a mask of those unclipped.
 
     A slow promoter flips into states that no frame shows, and there a spline can be anything.
     """
@@ -134,7 +136,7 @@ def _bounded(logits: Floats, families: Indices, size: int) -> tuple[Floats, np.n
 
 
 def _ratios(logs: Floats, ends: Indices) -> Floats:
-    """Of a function after each jump to its value before, from its logarithms."""
+    """A function's value after each jump over its value before, from its logarithms."""
     return np.exp(np.minimum(logs[ends] - logs[: len(ends), None], 300))
 
 

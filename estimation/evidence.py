@@ -45,6 +45,8 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """The diagnostics of a sampled model, from which its warnings are made."""
+
     implied_timescales: ImpliedTimescales
     chapman_kolmogorov: ChapmanKolmogorov
     slope_lags: tuple[float, float]  # The two lags that the slow timescales come from.

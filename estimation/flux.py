@@ -13,8 +13,11 @@ _MANY_BURSTS = 100  # A flux spread over this many bursts of like size is sparse
 
 
 def relevance(flux: Floats) -> Floats:
-    """For steady fluxes between basins: how much each matters, from 0 to 1, beside the widest way round it."""
-    widest = flux.copy()  # The greatest flux that any chain of routes keeps up.
+    """How much each steady flux between basins matters, from 0 to 1.
+
+    It is the flux over that of the widest path with the same ends, so it is 1 unless a detour carries more.
+    """
+    widest = flux.copy()  # Over all paths, the greatest flux of the narrowest link.
     for middle in range(len(flux)):
         widest = np.maximum(widest, np.minimum.outer(widest[:, middle], widest[middle]))
     return flux / np.where(widest > 0, widest, 1)

@@ -9,7 +9,7 @@ from estimation.linear import Floats, Indices
 from estimation.microstates import Discretization, States
 from estimation.sources import Source
 
-_ROUNDED = 1e-11
+_ROUNDED = 1e-11  # A mean squared step below this part of the squared range is lost in rounding.
 
 
 def importance(chain: Chain, stationary: Floats, functions: Floats, anchors: Indices | None = None) -> Floats:
@@ -23,10 +23,10 @@ def importance(chain: Chain, stationary: Floats, functions: Floats, anchors: Ind
     for function in functions.T:
         steps = function[jumps.col] - function[jumps.row]
         if anchors is not None and (stationary[jumps.row] * jumps.data) @ steps**2 < _ROUNDED * np.ptp(function) ** 2:
-            # Within a basin the steps are then below the rounding error. Small committors are not.
+            # The steps within a basin are then rebuilt from committors, which are accurate however small.
             committors, scale = excursions(chain.jumps, anchors).committors, np.ptp(function)
             levels = scale * np.round(function[anchors] / scale, 6)
-            heights = committors @ (levels[:, None] - levels)  # Column a: above anchor a.
+            heights = committors @ (levels[:, None] - levels)  # Column a: the function less its value at a.
             home = committors.argmax(axis=1)[jumps.row]
             steps = heights[jumps.col, home] - heights[jumps.row, home]
         mean, square = (np.bincount(jumps.row, jumps.data * steps**power, chain.size) for power in (1, 2))

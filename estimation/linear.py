@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 
-#: Up to this many states, a factor that would fill in anyway is handed to LAPACK: 32 MB at most.
+#: Up to this many states, a matrix whose sparse factors would fill in is factored densely, in 32 MB at most.
 MAX_FILLED_STATES = 2000
 
 

@@ -18,7 +18,7 @@ States = NDArray[np.int32]
 Labels = NDArray[np.int32]
 Columns = NDArray[np.int64]
 
-_REMEMBERED = 2**17
+_REMEMBERED = 2**17  # Rows in the table of recently assigned states. See `compiled.assign`.
 _seen: WeakKeyDictionary[Microstates, NDArray[np.uint64]] = WeakKeyDictionary()
 
 
@@ -37,12 +37,36 @@ class Discretization(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Microstates:
-    """Voronoi cells, kept apart by the exact values of some columns.
+    """A division of the states of a network into Voronoi cells, kept apart by the exact values of some species.
 
-    A state's values in `key_columns` pick a row of `keys`, and with it the cells offsets[row]..offsets[row+1]-1.
-    Among those it goes to the nearest of `centres`, at sqrt(state[feature_columns]) @ projection.
-    The square root evens out the noise of counts. `kind` is "exact", "bins" or "slow coordinates".
-    With `parts`, all this is said of the `totals` of a state.
+    A state's values in `key_columns` pick a row of `keys`, and with it a range of cells. Among those it goes to the
+    nearest of `centres`, seen from sqrt(state[feature_columns]) @ projection. The square root evens out the noise of
+    counts. A sampled result has its own as `micro.discretization`, which `microstates=` of another analysis accepts.
+
+    Parameters
+    ----------
+    kind : {"exact", "bins", "slow coordinates"}
+        How the cells were made: one for each state, by k-means on the proteins, or by k-means on VAMP coordinates.
+    key_columns : ndarray of int, shape (key species,)
+        The species, such as promoter states, whose values must match exactly.
+    keys : ndarray of int, shape (blocks, key species)
+        The distinct values of those species that have cells.
+    offsets : ndarray of int, shape (blocks + 1,)
+        Row b of `keys` has the cells from `offsets[b]` up to, but without, `offsets[b + 1]`.
+    feature_columns : ndarray of int, shape (features,)
+        The species in which distance is measured.
+    projection : ndarray, shape (features, dimensions)
+        From the square roots of their counts to the space of `centres`.
+    centres : ndarray, shape (cells, dimensions)
+        One row for each cell.
+    parts : ndarray of int, shape (species, species), optional
+        Row s says how many of each free species make up species s. If given, each complex is first taken apart, so
+        that the cells divide the total amounts.
+
+    Attributes
+    ----------
+    size : int
+        The number of cells.
     """
 
     kind: str
@@ -56,7 +80,20 @@ class Microstates:
 
     @classmethod
     def of_states(cls, states: ArrayLike, columns: Sequence[int]) -> Microstates:
-        """One cell for each of the distinct `states`, in their order. Any other state is in no cell."""
+        """One cell for each of some states. Any other state is in no cell.
+
+        Parameters
+        ----------
+        states : array_like of int, shape (cells, species)
+            Row i becomes cell i. The rows must differ within `columns`.
+        columns : sequence of int
+            The species that are compared. The others are ignored.
+
+        Returns
+        -------
+        Microstates
+            Of the kind "exact".
+        """
         keys = np.asarray(states, dtype=np.int32)[:, list(columns)]
         none = np.zeros((len(keys), 0))
         return cls("exact", as_columns(columns), keys, np.arange(len(keys) + 1), as_columns([]), none[:0], none)
@@ -66,15 +103,37 @@ class Microstates:
         return len(self.centres)
 
     def coordinates(self, states: ArrayLike) -> Floats:
-        """Where `states`, shape (..., species), lie in the space of `centres`."""
+        """Where states lie in the space of `centres`.
+
+        Parameters
+        ----------
+        states : array_like of int, shape (..., species)
+            Counts of molecules.
+
+        Returns
+        -------
+        ndarray, shape (..., dimensions)
+        """
         return np.sqrt(totals(np.asarray(states), self.parts)[..., self.feature_columns]) @ self.projection
 
     def assign(self, states: ArrayLike) -> Labels:
-        """The cell of each of `states`, shape (..., species), or -1 where its key was never seen."""
+        """The cell of each state.
+
+        Parameters
+        ----------
+        states : array_like of int, shape (..., species)
+            Counts of molecules.
+
+        Returns
+        -------
+        ndarray of int32, shape (...)
+            Cell numbers from 0, or -1 where the values in `key_columns` are no row of `keys`.
+        """
         states = np.asarray(states)
         return self.assigner()(states.reshape(-1, states.shape[-1])).reshape(states.shape[:-1])
 
     def assigner(self) -> Callable[[States], Labels]:
+        """`assign` for states of shape (frames, species), with its tables built once for many calls."""
         if np.diff(self.offsets).max() > compiled.MAX_CENTRES:
             raise EstimationError(f"At most {compiled.MAX_CENTRES} microstates can share a promoter state. Use fewer.")
         if self.size > compiled.MAX_CELLS:
@@ -116,7 +175,18 @@ class Microstates:
         return merged, np.argsort(order)
 
     def subset(self, keep: np.ndarray) -> Microstates:
-        """The cells of the mask `keep`. The states of the others go to their neighbours."""
+        """Only some of the cells, numbered anew in their order.
+
+        Parameters
+        ----------
+        keep : ndarray of bool, shape (cells,)
+            True for the cells that stay. The states of another go to the nearest cell that has the same key, or to
+            no cell if none of those stays.
+
+        Returns
+        -------
+        Microstates
+        """
         sizes = np.add.reduceat(keep.astype(np.int64), self.offsets[:-1])
         offsets = np.concatenate([[0], np.cumsum(sizes[sizes > 0])])
         return replace(self, keys=self.keys[sizes > 0], offsets=offsets, centres=self.centres[keep])

@@ -6,7 +6,7 @@ from scipy import sparse
 from estimation.anchors import excursion_solver, excursions
 from estimation.linear import Floats, off_diagonal, row_sums
 
-_MAX_BASINS = 64
+_MAX_BASINS = 64  # That get an anchor.
 
 
 def passage_times(jumps: sparse.csr_array, target: np.ndarray) -> Floats:
@@ -17,7 +17,7 @@ def passage_times(jumps: sparse.csr_array, target: np.ndarray) -> Floats:
         return times
     rows = jumps[outside]
     arrive = rows @ (target * 1.0)
-    # The target becomes one last state. Every basin that holds a walker for too long to resolve gets an anchor.
+    # The target is lumped into one last state. Each basin that lasts too long for the rounding error gets an anchor.
     lumped = off_diagonal(sparse.block_array([[rows[:, outside], arrive[:, None]], [None, np.zeros((1, 1))]]))
     shift = 1e-10 * row_sums(lumped).max()
     anchors, free = [len(outside)], np.ones(len(outside) + 1)

@@ -10,14 +10,40 @@ from scipy.optimize import linprog
 
 from estimation.linear import Floats, simplex_corners, unit_columns
 
-_TAIL = 1e-6  # A state this much rarer than the top of its own basin does not shape the simplex.
+_TAIL = 1e-6  # A state this much rarer than the likeliest of its own basin does not shape the simplex.
 _LEAST_MASS = 0.01  # A rare basin weighs at least this much in the objective, or it could be optimised away.
 
 
 def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = None) -> Floats:
-    """Fuzzy memberships, shape (states, C), from `basis`, shape (states, C), whose span holds the constants.
+    """PCCA+: the fuzzy membership of each state in each of C macrostates.
 
-    Only the states of the mask `resolved` can be vertices. The others' memberships are clipped to [0, 1].
+    The memberships are the linear combinations of the slow modes that are non-negative, sum to 1, and are as crisp as
+    a local search from the inner simplex can make them. Detailed balance is not needed.
+
+    Parameters
+    ----------
+    basis : ndarray, shape (states, C)
+        Real columns that span the right invariant subspace of the C slowest modes, the constant one included, as from
+        `chain.spectrum(C).basis(C)`. C must not split a complex pair.
+    stationary : ndarray, shape (states,)
+        The stationary distribution, by which crispness is weighted.
+    resolved : ndarray of bool, shape (states,), optional
+        True for the states that were sampled well. Only those shape the simplex, and the memberships of the others
+        are clipped into it. It is ignored if it holds fewer than 2C states. States a million times rarer than the
+        likeliest of their macrostate are treated as not resolved too, if the rest span the subspace.
+
+    Returns
+    -------
+    ndarray, shape (states, C)
+        Each row is non-negative and sums to 1. The columns are in no particular order. `argmax(axis=1)` gives the
+        crisp macrostates.
+
+    References
+    ----------
+    Röblitz and Weber, "Fuzzy spectral clustering by PCCA+: application to Markov state models and data
+    classification", Advances in Data Analysis and Classification 7:147 (2013).
+
+    Chu, Tse, Sato and Read, "Markov State Models of gene regulatory networks", BMC Systems Biology 11:14 (2017).
     """
     count = basis.shape[1]
     if count == 1:

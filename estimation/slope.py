@@ -1,4 +1,4 @@
-"""Removing the bias of coarse microstates by comparing two lags.
+"""Removing the bias of coarse microstates by comparing two lags: the slope of ln λ against the lag.
 
 Once the fast modes have died away, the slow part of a discretized T(τ) is exp(τL)·O, where the overlap
 O is the same at every lag, whatever the cells and wherever the pairs started. The plain estimate takes O for

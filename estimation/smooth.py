@@ -1,4 +1,4 @@
-"""Smooth functions of a state: cubic splines in its coordinates, which vary linearly with its modifiers."""
+"""Smooth functions of a state: cubic splines in its coordinates, and linear in further variables, its modifiers."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from estimation.linear import Floats, Indices
 
-_EVENNESS = 0.15  # Centres go by distance times this power of the weight: far apart, but not far out in the tails.
+_EVENNESS = 0.15  # Centres maximize distance times this power of the weight: far apart, but not deep in the tails.
 
 
 @dataclass(frozen=True, eq=False)

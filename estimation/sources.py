@@ -14,9 +14,9 @@ from estimation import compiled
 from estimation.linear import Floats
 from estimation.microstates import States, as_states
 
-GROUPS = 20
+GROUPS = 20  # Into which plain trajectories are divided, for the jackknife.
 _WINDOW_VALUES = 2**21  # Counts held in memory at once, for each task.
-_WALKER_VALUES = 2**18  # Walkers' counts take many passes, which are quicker within the CPU's cache.
+_WALKER_VALUES = 2**18  # The same for walkers. They take many passes, which are quicker within the CPU's cache.
 
 Pairs = tuple[NDArray[Any], NDArray[Any], Floats | None]
 
@@ -65,7 +65,7 @@ class WeightedWindow:
 
     @property
     def weights(self) -> Floats:
-        """Of the fresh frames."""
+        """Of the frames that no earlier window held."""
         return self.walker_weights[self.overlap :].ravel()
 
     def fresh(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -100,7 +100,25 @@ Window = PlainWindow | WeightedWindow
 
 
 class Source(Protocol):
-    """Frames `dt` apart, in groups that are statistically independent. It must pickle small."""
+    """Trajectories as the estimator reads them: evenly spaced frames, in statistically independent groups.
+
+    `PlainSource` and `WeightedSource` meet this protocol. Each group is read by one task, and is left out in turn for
+    the intervals. A source is pickled for each task, so it should refer to large data and not hold it.
+
+    Attributes
+    ----------
+    dt : float
+        The time between frames.
+    weighted : bool
+        Whether the frames are walkers of a weighted ensemble. Their states then have one more column, the last, for
+        the origin: the basin that the walker last visited.
+    groups : int
+        The number of groups.
+    frames : int
+        The number of frames in all groups. Each place for a walker in each iteration counts as one.
+    length : int
+        The number of frames in a typical trajectory, or of iterations in a replica.
+    """
 
     @property
     def dt(self) -> float: ...
@@ -113,23 +131,75 @@ class Source(Protocol):
 
     @property
     def frames(self) -> int:
-        """In all, walkers counted singly."""
+        """Of all groups together."""
 
     @property
     def length(self) -> int:
         """Of a typical trajectory, in frames."""
 
     def windows(self, group: int, reach: int) -> Iterator[Window]:
-        """The group's frames, in windows that overlap by `reach`, so that no pair up to that lag is lost."""
+        """All frames of one group, in windows small enough for memory.
+
+        Parameters
+        ----------
+        group : int
+            From 0 to `groups` - 1.
+        reach : int
+            The longest lag to be counted, in frames. Successive windows of a trajectory overlap by so many, so that
+            no pair is lost.
+
+        Yields
+        ------
+        PlainWindow or WeightedWindow
+            Its `states` has shape (frames, species). Its `pairs` gives the starts, ends and weights of the pairs at
+            a lag that no earlier window gave.
+        """
 
     def sample(self, group: int, size: int) -> tuple[States, Floats]:
-        """About `size` of the group's frames, spread over it, and their weights. Reads a bounded part of the data."""
+        """Some frames from all through one group. Only a bounded part of the data is read.
+
+        Parameters
+        ----------
+        group : int
+            From 0 to `groups` - 1.
+        size : int
+            About how many frames are wanted.
+
+        Returns
+        -------
+        states : ndarray of int32, shape (frames, species)
+        weights : ndarray, shape (frames,)
+            The walkers' weights, or ones. They are not normalized.
+        """
 
     def part(self, group: int) -> Source:
-        """A source whose only group is `group`: all that a task needs."""
+        """One group alone, which is all that a task needs.
+
+        Parameters
+        ----------
+        group : int
+            From 0 to `groups` - 1.
+
+        Returns
+        -------
+        Source
+            In which that group has the number 0.
+        """
 
     def after(self, burn_in: int) -> Source:
-        """Without the first `burn_in` frames of each trajectory."""
+        """The same data without the start of each trajectory.
+
+        Parameters
+        ----------
+        burn_in : int
+            The number of the first frame, or iteration, that is kept. It counts from the start of the stored data,
+            so two calls do not add up.
+
+        Returns
+        -------
+        Source
+            It has fewer groups if some lay wholly within the burn-in.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,6 +327,7 @@ class WeightedSource:
         return len(self.iterations)
 
     def _labelled(self, replica: int, span: slice) -> States:
+        """The states, with the origins as their last column."""
         states = np.asarray(self.states[replica, span], np.int32, order="C")
         labelled = np.empty((*states.shape[:-1], states.shape[-1] + 1), np.int32)
         # Each state is copied as one item. numpy is several times slower over so short a last axis.

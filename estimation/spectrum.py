@@ -24,9 +24,9 @@ MAX_MACROSTATES = 64
 
 _FEW_STATES = 100  # Up to so many, a dense eigensolver is the quicker one.
 _MAX_DENSE_STATES = 1000  # Up to so many it is still affordable, at about a second.
-_MANY_STATES = 5_000  # From here on a second factorization is worth avoiding.
-_SHIFT = 1e-8  # Times the fastest exit rate.
-_APART = 1e-5  # Modes below this part of all others are those of the chain on their anchors.
+_MANY_STATES = 5_000  # Above this, the stationary law is found by iteration, which saves a second factorization.
+_SHIFT = 1e-8  # Times the fastest exit rate: added to the diagonal, so that the generator can be inverted.
+_APART = 1e-5  # Modes that are this much slower than all others can be solved for on anchors alone.
 _UNRESOLVED = 1e-11  # An eigenvalue this far below the fastest exit rate has lost all but five digits.
 
 
@@ -93,9 +93,9 @@ def gaps(rates: Complexes) -> Floats:
 def count_macrostates(rates: Complexes, resolved: float = np.inf) -> int:
     """The number of modes before the last clear gap: the finest division into long-lived states.
 
-    Several basins can have timescales that fall in steps, none of them clear. But within one basin the sum of two
-    rates is also a rate, so a step well beyond the sum of the first and the last rate still shows them, and the
-    widest such step is taken. For that, a rate above `resolved` is only known to be above it.
+    Several basins can have timescales with no clear gap. But within a single basin the sum of two rates is also a
+    rate, so a next rate well above the sum of the slowest and the last one still shows that there are several. The
+    widest such step is then taken. In that test, rates above `resolved` may be noise, and count as `resolved`.
     """
     ratios = gaps(rates)[: MAX_MACROSTATES - 1]
     if (ratios >= GAP).any():
@@ -115,7 +115,7 @@ def solve_spectrum(
     exits = row_sums(jumps)
     fastest = exits.max()
     resolvent = Solver(exits + _SHIFT * fastest, jumps)
-    # One more shows a pair that the last would split. It may lie in a cloud of noise, where it is slow to find.
+    # One more mode shows if the last is half of a complex pair. It is slow to find, so skipped if `near` has no pair.
     wanted = count + (near is None or len(near.eigenvalues) < count or bool(near.eigenvalues.imag.any()))
     while True:
         values, vectors = _nearest_modes(jumps, resolvent, wanted, near)
@@ -123,13 +123,13 @@ def solve_spectrum(
             count = min(2 * count + 4, MAX_MACROSTATES + 2)
             wanted = max(wanted, count + 1)
             continue
-        # Every mode below the rounding error must be in hand, and one above it.
+        # All the modes that are lost in rounding must be found, and one that is not.
         if np.abs(values).max() > 1e3 * _UNRESOLVED * fastest or wanted >= min(size, 4 * MAX_MACROSTATES):
             break
         wanted *= 2
     deep = _count_deep(np.abs(values) / fastest)
-    # A basin that outlasts the shift may get the anchor although it is the rare one. Seen from there, the way out of
-    # a far deeper basin is below rounding. So for the stationary law each such basin has an anchor of its own.
+    # Among basins that last longer than 1/shift, a shared anchor may fall in the rare one, and the escape from a far
+    # deeper one is then lost in rounding. So for the stationary law each such basin gets an anchor of its own.
     lasting = max(deep, int((np.abs(values) < 10 * _SHIFT * fastest).sum()))
 
     def anchors(modes: int) -> Indices:
@@ -184,7 +184,7 @@ def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int, resolven
         return spectrum
     sound = int(tame.argmin())
     sound += spectrum.splits_pair(sound)
-    # The other modes lift each rare basin, and each barrier, to full weight.
+    # The well-behaved modes are large in rare basins and on barriers, and so give those states their full weight.
     weights = np.sqrt(stationary) * sizes[:, tame].max(axis=1)
     exits, count = row_sums(jumps), len(spectrum.eigenvalues)
     shift = _SHIFT * exits.max()
@@ -218,13 +218,14 @@ def left_eigenvectors(jumps: sparse.csr_array, spectrum: Spectrum, count: int) -
 def _arnoldi(
     apply: Callable[[Floats], Floats], size: int, count: int, start: Floats | None = None, jitter: float = 1e-3
 ) -> tuple[Complexes, Complexes]:
+    """The `count` eigenpairs of `apply` that are largest in magnitude, or those of them that converged."""
     noise = np.random.default_rng(0).standard_normal(size)
     spare = 16 if start is None or not jitter else 8  # Fewer steps do from a start that is nearly right.
     start = noise if start is None else start + jitter * noise
     operator = LinearOperator((size, size), matvec=apply, dtype=np.float64)
     try:
         return eigs(operator, count, v0=start, ncv=min(size, 2 * count + spare), tol=1e-9, maxiter=60)
-    except ArpackNoConvergence as partial:  # The last modes may lie in a cloud of sampling noise.
+    except ArpackNoConvergence as partial:  # The last modes may be crowded together by sampling noise.
         return partial.eigenvalues, partial.eigenvectors
 
 
@@ -250,7 +251,7 @@ def _nearest_modes(
 
 
 def _count_deep(magnitudes: Floats) -> int:
-    """How many modes to solve on anchors: all unresolved ones, and on to the widest gap."""
+    """How many modes to solve for on anchors: those lost in rounding, and any others before the next wide gap."""
     unresolved = max(1, int((magnitudes < _UNRESOLVED).sum()))
     if unresolved in (1, len(magnitudes)):
         return unresolved
@@ -285,7 +286,7 @@ def _deep_modes(jumps: sparse.csr_array, anchors: Indices) -> tuple[Floats, Comp
     values, differences = np.linalg.eig(generator[1:, 1:] - generator[0, 1:])
     vectors = np.column_stack([np.ones(len(stationary)), seen.committors[:, 1:] @ differences])
     lost = np.flatnonzero(np.abs(values) < 1e-9 * np.abs(values).max(initial=0))
-    if len(lost):  # Some basins are as much deeper again, so the chain on the anchors needs anchors of its own.
+    if len(lost):  # Some basins are far deeper than the rest, so the chain on the anchors needs anchors of its own.
         deeper = solve_spectrum(sparse.csr_array(rates), None, len(anchors))
         values, vectors = values.astype(complex), vectors.astype(complex)
         values[lost] = deeper.eigenvalues[1 : len(lost) + 1]

@@ -21,7 +21,26 @@ _UNBOUNDED = math.log(1e4)
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval. For an exact result the three are equal; an unbounded end is inf."""
+    """A value and its 95% interval.
+
+    `float()` gives the value. It prints as "46.13 [45.56, 46.7]", or as "over 120" or "under 0.003" where only one
+    end is known. For an exact result the three numbers are equal.
+
+    Parameters
+    ----------
+    value : float
+        The best estimate.
+    low : float
+        The lower end. For a time or a probability it is 0 if there is no lower bound.
+    high : float
+        The upper end. If there is no upper bound it is inf, or 1 for a probability.
+
+    Attributes
+    ----------
+    precision : float
+        Half of ln(high/low): for a narrow interval, its half-width relative to the value. It is 0 for an exact
+        result, and otherwise inf if `low` is not positive.
+    """
 
     value: float
     low: float
@@ -29,16 +48,39 @@ class Estimate:
 
     @classmethod
     def exact(cls, value: float) -> "Estimate":
+        """A number that is known exactly.
+
+        Parameters
+        ----------
+        value : float
+            The value, and both ends of the interval.
+
+        Returns
+        -------
+        Estimate
+        """
         return cls(float(value), float(value), float(value))
 
     @property
     def precision(self) -> float:
-        """Half the width of the interval, relative to the value."""
+        """Half the width of the interval on a log scale, which is about its half-width relative to the value."""
         if self.low == self.high:
             return 0.0
         return 0.5 * math.log(self.high / self.low) if self.low > 0 else math.inf
 
     def covers(self, value: float) -> bool:
+        """Whether the interval holds a number.
+
+        Parameters
+        ----------
+        value : float
+            The number, such as an exact answer.
+
+        Returns
+        -------
+        bool
+            True if `low <= value <= high`.
+        """
         return self.low <= value <= self.high
 
     def to_dict(self) -> dict[str, float | None]:
@@ -65,7 +107,7 @@ class Estimate:
 
 
 def telling_digits(value: float, digits: int) -> int:
-    """`digits`, or more for a ratio that would print as 1: enough for two of those that it falls short by."""
+    """`digits`, or for a value just under 1, enough to show two significant digits of 1 - value."""
     return min(max(digits, 1 - math.floor(math.log10(1 - value))), 16) if 0.99 < value < 1 else digits
 
 
@@ -87,7 +129,8 @@ def margin_shortfall(value: ArrayLike, resamples: ArrayLike, halves: ArrayLike) 
     """How much wider than `margin` an interval is by a second, independent measure of the noise.
 
     Each of `halves` is the value with one group's second half in place of its first. Sampling stops when the margin
-    is small, and with few groups it often is so by chance. The halves have no say in that.
+    is small, which with few groups often happens by chance. The stopping rule does not look at the halves, so the
+    noise that they show is not biased low in that way.
     """
     changes = np.asarray(halves, dtype=np.float64) - np.asarray(value)
     second = stdtrit(len(changes), 0.975) * np.sqrt(np.square(changes).sum(axis=0))
@@ -123,9 +166,10 @@ _SCALES: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]
 
 @dataclass(frozen=True, eq=False)
 class UncertainKinetics:
-    """The best estimate, and what it becomes under resampling and under each doubt about the method.
+    """The best estimate, with what its intervals are made from.
 
-    `resamples` is None for an exact result. Macrostates are the same sets of microstates in all resamples.
+    `resamples` each leave out one group. `alternatives` are the kinetics as they would be if some suspected error were
+    real. `resamples` is None for an exact result. Macrostates are the same sets of microstates throughout.
     """
 
     best: Kinetics
