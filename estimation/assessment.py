@@ -250,10 +250,9 @@ def assess(scan: LagScan, partition: Partition, lag_index: int, shown: int) -> A
 
 def _drifts(estimator: _Estimator, whole: _Sample, resamples: list[_Sample]) -> Floats:
     """How much the corrected timescales change at the next pair of lags, as |log|, beyond three standard errors."""
-    lag_index = estimator.lag_index + (not estimator.weighted)
+    slow, lag_index = estimator.count - 1, estimator.lag_index + (not estimator.weighted)
     if lag_index >= len(whole.corrected):
-        return np.full(max(estimator.count - 1, 1), np.nan)
-    slow = estimator.count - 1
+        return np.full(max(slow, 1), np.nan)
     changes = np.log([s.corrected[lag_index, :slow] / s.kinetics.timescales[:slow] for s in (whole, *resamples)])
     return np.nan_to_num(np.abs(changes[0]) - 1.5 * margin(changes[1:]), neginf=0).clip(0)
 

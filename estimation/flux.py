@@ -8,7 +8,7 @@ from estimation.linear import Floats
 from estimation.microstates import as_states
 from estimation.sources import WeightedSource
 
-_MOST_BLOCKS = 1024  # Of each replica. A longer run gets longer blocks, which bounds the memory.
+_MOST_BLOCKS = 64  # Of each replica, in one view of the flux.
 _MANY_BURSTS = 100  # A flux spread over this many bursts of like size is sparse, not heavy-tailed, and counts as even.
 
 
@@ -24,38 +24,47 @@ def relevance(flux: Floats) -> Floats:
 
 
 def crossing_flux(source: WeightedSource, block: int, run: Runner) -> Floats:
-    """The weight that went from one origin (rows) to another, shape (blocks, origins, origins).
+    """The weight that went from one origin (rows) to another, shape (views, blocks, origins, origins).
 
-    The whole run of each replica is cut into blocks of about `block` iterations, or into `_MOST_BLOCKS` longer ones.
+    The last view has each replica's last `_MOST_BLOCKS` blocks of about `block` iterations, which are short enough to
+    show a heavy tail. If that is not the whole run, a first view has all of it in as many longer blocks, which shows
+    a large burst at any time. The diagonal marks the origins that have walkers, by their weight when the view begins.
     """
-    block = max(block, -(-source.length // _MOST_BLOCKS))
-    parts = over_groups(run, _crossings, source, max(source.length // block, 1))
-    return np.concatenate([_padded(part, max(other.shape[1] for other in parts)) for part in parts])
+    blocks, late = int(np.clip(source.length // block, 1, _MOST_BLOCKS)), source.iterations.stop - _MOST_BLOCKS * block
+    views = [source, source.after(late)] if late > source.iterations.start else [source]
+    parts = [over_groups(run, _crossings, view, blocks) for view in views]
+    size = max(part.shape[1] for view in parts for part in view)
+    return np.array([np.concatenate([_padded(part, size) for part in view]) for view in parts])
 
 
 def kept_part(flux: Floats, exits: Floats) -> float:
-    """For the route that has lost most: its share of its origin's exits in `flux`, over the share in `exits`.
+    """For the route that has lost most: its share of its origin's exits late in the run, over its share in `exits`.
 
-    `flux` is from `crossing_flux`, and `exits` has shape (origins, origins). An origin that is never left gives 0.
+    `flux` is from `crossing_flux`, and `exits` has shape (origins, origins). An origin that is not left gives 0.
     """
-    found = _padded(flux, len(exits)).sum(axis=0)[: len(exits), : len(exits)]
+    found = _padded(flux[-1], len(exits)).sum(axis=0)[: len(exits), : len(exits)] * (1 - np.eye(len(exits)))
     shares = found / np.maximum(found.sum(axis=1, keepdims=True), 1e-300)
     return float((shares[exits > 0] / exits[exits > 0]).min(initial=1))
 
 
 def evenness(flux: Floats, into: int | None = None) -> float:
-    """The median over the mean of the blocks of `crossing_flux`, for the worst route that matters.
+    """The median over the mean of the blocks of `crossing_flux`, for the worst view and the worst route that matters.
 
     It is near 1 in a good ensemble. Where it is small the flux has a heavy tail: the replicas all miss the rarest
     bursts, and so agree with each other on too low a rate. With `into`, only the whole flux into that origin counts.
-    If one of several origins is never left, or `into` is never reached, it is 0.
+    It is 0 if `into` is not reached, or if several origins have walkers and one of them is not left.
     """
-    if into is not None:
-        routes = flux[:, :, into : into + 1].sum(axis=(1, 2))[:, None]
-    elif flux.shape[1] > 1 and not flux.any(axis=(0, 2)).all():
-        return 0.0
-    else:
+    return min(_evenness(view, into) for view in flux)
+
+
+def _evenness(flux: Floats, into: int | None) -> float:
+    occupied, flux = flux.any(axis=(0, 1)), flux * (1 - np.eye(flux.shape[1]))
+    if into is None:
+        if occupied.sum() > 1 and (occupied & ~flux.any(axis=(0, 2))).any():
+            return 0.0
         routes = flux[:, relevance(flux.mean(axis=0)) == 1]
+    else:
+        routes = flux[:, :, into : into + 1].sum(axis=(1, 2))[:, None]
     if not routes.any(axis=0).all():
         return 0.0
     routes = routes / routes.mean(axis=0)
@@ -64,8 +73,11 @@ def evenness(flux: Floats, into: int | None = None) -> float:
 
 
 def _crossings(source: WeightedSource, blocks: int) -> Floats:
-    """`crossing_flux` of one replica. Its first iteration has no parents within `source`, and so no crossings."""
-    replica, start, flux = source.replicas[0], source.iterations.start, np.zeros((blocks, 1, 1))
+    """One view of `crossing_flux`, for one replica. Its first iteration has no known parents, and so no crossings."""
+    replica, start = source.replicas[0], source.iterations.start
+    weights = source.weights[replica, start]
+    held = np.bincount(source.origins[replica, start][weights > 0], weights[weights > 0])
+    flux = np.multiply.outer(np.eye(blocks)[0], np.diag(held))
     for span in source.spans():
         first = max(span.start, start + 1)
         origins = as_states(source.origins[replica, first - 1 : span.stop])
@@ -73,8 +85,7 @@ def _crossings(source: WeightedSource, blocks: int) -> Floats:
         moved = compiled.changed_rows(origins, as_states(parents))
         steps, walkers = np.divmod(moved[weights.take(moved) > 0], parents.shape[1])
         routes = origins[steps, parents[steps, walkers]], origins[steps + 1, walkers]
-        occupied = origins[1:2][weights[:1] > 0]  # An origin with no crossings needs its row too.
-        flux = _padded(flux, 1 + np.concatenate([*routes, occupied]).max(initial=0))
+        flux = _padded(flux, 1 + np.max(routes, initial=0))
         np.add.at(flux, ((first + steps - start) * blocks // source.length, *routes), weights[steps, walkers])
     return flux
 

@@ -75,8 +75,7 @@ class LagScan:
     @property
     def fast_time(self) -> float:
         """The slowest relaxation within a macrostate; 0 if there is none."""
-        count = self.natural_count
-        return float(timescales(self.rates[count : count + 1]).max(initial=0))
+        return float(timescales(self.rates[self.natural_count :][:1]).max(initial=0))
 
     def longest_lag(self, count: int) -> float:
         """Beyond this the last slow mode has faded too far to give a slope."""

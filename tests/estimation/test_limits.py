@@ -97,11 +97,11 @@ def test_the_search_for_modes_goes_on_when_arpack_stalls(stall):
     assert LagScan.of(data).natural_count == 16
 
 
-def flux_of(weights):
+def flux_of(weights, other=1):
     """Two walkers stay in their basins, and each sends a child of the given weight to the other in every iteration."""
     shape = (*weights.shape[:2], 4)
     weights = np.concatenate([np.ones_like(weights), weights], axis=2)
-    origins, parents = np.broadcast_to([0, 1, 1, 0], shape), np.where(weights > 0, [0, 1, 0, 1], -1)
+    origins, parents = np.broadcast_to([0, other, other, 0], shape), np.where(weights > 0, [0, 1, 0, 1], -1)
     source = WeightedSource(np.zeros((*shape, 1)), weights, parents, origins, 1.0, range(shape[0]), range(shape[1]))
     return crossing_flux(source, 2, serially)
 
@@ -112,14 +112,28 @@ def test_a_burst_is_seen_however_early_in_a_long_run(length):
     assert evenness(flux_of(weights)) > 0.7
     weights[0, 10, 0] = 20 * weights[..., 0].sum()
     flux = flux_of(weights)
-    assert evenness(flux) < 0.1 and len(flux) <= 2 * 1024
-    assert flux[:, 0, 1].sum() == pytest.approx(weights[:, 1:, 0].sum(), rel=1e-9)
+    assert evenness(flux) < 0.1 and flux.shape == (2, 2 * 64, 2, 2)
+    assert flux[0, :, 0, 1].sum() == pytest.approx(weights[:, 1:, 0].sum(), rel=1e-9)
 
 
 @pytest.mark.parametrize("leaving", [[1e-9, 0], [0, 1e-9], [0, 0]])
 def test_an_origin_that_is_never_left_passes_no_check(leaving):
     flux = flux_of(np.ones((2, 20, 2)) * leaving)
     assert evenness(flux) == kept_part(flux, 1 - np.eye(2)) == 0
+
+
+def test_a_heavy_tail_does_not_pass_for_sparse_because_the_run_is_long():
+    assert evenness(flux_of(1e-9 * np.random.default_rng(0).lognormal(0, 2, (4, 8000, 2)))) < 0.35
+
+
+def test_an_origin_that_stops_being_left_passes_no_check():
+    weights = np.full((2, 400, 2), 1e-9)
+    weights[:, 250:, 0] = 0
+    assert evenness(flux_of(weights)) == kept_part(flux_of(weights), 1 - np.eye(2)) == 0
+
+
+def test_an_origin_without_walkers_raises_no_alarm():
+    assert evenness(flux_of(np.full((2, 20, 2), 1e-9), other=2)) == pytest.approx(1, abs=0.1)
 
 
 def test_slow_coordinates_see_a_switch_that_begins_late_in_a_long_trajectory(monkeypatch):
