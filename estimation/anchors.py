@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr
 
-from estimation.linear import Floats, Indices, Solver, row_sums
+from estimation.linear import Floats, Indices, Solver, row_sums, simplex_corners
 
 
 @dataclass(frozen=True)
@@ -22,15 +21,13 @@ class Excursions:
 
 
 def excursions(jumps: sparse.csr_array, anchors: Indices) -> Excursions:
+    """What the chain with the off-diagonal part `jumps` does between its visits to the states `anchors`."""
     size, count = jumps.shape[0], len(anchors)
     committors = np.zeros((size, count))
     committors[anchors, np.arange(count)] = 1
     occupation = committors.copy()
     free = 1 - committors.sum(axis=1)
-    # An anchor's row and column are cut out of the matrix, leaving the identity there.
-    inner = jumps.copy()
-    inner.data *= np.repeat(free, np.diff(inner.indptr)) * free[inner.indices]
-    solver = Solver(np.where(free, row_sums(jumps), 1.0), inner)
+    solver = excursion_solver(jumps, free)
     leaving = jumps[anchors].toarray()
     occupation += solver.solve(leaving.T * free[:, None], transposed=True)
     committors += solver.solve((jumps @ committors) * free[:, None]) if count > 1 else free[:, None]
@@ -39,8 +36,18 @@ def excursions(jumps: sparse.csr_array, anchors: Indices) -> Excursions:
     return Excursions(committors, occupation, rates)
 
 
+def excursion_solver(jumps: sparse.csr_array, free: Floats, leak: float = 0.0) -> Solver:
+    """For the chain that ends at an anchor, where `free` is 0 and not 1, and anywhere else at the rate `leak`.
+
+    An anchor's row and column are cut out of the matrix, leaving the identity there.
+    """
+    inner = jumps.copy()
+    inner.data *= np.repeat(free, np.diff(inner.indptr)) * free[inner.indices]
+    return Solver(np.where(free, row_sums(jumps) + leak, 1.0), inner)
+
+
 def find_anchors(basis: Floats, resolvent: Solver) -> Indices:
-    """The most visited state of each of `find_basins`."""
+    """The most visited state of each basin that `find_basins` gives."""
     inside = find_basins(basis)
     visits = resolvent.solve(inside * 1.0, transposed=True)
     return np.where(inside, visits, -np.inf).argmax(axis=0)
@@ -48,7 +55,5 @@ def find_anchors(basis: Floats, resolvent: Solver) -> Indices:
 
 def find_basins(basis: Floats) -> np.ndarray:
     """Masks, shape (states, basins). The columns of `basis` span functions that are constant on basins."""
-    basis = qr(basis, mode="economic")[0]
-    count = basis.shape[1]
-    corners = qr(basis.T, mode="r", pivoting=True)[1][:count]
-    return np.asarray((basis @ np.linalg.inv(basis[corners])).argmax(axis=1)[:, None] == np.arange(count))
+    basis = np.linalg.qr(basis)[0]
+    return (basis @ np.linalg.inv(basis[simplex_corners(basis)])).argmax(axis=1)[:, None] == np.arange(basis.shape[1])

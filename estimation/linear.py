@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lu_factor
+from scipy.linalg import lu_factor, qr
 from scipy.linalg.lapack import dgetrs
 from scipy.sparse.linalg import splu
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 
-#: Up to this many states, a factor that would fill in anyway is handed to LAPACK: 32 MB at most.
+#: Up to this many states, a matrix whose sparse factors would fill in is factored densely, in 32 MB at most.
 MAX_FILLED_STATES = 2000
 
 
@@ -50,6 +50,16 @@ class Solver:
 
 def row_sums(matrix: sparse.csr_array) -> Floats:
     return np.asarray(matrix.sum(axis=1), dtype=np.float64).ravel()
+
+
+def unit_columns(matrix: Floats, rows: Any = ...) -> Floats:
+    """`matrix` with each column scaled so that its largest magnitude, within `rows`, is 1."""
+    return matrix / np.maximum(np.abs(matrix[rows]).max(axis=0), 1e-300)
+
+
+def simplex_corners(points: Floats) -> Indices:
+    """The C rows of `points`, shape (states, C), that lie farthest apart, by pivoted QR of an orthonormal basis."""
+    return qr(qr(points, mode="economic")[0].T, mode="r", pivoting=True)[1][: points.shape[1]]
 
 
 def off_diagonal(matrix: Any) -> sparse.csr_array:

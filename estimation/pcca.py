@@ -8,16 +8,42 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from estimation.linear import Floats
+from estimation.linear import Floats, simplex_corners, unit_columns
 
-_TAIL = 1e-6  # A state this much rarer than the top of its own basin does not shape the simplex.
+_TAIL = 1e-6  # A state this much rarer than the likeliest of its own basin does not shape the simplex.
 _LEAST_MASS = 0.01  # A rare basin weighs at least this much in the objective, or it could be optimised away.
 
 
 def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = None) -> Floats:
-    """Fuzzy memberships, shape (states, C), from `basis`, shape (states, C), whose span holds the constants.
+    """PCCA+: the fuzzy membership of each state in each of C macrostates.
 
-    Only the states of the mask `resolved` can be vertices. The others' memberships are clipped to [0, 1].
+    The memberships are the linear combinations of the slow modes that are non-negative, sum to 1, and are as crisp as
+    a local search from the inner simplex can make them. Detailed balance is not needed.
+
+    Parameters
+    ----------
+    basis : ndarray, shape (states, C)
+        Real columns that span the right invariant subspace of the C slowest modes, the constant one included, as from
+        `chain.spectrum(C).basis(C)`. C must not split a complex pair.
+    stationary : ndarray, shape (states,)
+        The stationary distribution, by which crispness is weighted.
+    resolved : ndarray of bool, shape (states,), optional
+        True for the states that were sampled well. Only those shape the simplex, and the memberships of the others
+        are clipped into it. It is ignored if it holds fewer than 2C states. States a million times rarer than the
+        likeliest of their macrostate are treated as not resolved too, if the rest span the subspace.
+
+    Returns
+    -------
+    ndarray, shape (states, C)
+        Each row is non-negative and sums to 1. The columns are in no particular order. `argmax(axis=1)` gives the
+        crisp macrostates.
+
+    References
+    ----------
+    Röblitz and Weber, "Fuzzy spectral clustering by PCCA+: application to Markov state models and data
+    classification", Advances in Data Analysis and Classification 7:147 (2013).
+
+    Chu, Tse, Sato and Read, "Markov State Models of gene regulatory networks", BMC Systems Biology 11:14 (2017).
     """
     count = basis.shape[1]
     if count == 1:
@@ -26,7 +52,7 @@ def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = Non
     basin = _inner_simplex(basis, trusted).argmax(axis=1)
     tops = np.array([stationary[basin == index].max(initial=0) for index in range(count)])
     body = trusted & (stationary >= _TAIL * tops[basin])
-    trusted = body if np.linalg.matrix_rank(_unit_columns(basis[body])) == count else trusted
+    trusted = body if np.linalg.matrix_rank(unit_columns(basis[body])) == count else trusted
     guess = _inner_simplex(basis, trusted)
     basin = guess.argmax(axis=1)
     masses = np.maximum(np.bincount(basin, stationary * trusted, count), 1e-300)
@@ -35,22 +61,10 @@ def pcca(basis: Floats, stationary: Floats, *, resolved: np.ndarray | None = Non
     return memberships / memberships.sum(axis=1, keepdims=True)
 
 
-def _unit_columns(basis: Floats) -> Floats:
-    return basis / np.maximum(np.abs(basis).max(axis=0), 1e-300)
-
-
 def _inner_simplex(basis: Floats, trusted: np.ndarray) -> Floats:
     """Coordinates of all states in the simplex spanned by the C trusted states that lie farthest apart."""
-    basis = basis / np.maximum(np.abs(basis[trusted]).max(axis=0), 1e-300)
-    points = basis[trusted]
-    rest = np.linalg.qr(points)[0]
-    corners = []
-    for _ in range(basis.shape[1]):
-        lengths = np.einsum("ij,ij->i", rest, rest)
-        corners.append(int(lengths.argmax()))
-        direction = rest[corners[-1]] / np.sqrt(lengths[corners[-1]])
-        rest = rest - np.outer(rest @ direction, direction)
-    return basis @ np.linalg.pinv(points[corners])
+    basis = unit_columns(basis, trusted)
+    return basis @ np.linalg.pinv(basis[trusted][simplex_corners(basis[trusted])])
 
 
 def _feasible(points: Floats, transform: Floats) -> Floats:

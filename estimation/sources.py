@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,9 +14,9 @@ from estimation import compiled
 from estimation.linear import Floats
 from estimation.microstates import States, as_states
 
-GROUPS = 20
+GROUPS = 20  # Into which plain trajectories are divided, for the jackknife.
 _WINDOW_VALUES = 2**21  # Counts held in memory at once, for each task.
-_WALKER_VALUES = 2**18  # Walkers' counts take many passes, which are quicker within the CPU's cache.
+_WALKER_VALUES = 2**18  # The same for walkers. They take many passes, which are quicker within the CPU's cache.
 
 Pairs = tuple[NDArray[Any], NDArray[Any], Floats | None]
 
@@ -64,7 +65,7 @@ class WeightedWindow:
 
     @property
     def weights(self) -> Floats:
-        """Of the fresh frames."""
+        """Of the frames that no earlier window held."""
         return self.walker_weights[self.overlap :].ravel()
 
     def fresh(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -85,20 +86,39 @@ class WeightedWindow:
 
     def _ancestors(self, lag: int) -> NDArray[np.int32]:
         """Rows of `states`, `lag` iterations back. Meaningless for the first `lag` iterations."""
-        known = self.__dict__.setdefault("_known", {})
-        if lag not in known:
-            if lag == 1:
-                known[1] = compiled.parent_rows(as_states(self.parents))
-            else:
-                known[lag] = compiled.gather(self._ancestors(lag // 2), self._ancestors(lag - lag // 2))
-        return known[lag]
+        if lag not in self._known:
+            self._known[lag] = compiled.gather(self._ancestors(lag // 2), self._ancestors(lag - lag // 2))
+        return self._known[lag]
+
+    @cached_property
+    def _known(self) -> dict[int, NDArray[np.int32]]:
+        """The `_ancestors` found so far, by lag."""
+        return {1: compiled.parent_rows(as_states(self.parents))}
 
 
 Window = PlainWindow | WeightedWindow
 
 
 class Source(Protocol):
-    """Frames `dt` apart, in groups that are statistically independent. It must pickle small."""
+    """Trajectories as the estimator reads them: evenly spaced frames, in statistically independent groups.
+
+    `PlainSource` and `WeightedSource` meet this protocol. Each group is read by one task, and is left out in turn for
+    the intervals. A source is pickled for each task, so it should refer to large data and not hold it.
+
+    Attributes
+    ----------
+    dt : float
+        The time between frames.
+    weighted : bool
+        Whether the frames are walkers of a weighted ensemble. Their states then have one more column, the last, for
+        the origin: the basin that the walker last visited.
+    groups : int
+        The number of groups.
+    frames : int
+        The number of frames in all groups. Each place for a walker in each iteration counts as one.
+    length : int
+        The number of frames in a typical trajectory, or of iterations in a replica.
+    """
 
     @property
     def dt(self) -> float: ...
@@ -111,23 +131,75 @@ class Source(Protocol):
 
     @property
     def frames(self) -> int:
-        """In all, walkers counted singly."""
+        """Of all groups together."""
 
     @property
     def length(self) -> int:
         """Of a typical trajectory, in frames."""
 
     def windows(self, group: int, reach: int) -> Iterator[Window]:
-        """The group's frames, in windows that overlap by `reach`, so that no pair up to that lag is lost."""
+        """All frames of one group, in windows small enough for memory.
+
+        Parameters
+        ----------
+        group : int
+            From 0 to `groups` - 1.
+        reach : int
+            The longest lag to be counted, in frames. Successive windows of a trajectory overlap by so many, so that
+            no pair is lost.
+
+        Yields
+        ------
+        PlainWindow or WeightedWindow
+            Its `states` has shape (frames, species). Its `pairs` gives the starts, ends and weights of the pairs at
+            a lag that no earlier window gave.
+        """
 
     def sample(self, group: int, size: int) -> tuple[States, Floats]:
-        """About `size` of the group's frames, spread over it, and their weights. Reads a bounded part of the data."""
+        """Some frames from all through one group. Only a bounded part of the data is read.
+
+        Parameters
+        ----------
+        group : int
+            From 0 to `groups` - 1.
+        size : int
+            About how many frames are wanted.
+
+        Returns
+        -------
+        states : ndarray of int32, shape (frames, species)
+        weights : ndarray, shape (frames,)
+            The walkers' weights, or ones. They are not normalized.
+        """
 
     def part(self, group: int) -> Source:
-        """A source whose only group is `group`: all that a task needs."""
+        """One group alone, which is all that a task needs.
+
+        Parameters
+        ----------
+        group : int
+            From 0 to `groups` - 1.
+
+        Returns
+        -------
+        Source
+            In which that group has the number 0.
+        """
 
     def after(self, burn_in: int) -> Source:
-        """Without the first `burn_in` frames of each trajectory."""
+        """The same data without the start of each trajectory.
+
+        Parameters
+        ----------
+        burn_in : int
+            The number of the first frame, or iteration, that is kept. It counts from the start of the stored data,
+            so two calls do not add up.
+
+        Returns
+        -------
+        Source
+            It has fewer groups if some lay wholly within the burn-in.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,18 +211,12 @@ class Piece:
     times: range
     first: int = 0  # Pairs may reach back before `times`, as far as this frame.
 
-    @property
-    def step(self) -> int:
-        """Frames to read at once: whole chunks."""
-        chunk = getattr(self.array, "chunks", (1, 1))[1]
-        return chunk * max(1, _WINDOW_VALUES // (len(self.rows) * self.array.shape[2] * chunk))
+    def spans(self) -> list[slice]:
+        """The stretches of time that are read at once."""
+        return _spans(self.array, self.times, _WINDOW_VALUES // (len(self.rows) * self.array.shape[2]))
 
-    def spans(self) -> list[tuple[int, int]]:
-        start, stop, step = self.times.start, self.times.stop, self.step
-        return [(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
-
-    def read(self, start: int, stop: int) -> States:
-        return np.asarray(self.array[self.rows.start : self.rows.stop, start:stop], dtype=np.int32)
+    def read(self, span: slice) -> States:
+        return np.asarray(self.array[self.rows.start : self.rows.stop, span], dtype=np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,9 +267,9 @@ class PlainSource:
     def windows(self, group: int, reach: int) -> Iterator[Window]:
         for piece in self.pieces[group]:
             back = max(piece.first, piece.times.start - reach)
-            carried = piece.read(back, piece.times.start) if back < piece.times.start else None
+            carried = piece.read(slice(back, piece.times.start)) if back < piece.times.start else None
             for span in piece.spans():
-                frames = piece.read(*span)
+                frames = piece.read(span)
                 if carried is not None:
                     frames = np.concatenate([carried, frames], axis=1)
                 yield PlainWindow(np.ascontiguousarray(frames), 0 if carried is None else carried.shape[1])
@@ -211,9 +277,9 @@ class PlainSource:
 
     def sample(self, group: int, size: int) -> tuple[States, Floats]:
         spans = [(piece, span) for piece in self.pieces[group] for span in piece.spans()]
-        values = sum(len(p.rows) * (stop - start) * p.array.shape[2] for p, (start, stop) in spans)
+        values = sum(len(p.rows) * (span.stop - span.start) * p.array.shape[2] for p, span in spans)
         spans = _spread(spans, int(len(spans) * 2 * _WINDOW_VALUES / max(values, 1)))
-        parts = [_spread(PlainWindow(piece.read(*span)).states, size // len(spans)) for piece, span in spans]
+        parts = [_spread(PlainWindow(piece.read(span)).states, size // len(spans)) for piece, span in spans]
         states = np.concatenate(parts)
         return states, np.ones(len(states))
 
@@ -261,6 +327,7 @@ class WeightedSource:
         return len(self.iterations)
 
     def _labelled(self, replica: int, span: slice) -> States:
+        """The states, with the origins as their last column."""
         states = np.asarray(self.states[replica, span], np.int32, order="C")
         labelled = np.empty((*states.shape[:-1], states.shape[-1] + 1), np.int32)
         # Each state is copied as one item. numpy is several times slower over so short a last axis.
@@ -269,20 +336,14 @@ class WeightedSource:
         return labelled
 
     def spans(self) -> list[slice]:
-        chunk = getattr(self.states, "chunks", (1, 1))[1]
-        step = chunk * max(1, max(32, _WALKER_VALUES // int(np.prod(self.states.shape[2:]))) // chunk)
-        start, stop = self.iterations.start, self.iterations.stop
-        return [slice(max(edge, start), min(edge + step, stop)) for edge in range(start - start % step, stop, step)]
+        """The stretches of iterations that are read at once."""
+        return _spans(self.states, self.iterations, max(32, _WALKER_VALUES // int(np.prod(self.states.shape[2:]))))
 
     def windows(self, group: int, reach: int) -> Iterator[Window]:
         carried: list[NDArray[Any]] = []
+        replica = self.replicas[group]
         for span in self.spans():
-            replica = self.replicas[group]
-            parts: list[NDArray[Any]] = [
-                self._labelled(replica, span),
-                self.weights[replica, span],
-                self.parents[replica, span],
-            ]
+            parts: list[Any] = [self._labelled(replica, span), self.weights[replica, span], self.parents[replica, span]]
             if carried:
                 parts = [np.concatenate(pair) for pair in zip(carried, parts, strict=True)]
             yield WeightedWindow(parts[0], parts[1], parts[2], len(carried[0]) if carried else 0)
@@ -300,6 +361,14 @@ class WeightedSource:
 
     def after(self, burn_in: int) -> WeightedSource:
         return replace(self, iterations=self.iterations[max(0, burn_in - self.iterations.start) :])
+
+
+def _spans(array: Any, times: range, length: int) -> list[slice]:
+    """`times`, cut at the edges of the chunks of `array` into spans of at most `length` frames, or of one chunk."""
+    chunk = getattr(array, "chunks", (1, 1))[1]
+    step = chunk * max(1, length // chunk)
+    edges = range(times.start - times.start % step, times.stop, step)
+    return [slice(max(edge, times.start), min(edge + step, times.stop)) for edge in edges]
 
 
 def _spread(items: Any, count: int) -> Any:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import eig
+from scipy.linalg import eig, eigvals
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from estimation.anchors import excursions, find_anchors, find_basins
 from estimation.errors import EstimationError
-from estimation.linear import Floats, Indices, Solver, row_sums, small_stationary
+from estimation.linear import Floats, Indices, Solver, row_sums, small_stationary, unit_columns
 
 Complexes = NDArray[np.complex128]
 
@@ -22,10 +22,11 @@ Complexes = NDArray[np.complex128]
 GAP = 3.0
 MAX_MACROSTATES = 64
 
-_FEW_STATES = 100
-_MANY_STATES = 5_000  # From here on a second factorization is worth avoiding.
-_SHIFT = 1e-8  # Times the fastest exit rate.
-_APART = 1e-5  # Modes below this part of all others are those of the chain on their anchors.
+_FEW_STATES = 100  # Up to so many, a dense eigensolver is the quicker one.
+_MAX_DENSE_STATES = 1000  # Up to so many it is still affordable, at about a second.
+_MANY_STATES = 5_000  # Above this, the stationary law is found by iteration, which saves a second factorization.
+_SHIFT = 1e-8  # Times the fastest exit rate: added to the diagonal, so that the generator can be inverted.
+_APART = 1e-5  # Modes that are this much slower than all others can be solved for on anchors alone.
 _UNRESOLVED = 1e-11  # An eigenvalue this far below the fastest exit rate has lost all but five digits.
 
 
@@ -92,9 +93,9 @@ def gaps(rates: Complexes) -> Floats:
 def count_macrostates(rates: Complexes, resolved: float = np.inf) -> int:
     """The number of modes before the last clear gap: the finest division into long-lived states.
 
-    Several basins can have timescales that fall in steps, none of them clear. But within one basin the sum of two
-    rates is also a rate, so a step well beyond the sum of the first and the last rate still shows them, and the
-    widest such step is taken. For that, a rate above `resolved` is only known to be above it.
+    Several basins can have timescales with no clear gap. But within a single basin the sum of two rates is also a
+    rate, so a next rate well above the sum of the slowest and the last one still shows that there are several. The
+    widest such step is then taken. In that test, rates above `resolved` may be noise, and count as `resolved`.
     """
     ratios = gaps(rates)[: MAX_MACROSTATES - 1]
     if (ratios >= GAP).any():
@@ -114,7 +115,7 @@ def solve_spectrum(
     exits = row_sums(jumps)
     fastest = exits.max()
     resolvent = Solver(exits + _SHIFT * fastest, jumps)
-    # One more shows a pair that the last would split. It may lie in a cloud of noise, where it is slow to find.
+    # One more mode shows if the last is half of a complex pair. It is slow to find, so skipped if `near` has no pair.
     wanted = count + (near is None or len(near.eigenvalues) < count or bool(near.eigenvalues.imag.any()))
     while True:
         values, vectors = _nearest_modes(jumps, resolvent, wanted, near)
@@ -122,13 +123,13 @@ def solve_spectrum(
             count = min(2 * count + 4, MAX_MACROSTATES + 2)
             wanted = max(wanted, count + 1)
             continue
-        # Every mode below the rounding error must be in hand, and one above it.
+        # All the modes that are lost in rounding must be found, and one that is not.
         if np.abs(values).max() > 1e3 * _UNRESOLVED * fastest or wanted >= min(size, 4 * MAX_MACROSTATES):
             break
         wanted *= 2
     deep = _count_deep(np.abs(values) / fastest)
-    # A basin that outlasts the shift may get the anchor although it is the rare one. Seen from there, the way out of
-    # a far deeper basin is below rounding. So for the stationary law each such basin has an anchor of its own.
+    # Among basins that last longer than 1/shift, a shared anchor may fall in the rare one, and the escape from a far
+    # deeper one is then lost in rounding. So for the stationary law each such basin gets an anchor of its own.
     lasting = max(deep, int((np.abs(values) < 10 * _SHIFT * fastest).sum()))
 
     def anchors(modes: int) -> Indices:
@@ -151,13 +152,20 @@ def solve_spectrum(
     return spectrum if lag is not None or size <= 2 * count + 8 else _reweighted(jumps, spectrum, deep, kept)
 
 
+def all_rates(jumps: sparse.csr_array, lag: float) -> Complexes:
+    """`Spectrum.rates` of every mode of T(lag). Of a large chain, only of the first `MAX_MACROSTATES` + 3."""
+    if jumps.shape[0] > _MAX_DENSE_STATES:
+        return solve_spectrum(jumps, lag, MAX_MACROSTATES + 3).rates
+    return np.sort(log1p(eigvals(jumps.toarray() - np.diag(row_sums(jumps)))) / lag)[::-1]
+
+
 def resampled_spectrum(jumps: sparse.csr_array, count: int, whole: Spectrum) -> Spectrum:
     """The first `count` modes of a chain that differs from that of `whole` by noise alone."""
     sizes = np.abs(whole.eigenvalues)
     if not (1 < count < len(sizes) and sizes[count - 1] < _APART * sizes[count]):
         first = replace(whole, eigenvalues=whole.eigenvalues[:count], vectors=whole.vectors[:, :count])
         return solve_spectrum(jumps, whole.lag, count, first)
-    basins = find_basins(whole.basis(count) / np.abs(whole.basis(count)).max(axis=0))
+    basins = find_basins(unit_columns(whole.basis(count)))
     stationary, values, vectors = _deep_modes(jumps, np.where(basins, whole.stationary[:, None], -1).argmax(axis=0))
     order = np.argsort(np.abs(values), kind="stable")
     return _ordered(values[order].astype(complex), vectors[:, order].astype(complex), stationary, whole.lag, count)
@@ -176,7 +184,7 @@ def _reweighted(jumps: sparse.csr_array, spectrum: Spectrum, deep: int, resolven
         return spectrum
     sound = int(tame.argmin())
     sound += spectrum.splits_pair(sound)
-    # The other modes lift each rare basin, and each barrier, to full weight.
+    # The well-behaved modes are large in rare basins and on barriers, and so give those states their full weight.
     weights = np.sqrt(stationary) * sizes[:, tame].max(axis=1)
     exits, count = row_sums(jumps), len(spectrum.eigenvalues)
     shift = _SHIFT * exits.max()
@@ -210,36 +218,40 @@ def left_eigenvectors(jumps: sparse.csr_array, spectrum: Spectrum, count: int) -
 def _arnoldi(
     apply: Callable[[Floats], Floats], size: int, count: int, start: Floats | None = None, jitter: float = 1e-3
 ) -> tuple[Complexes, Complexes]:
+    """The `count` eigenpairs of `apply` that are largest in magnitude, or those of them that converged."""
     noise = np.random.default_rng(0).standard_normal(size)
     spare = 16 if start is None or not jitter else 8  # Fewer steps do from a start that is nearly right.
     start = noise if start is None else start + jitter * noise
     operator = LinearOperator((size, size), matvec=apply, dtype=np.float64)
     try:
         return eigs(operator, count, v0=start, ncv=min(size, 2 * count + spare), tol=1e-9, maxiter=60)
-    except ArpackNoConvergence as partial:  # The last modes may lie in a cloud of sampling noise.
+    except ArpackNoConvergence as partial:  # The last modes may be crowded together by sampling noise.
         return partial.eigenvalues, partial.eigenvectors
 
 
 def _nearest_modes(
     jumps: sparse.csr_array, resolvent: Solver, count: int, near: Spectrum | None
 ) -> tuple[Complexes, Complexes]:
-    """Eigenpairs in order of distance from zero."""
+    """At least `count` eigenpairs, in order of distance from zero.
+
+    A small chain is solved densely, and so is a moderate one on which ARPACK stalls. Only a large one can give fewer.
+    """
     size, exits = jumps.shape[0], row_sums(jumps)
-    if size <= max(_FEW_STATES, 2 * count + 2):
-        values, vectors = eig(jumps.toarray() - np.diag(exits))
-    else:
-        start = None if near is None else near.basis(len(near.eigenvalues))
-        start = None if start is None else (start / np.abs(start).max(axis=0)).sum(axis=1)
+    values = np.empty(0, complex)
+    if size > max(_FEW_STATES, 2 * count + 2):
+        start = None if near is None else unit_columns(near.basis(len(near.eigenvalues))).sum(axis=1)
         inverse, vectors = _arnoldi(resolvent.solve, size, count, start)
-        if not len(inverse):
-            raise EstimationError("The eigenvalue solver did not converge. Try another lag or other microstates.")
         values = _SHIFT * exits.max() - 1 / inverse
+    if len(values) < count and size <= max(_MAX_DENSE_STATES, 2 * count + 2):
+        values, vectors = eig(jumps.toarray() - np.diag(exits))
+    if not len(values):
+        raise EstimationError("The eigenvalue solver did not converge. Try another lag or other microstates.")
     order = np.argsort(np.abs(values), kind="stable")
     return values[order].astype(complex), vectors[:, order].astype(complex)
 
 
 def _count_deep(magnitudes: Floats) -> int:
-    """How many modes to solve on anchors: all unresolved ones, and on to the widest gap."""
+    """How many modes to solve for on anchors: those lost in rounding, and any others before the next wide gap."""
     unresolved = max(1, int((magnitudes < _UNRESOLVED).sum()))
     if unresolved in (1, len(magnitudes)):
         return unresolved
@@ -274,7 +286,7 @@ def _deep_modes(jumps: sparse.csr_array, anchors: Indices) -> tuple[Floats, Comp
     values, differences = np.linalg.eig(generator[1:, 1:] - generator[0, 1:])
     vectors = np.column_stack([np.ones(len(stationary)), seen.committors[:, 1:] @ differences])
     lost = np.flatnonzero(np.abs(values) < 1e-9 * np.abs(values).max(initial=0))
-    if len(lost):  # Some basins are as much deeper again, so the chain on the anchors needs anchors of its own.
+    if len(lost):  # Some basins are far deeper than the rest, so the chain on the anchors needs anchors of its own.
         deeper = solve_spectrum(sparse.csr_array(rates), None, len(anchors))
         values, vectors = values.astype(complex), vectors.astype(complex)
         values[lost] = deeper.eigenvalues[1 : len(lost) + 1]
