@@ -91,7 +91,7 @@ def main():
         share, exact = outside_kernel(network), gm.exact(network)
         began = time.perf_counter()
         t2 = gm.run(network, sampler="we", precision=0.1, seed=1, workers=1).timescales[0]
-        seconds = time.perf_counter() - began  # With scouting, preparation and analysis.
+        seconds = time.perf_counter() - began  # With the pilot run, preparation and analysis.
         plain = plain_seconds(network, exact, t2.precision)
         print(
             f"| {name} | {exact.timescales[0]:.3g} | {t2.value:.3g} ±{t2.precision:.1%} | {seconds:.0f} "

@@ -16,8 +16,8 @@ from grnmsm_sim.models.treatments import Steps, check_steps, with_treatment
 from grnmsm_sim.planning.job import Job, check_positive, start_job
 from grnmsm_sim.problems.transient.methods import find_shares
 from grnmsm_sim.problems.transient.phenotypes import (
-    Dynamics,
     InitialLaw,
+    SameRates,
     find_phenotypes,
     partition_verdict,
     start_in_phenotype,
@@ -75,10 +75,10 @@ def fates(
     Options(macrostates=macrostates)
     with run_folder(out), start_job(seed, budget, workers, scheduler, progress, cores) as job:
         job.progress.stage("Finding the phenotypes")
-        found: dict[Dynamics, Result] = {}
+        found: dict[SameRates, Result] = {}
 
         def phenotypes_of(network: Network, count: int | None) -> Result:
-            if (dynamics := Dynamics.of(network)) not in found:
+            if (dynamics := SameRates.of(network)) not in found:
                 found[dynamics] = find_phenotypes(job, network, count, exactly=sampler == "exact")
             return found[dynamics]
 

@@ -9,14 +9,13 @@ from grnmsm_sim.discovery.cost import TooCostly
 from grnmsm_sim.discovery.holding import plant, try_points
 from grnmsm_sim.discovery.pilot import Pilot, run_pilot
 from grnmsm_sim.discovery.rest_points import RestPoints
-from grnmsm_sim.inference.analysis import with_basin_check
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.planning.budget import DEFAULT_BUDGET, Budget
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.result import Result
-from grnmsm_sim.results.verdict import Verdict, checked
+from grnmsm_sim.results.verdict import Verdict, amended, checked
 from ssa.errors import Notice, SimulationError
 from ssa.simulator import Simulator
 from ssa.storage.store import Store
@@ -28,7 +27,7 @@ def account_for_basins(job: Job, store: Store, result: Result, model: Fit) -> Re
     """The `result` of `store`, with the check of its basins if the command that filled the store did not record one."""
     if Check.BASINS in RunSettings.of(store.settings).checks:
         return result
-    return with_basin_check(result, _search(job, store, model))
+    return amended(result, _search(job, store, model))
 
 
 def _search(job: Job, store: Store, model: Fit) -> Verdict:

@@ -14,9 +14,9 @@ from grnmsm_sim.models.rate_equations import frozen_basins
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.verdict import Verdict, checked
+from ssa.aliases import Counts
 from ssa.errors import Notice
 from ssa.model.relaxation import relaxation_time
-from ssa.model.steering import Counts
 from ssa.simulator import Simulator
 
 _EFFORT = 1 / 60, 0.4  # For each stage: this part of the budget's capacity, and at least these nominal seconds.
@@ -39,8 +39,8 @@ class Basins:
     def verdict(self) -> Verdict:
         unsettled = warn(
             "not-settled",
-            "The counts were still changing when the first look ended, so the network may have no steady state, or "
-            "is too stiff to reach it.",
+            "The counts were still changing when the search for basins ended, so the network may have no steady "
+            "state, or is too stiff to reach it.",
             "Check that every species is lost somehow, or start it nearer its steady state.",
         )
         found = [unsettled] * (not self.settling.settled)

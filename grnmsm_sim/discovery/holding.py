@@ -10,11 +10,12 @@ from grnmsm_sim.data.settings import Landmarks
 from grnmsm_sim.discovery.rest_points import allowance, not_searched, unaffordable
 from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING
 from grnmsm_sim.planning.job import Job
+from ssa.aliases import Counts
 from ssa.errors import InputError, Notice
 from ssa.model.influence import followers
 from ssa.model.network import Network
 from ssa.model.relaxation import relaxation_time
-from ssa.model.steering import Counts, steer
+from ssa.model.steering import steer
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys

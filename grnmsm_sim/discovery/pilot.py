@@ -30,10 +30,10 @@ from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.stiffness import MOST_WORTH, FastPairs, find_fast
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.microscopic import Cloud
+from ssa.aliases import Counts
 from ssa.errors import InputError
 from ssa.model.influence import followers
 from ssa.model.network import Network
-from ssa.model.steering import Counts
 from ssa.parallel.cluster import Stop
 from ssa.parallel.trajectories import LANES
 from ssa.reduction.pairs import Reduction
@@ -172,7 +172,7 @@ def _run(
     layout = Layout.of(network)
     if not layout.dynamic:
         raise InputError("No rate law reads a species that changes, so the model has no state to analyze. Add a decay.")
-    job.progress.stage("Compiling and scouting")
+    job.progress.stage("Compiling, and searching for basins")
     simulator = Simulator(network, reduction=reduction)
     basins = find_basins(job, simulator)
     settling, options = basins.settling, Options()
@@ -234,5 +234,8 @@ def _advance(simulator: Simulator, states: np.ndarray, keys: np.ndarray, dt: flo
 def _fit(job: Job, network: Network, frames: States, dt: float, options: Options) -> Fit:
     source = PlainSource.of([frames], dt, groups=4)
     return fit(
-        Data(source, Layout.of(network), network, _BURN_IN, least_stay=_LEAST_STAY), options, job.local, refine=False
+        Data(source, Layout.of(network), network, _BURN_IN, relaxation=dt, least_stay=_LEAST_STAY),
+        options,
+        job.local,
+        refine=False,
     )

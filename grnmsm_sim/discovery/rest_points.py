@@ -12,9 +12,9 @@ from grnmsm_sim.discovery.settling import Settling, round_number
 from grnmsm_sim.models.rate_equations import FixedPoint, search_cost, search_fixed_points
 from grnmsm_sim.planning.budget import GRACE, USUAL_CORES
 from grnmsm_sim.results.codes import warn
+from ssa.aliases import Counts
 from ssa.errors import Notice, SimulationError
 from ssa.model.network import MAX_COUNT, Network
-from ssa.model.steering import Counts
 from ssa.model.structure import find_structure
 
 _SHARE = 1 / 6  # Of the budget's capacity, for each part of the search that cannot be made smaller.

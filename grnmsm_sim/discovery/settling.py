@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from grnmsm_sim.models.mean_field import MeanField
+from ssa.aliases import Counts
 from ssa.errors import SimulationError
 from ssa.model.influence import followers
 from ssa.model.network import MAX_COUNT, Network
 from ssa.model.relaxation import relaxation_time
-from ssa.model.steering import Counts, steer
+from ssa.model.steering import steer
 from ssa.model.structure import find_structure
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator, Stopped

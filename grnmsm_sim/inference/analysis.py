@@ -25,11 +25,10 @@ from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.inference.steadiness import unsettled
 from grnmsm_sim.models.drafts.draft import listed
 from grnmsm_sim.results.checkpoint import Checkpoint
-from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Microscopic
 from grnmsm_sim.results.result import Result
-from grnmsm_sim.results.verdict import Verdict, amended, checked, model_verdict
+from grnmsm_sim.results.verdict import amended, checked, model_verdict
 from ssa.errors import Notice
 from ssa.model.influence import followers
 from ssa.storage.store import Store
@@ -126,13 +125,6 @@ def _left_out(fit: Fit) -> list[Notice]:
     return [Notice("no-feedback", message)]
 
 
-def with_basin_check(result: Result, verdict: Verdict) -> Result:
-    """`result` with a `verdict` on its basins. If that is in doubt, "one phenotype" is no longer claimed."""
-    if verdict.about(Check.BASINS).warnings:
-        result = replace(result, warnings=tuple(n for n in result.warnings if n.code != "one-phenotype"))
-    return amended(result, verdict)
-
-
 def _unreduced(result: Result, model: Fit, store: Store, run: Runner) -> Result:
     """Corrected for the reduction of the store's fast reactions."""
     settings, twin, other = ReductionSettings.of(store.settings), store.twin, None
@@ -164,4 +156,4 @@ def analyze_store(store: Store, options: Options, run: Runner) -> tuple[Result, 
     now = Checkpoint(result.provenance["simulated_time"], tuple(result.timescales[: max(len(result.names) - 1, 1)]))
     history = [point for point in history if point.simulated_time < now.simulated_time] + [now]
     verdict = settings.verdict + checked([*lost_basins(model, settings.landmarks), *unsettled(store)])
-    return with_basin_check(replace(result, history=tuple(history)), verdict), model
+    return amended(replace(result, history=tuple(history)), verdict), model

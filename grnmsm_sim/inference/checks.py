@@ -9,6 +9,7 @@ from estimation.assessment import Assessment
 from estimation.coarse import Partition
 from estimation.counting import Runner
 from estimation.evidence import Evidence
+from estimation.spectrum import MAX_MACROSTATES
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
@@ -49,7 +50,14 @@ def judge(fit: Fit, assessment: Assessment, names: tuple[str, ...], partition: P
         spectrum = fit.scan.spectra[0 if len(names) == 1 else fit.lag_index]
         found = spectrum_notices(spectrum, partition, fit.options.macrostates)
         verdict += checked(found + crispness_notices(names, partition, assessment.stationary), Check.MACROSTATES)
-    return verdict
+    return verdict + checked(unreached_gap(fit))
+
+
+def unreached_gap(fit: Fit) -> list[Notice]:
+    """A warning if the gap that should count the macrostates may lie beyond the most that there can be."""
+    beyond = fit.scan.too_many_macrostates if fit.microstates.kind == "exact" else fit.scan.gap_out_of_reach
+    cause = f"Over {MAX_MACROSTATES} modes are slow, so there may be more phenotypes than can be told apart."
+    return [warn("gap-not-reached", cause)] if beyond and not fit.options.macrostates else []
 
 
 def absorbing_state(fit: Fit) -> str | None:
@@ -142,6 +150,9 @@ def _bias(fit: Fit, evidence: Evidence) -> Iterator[Notice]:
 
 def _too_wide(assessment: Assessment, count: int) -> Iterator[Notice]:
     slow = assessment.kinetics.estimates(lambda k: [*k.timescales[: count - 1], *k.lifetimes])
-    if count > 1 and not max(estimate.precision for estimate in slow) <= _WIDEST:
+    if assessment.failed_resamples:
+        cause = f"{assessment.failed_resamples} resample(s) could not be solved, so the intervals are too narrow."
+        yield warn("wide-interval", cause, "Use fewer --microstates.")
+    elif count > 1 and not max(estimate.precision for estimate in slow) <= _WIDEST:
         cause = f"Some slow timescales or lifetimes are not known within a factor {math.exp(_WIDEST):.1f}, "
         yield warn("wide-interval", cause + "and so wide an interval cannot be trusted.")

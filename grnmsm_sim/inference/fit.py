@@ -34,7 +34,7 @@ _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A microstate model at a ladder of lags. The slope is taken from `lag_index`; the user sees the lag `shown`."""
+    """A microstate model at a series of lags. The slope is taken from `lag_index`; the user sees the lag `shown`."""
 
     data: Data
     options: Options
@@ -91,7 +91,9 @@ def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: boo
     current = _fit_once(data, options, run, unit)
     for _ in range(4):
         wanted = current.scan.wanted_lag(current.count) / data.source.dt
-        if options.lag or data.source.weighted or wanted <= 1.5 * _LAGS[2] * unit:
+        # With frames a relaxation time apart, modes that are all slow are switches, and a longer lag would hide them.
+        hidden = data.relaxation and current.scan.gap_out_of_reach
+        if options.lag or data.source.weighted or hidden or wanted <= 1.5 * _LAGS[2] * unit:
             break
         longer = 2 ** math.ceil(math.log2(min(wanted / _LAGS[2], 64 * unit)))
         while longer > unit and not fits_lags(data, longer):
@@ -111,7 +113,7 @@ def fit(data: Data, options: Options, run: Runner, *, unit: int = 1, refine: boo
 
 
 def fits_lags(data: Data, unit: int) -> bool:
-    """Whether the trajectories are long enough for the whole ladder that starts at `unit` frames."""
+    """Whether the trajectories are long enough for the whole series of lags that starts at `unit` frames."""
     return 3 * _LAGS[-1] * unit <= data.source.length
 
 
@@ -191,7 +193,7 @@ def _sample(source: Source, size: int) -> tuple[States, Floats]:
 
 
 def _lags(source: Source, lag: float | None, unit: int) -> list[int]:
-    """The ladder in frames. It holds the user's lag, if there is one."""
+    """The lags to count at, in frames. They hold the user's lag, if there is one."""
     length, dt = source.length, source.dt
     if length < 3:
         raise InputError(f"The trajectories have {length} frame(s), too few to count anything. Sample for longer.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,12 @@ def describe_macrostates(
                 columns[name] = np.bincount(member, weights * network.evaluate(expr, cloud.states), count).astype(float)
     probabilities = kinetics.estimates(lambda k: k.probabilities, "probability")
     lifetimes = kinetics.estimates(lambda k: k.lifetimes)
+    # A probability that rounds to 1 shows no doubt of its own, but it loses whatever another may gain.
+    left = [1 - sum(other.high for other in probabilities if other is not share) for share in probabilities]
+    probabilities = [
+        replace(share, low=max(min(share.low, rest), 0.0)) if share.value == 1 else share
+        for share, rest in zip(probabilities, left, strict=True)
+    ]
     if count == 1:
         probabilities, lifetimes = [Estimate.exact(1)], [Estimate.exact(np.inf)]
     return tuple(

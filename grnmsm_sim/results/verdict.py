@@ -68,7 +68,9 @@ class Verdict:
 
     @property
     def explained(self) -> tuple[Notice, ...]:
-        """The warnings, and one more if none of them says why the answer is not reliable."""
+        """The warnings to show: with one more if none says why the answer is not reliable, and no claim in doubt."""
+        if any(check_of(notice) in (Check.BASINS, Check.MACROSTATES) for notice in self.doubts):
+            return tuple(notice for notice in self.warnings if notice.code != "one-phenotype")
         if self.reliable or self.doubts:
             return self.warnings
         missing = ", ".join(name for name, state in self.checks.items() if state != PASSED) or "all"

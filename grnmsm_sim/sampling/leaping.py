@@ -17,10 +17,11 @@ from grnmsm_sim.discovery.rest_points import RestPoints
 from grnmsm_sim.discovery.settling import Settling, caught_up, relaxation_time, round_number
 from grnmsm_sim.models.rate_equations import fixed_points, scattered_starts
 from grnmsm_sim.planning.job import Job
+from ssa.aliases import Counts
 from ssa.errors import SimulationError
 from ssa.leaping import RUNAWAY, Leaper, whole_counts
 from ssa.model.network import MAX_COUNT, Network
-from ssa.model.steering import Counts, steer
+from ssa.model.steering import steer
 from ssa.model.structure import find_structure
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator, Stopped

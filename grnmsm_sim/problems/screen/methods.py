@@ -78,7 +78,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
             problem.measured = {n: problem.variants[n].unmeasured(why_not(error)) for n in waiting} | problem.measured
             return
         problem.begin()
-        job.progress.stage(f"A first look at {len(waiting)} networks")
+        job.progress.stage(f"Pilot runs of {len(waiting)} networks")
         found = problem.map(
             "look", pilot_variant, [(n, effort, self._cells, problem.rested) for n in waiting], _PILOTING
         )

@@ -20,9 +20,9 @@ from grnmsm_sim.sampling.direct.sampler import PlainSampler, time_needed
 from grnmsm_sim.sampling.reduction import Twin, exact_will_do, require_allowed, run_by, with_solved_error
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.sampling.weighted.sampler import EnsembleSampler
+from ssa.aliases import Counts
 from ssa.errors import InputError
 from ssa.model.network import Network
-from ssa.model.steering import Counts
 from ssa.storage.store import Store
 
 _UNSEEN = 8  # Switches that a pilot may expect and yet see under 3, which it counts as none, once in 70 tries.

@@ -14,7 +14,7 @@ from grnmsm_sim.discovery.accounting import account_for_basins
 from grnmsm_sim.discovery.cost import FULL_RUN, TooCostly, relaxation_cost, why_costly
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.inference.analysis import analyze_store
-from grnmsm_sim.inference.checks import absorbing_state
+from grnmsm_sim.inference.checks import absorbing_state, unreached_gap
 from grnmsm_sim.inference.landmarks import EXAMPLES
 from grnmsm_sim.planning.budget import DEFAULT_BUDGET
 from grnmsm_sim.planning.estimator import Declined
@@ -91,6 +91,7 @@ class _Run(StoredEstimator[SteadyProblem, Result]):
             notices.append(Notice("slow-background", message))
         if FULL_RUN * relaxation_cost(pilot.simulator, pilot.settling) > max(4 * job.budget.pooled, 2 * DEFAULT_BUDGET):
             notices.append(Notice("costly-model", why_costly(job, pilot.simulator, pilot.settling)))
+        notices += [] if problem.options.macrostates else unreached_gap(pilot.fit)
         return RunSettings(
             command="run",
             sampler=self.names[0],

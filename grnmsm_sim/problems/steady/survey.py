@@ -8,7 +8,7 @@ from dataclasses import replace
 from estimation.sources import PlainSource
 from grnmsm_sim.data.frames import Data
 from grnmsm_sim.discovery.rest_points import RestPoints
-from grnmsm_sim.inference.analysis import estimate, with_basin_check
+from grnmsm_sim.inference.analysis import estimate
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.planning.budget import OutOfTime
 from grnmsm_sim.planning.estimator import Estimator
@@ -16,7 +16,7 @@ from grnmsm_sim.problems.steady.caveats import with_caveats
 from grnmsm_sim.problems.steady.problem import SteadyProblem
 from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.result import Result
-from grnmsm_sim.results.verdict import checked
+from grnmsm_sim.results.verdict import amended, checked
 from grnmsm_sim.sampling.leaping import sample_basins
 from ssa.simulator import Simulator
 
@@ -51,5 +51,5 @@ class Survey(Estimator[SteadyProblem, Result]):
             result, model = estimate(data, problem.options, job.local, provenance)
             if model.scan.data.dropped_weight < _MOST_PASSING or job.budget.overtime < job.budget.spent / 2:
                 break
-        result = with_basin_check(with_caveats(result, model, network, sample), checked(rest.skipped, Check.BASINS))
+        result = amended(with_caveats(result, model, network, sample), checked(rest.skipped, Check.BASINS))
         return replace(result, method="leap") if sample.leaper else result

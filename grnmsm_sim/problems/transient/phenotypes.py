@@ -38,14 +38,14 @@ _LEFT_FOR_GOOD = frozenset({"absorbing", "disconnected", "transient-start", "not
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class SameRates:
     """A network without a treatment, which equals any other with the same rates and start."""
 
     network: Network = field(compare=False)
     identity: object
 
     @classmethod
-    def of(cls, network: Network) -> Dynamics:
+    def of(cls, network: Network) -> SameRates:
         treatment = Treatment(network)
         shown = tuple(map(treatment.live, network.observables.values()))
         start = tuple(network.initial_values.items())
@@ -68,7 +68,7 @@ class InitialLaw:
 
 def find_phenotypes(job: Job, network: Network, macrostates: int | None, *, exactly: bool) -> Result:
     """From the master equation if that is quick or asked for, and else from a survey or one round of sampling."""
-    offer = MasterEquation(lambda: _exact(Dynamics.of(network), macrostates), quick_states(job.budget.capacity))
+    offer = MasterEquation(lambda: _exact(SameRates.of(network), macrostates), quick_states(job.budget.capacity))
     own, options, sampler = (
         job.portion(_SHARE, USUAL_CORES),
         Options(macrostates=macrostates),
@@ -95,8 +95,8 @@ def find_phenotypes(job: Job, network: Network, macrostates: int | None, *, exac
 
 
 @lru_cache(maxsize=2)  # The points of a dose-response curve share theirs.
-def _exact(dynamics: Dynamics, macrostates: int | None) -> Result:
-    return exact(dynamics.network.replace(notices=()), macrostates=macrostates, reduce=False)
+def _exact(rates: SameRates, macrostates: int | None) -> Result:
+    return exact(rates.network.replace(notices=()), macrostates=macrostates, reduce=False)
 
 
 def _basins(job: Job, network: Network) -> np.ndarray:
