@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +13,15 @@ from estimation.coarse import Partition
 from estimation.errors import EstimationError
 from estimation.linear import Floats
 from estimation.microstates import Microstates
-from grnmsm_sim.cme.box import grown
-from grnmsm_sim.cme.enumeration import SAMPLE_INSTEAD, Counts, TooManyStates, estimate_size, fits, make_box
-from grnmsm_sim.cme.lateness import Lateness, switching_rates
-from grnmsm_sim.cme.solution import MAX_GROWTHS, TOLERANCE, Solution, conclude, solve
+from grnmsm_sim.cme.box import grow_box, grown, known_basins, with_room
+from grnmsm_sim.cme.enumeration import SAMPLE_INSTEAD, TooManyStates, make_box
+from grnmsm_sim.cme.first_order import FirstOrderTerm, switching_rates
+from grnmsm_sim.cme.size import LARGEST, Counts, Size, estimate_size
+from grnmsm_sim.cme.solution import TOLERANCE, ExactSettings, Solution, conclude, solve
 from grnmsm_sim.inference.correction import Correction, Quantities, mean_counts, with_correction
 from grnmsm_sim.inference.reduced import Design
 from grnmsm_sim.models.layout import Layout
-from grnmsm_sim.models.rate_equations import fixed_points
+from grnmsm_sim.models.rate_equations import MAX_CONFIGURATIONS
 from grnmsm_sim.models.stiffness import FastPairs, find_fast
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
@@ -28,7 +30,6 @@ from grnmsm_sim.results.verdict import amended, model_verdict
 from ssa.errors import InputError, Message
 from ssa.model.expression import Symbol
 from ssa.model.network import Network
-from ssa.model.structure import find_structure
 from ssa.reduction.averaging import Averaging, find_averaging
 from ssa.reduction.means import NotAveraged
 from ssa.streams import stream_keys
@@ -38,15 +39,13 @@ _DRAWS = 400_000  # States of the fast species, in all, for landscapes and promo
 _ROUGH_BOX = 1e-2  # A tolerance for the walls that is enough for a correction.
 _SLICES = 10  # Factorizing stays quick while a slice's states, squared, are at most this many times the limit on all.
 
-Allowed = Callable[[Network, Counts], bool]
 
-
-def solve_averaged(network: Network, limits: Mapping[int, int], settings: dict[str, Any]) -> Result | None:
+def solve_averaged(network: Network, limits: Mapping[int, int], settings: ExactSettings) -> Result | None:
     """None if nothing can be averaged. `limits` hold the totals."""
     fast = find_fast(network)
     if not fast or not fast.reduction.averages:
         return None
-    result, rates = _solved(fast, limits, settings, TOLERANCE, fits)
+    result, rates = _solved(fast, limits, settings, TOLERANCE, LARGEST)
     design, own = Design.of(fast, fast.reduction.slowing), Quantities.of(result)
     if rates is None:
         correction = Correction.unmeasured(design, own.size, own.height(result, _relaxation(result)))
@@ -55,15 +54,15 @@ def solve_averaged(network: Network, limits: Mapping[int, int], settings: dict[s
     return amended(with_correction(result, correction), model_verdict(network) + correction.verdict)
 
 
-def solve_lateness(fast: FastPairs, macrostates: int, most_states: float) -> dict[str, Any] | None:
-    """What `inference.correction.solved_by` needs; None unless a box of `most_states` shows these macrostates."""
+def solve_averaging_error(fast: FastPairs, macrostates: int, most_states: float) -> dict[str, Any] | None:
+    """The error of averaging to first order, in the form that `inference.correction.solved_by` takes.
 
-    def is_small(network: Network, box: Counts) -> bool:
-        size, width = estimate_size(network, box)
-        return size <= most_states and width**2 <= _SLICES * most_states
-
+    None unless a box of `most_states` shows so many macrostates.
+    """
     try:
-        result, rates = _solved(fast, {}, {"lag": None, "macrostates": None}, _ROUGH_BOX, is_small)
+        result, rates = _solved(
+            fast, {}, ExactSettings(), _ROUGH_BOX, Size(most_states, math.sqrt(_SLICES * most_states))
+        )
     except (InputError, EstimationError):
         return None
     if rates is None or not result.reliable or len(result.names) != macrostates or not np.isfinite(rates).all():
@@ -72,13 +71,13 @@ def solve_lateness(fast: FastPairs, macrostates: int, most_states: float) -> dic
 
 
 def _solved(
-    fast: FastPairs, limits: Mapping[int, int], settings: dict[str, Any], tolerance: float, allowed: Allowed
+    fast: FastPairs, limits: Mapping[int, int], settings: ExactSettings, tolerance: float, most: Size
 ) -> tuple[Result, Floats | None]:
-    """The averaged result, and the rates between its macrostates without and with the lateness."""
+    """The averaged result, and the rates between its macrostates without and with the first-order correction."""
     network, averaging = fast.network, find_averaging(fast.network, fast.pairs)
     assert averaging is not None
     limits = {column: limit for column, limit in limits.items() if column not in averaging.bound}
-    solution = _converge(averaging, fast, limits, settings["macrostates"] or 1, tolerance, allowed)
+    solution = _converge(averaging, fast, limits, settings.macrostates or 1, tolerance, most)
     means = averaging.means([Symbol(name) for name in network.species], solution.space.states[solution.run.kept])
     result = conclude(solution, settings, (network, means))
     micro, kinetics, layout = result.micro, result.kinetics, Layout.of(network)
@@ -90,11 +89,11 @@ def _solved(
     if len(result.names) == 1:
         return result, np.zeros((2, 1, 1))
     try:
-        lateness = Lateness(averaging, fast.pairs, micro.cloud.states.astype(np.int32))
+        term = FirstOrderTerm(averaging, fast.pairs, micro.cloud.states.astype(np.int32))
     except NotAveraged:
         return result, None
     cores = Partition(micro.memberships).cores(micro.stationary)
-    return result, np.array(switching_rates(micro.chain, cores, lateness, _relaxation(result)))
+    return result, np.array(switching_rates(micro.chain, cores, term, _relaxation(result)))
 
 
 def _relaxation(result: Result) -> float:
@@ -102,25 +101,22 @@ def _relaxation(result: Result) -> float:
 
 
 def _converge(
-    averaging: Averaging, fast: FastPairs, limits: Mapping[int, int], least: int, tolerance: float, allowed: Allowed
+    averaging: Averaging, fast: FastPairs, limits: Mapping[int, int], least: int, tolerance: float, most: Size
 ) -> Solution:
     parts = averaging.complexes.parts
-    basins = np.array([point.state @ parts for point in fixed_points(fast.network) if point.stable])
-    top = (fast.states @ parts).max(axis=0)
-    room = top + _DEVIATIONS * (np.sqrt(top) + 1)
     network = averaging.tabulated(averaging.totals(np.ceil(fast.states))).network
-    box = make_box(network, {**{column: room[column] for column in find_structure(network).proteins}, **limits})
-    solution = None
-    for _ in range(MAX_GROWTHS):
-        if not allowed(network, box):
-            break
-        solution = solve(averaging.tabulated(box[None]).network, box, least)
-        if ((box := grown(solution.space, solution.truncation, tolerance, limits)) == solution.space.box).all():
-            break
-    if solution is None:
-        cause = f"Even with its fast reactions averaged, the master equation of {network.name!r} has about "
-        raise TooManyStates(Message(f"{cause}{estimate_size(network, box)[0]:.1e} states.", SAMPLE_INSTEAD))
-    return replace(solution, basins=basins)
+    room = with_room((fast.states @ parts).max(axis=0), _DEVIATIONS, _DEVIATIONS)
+
+    def solved(box: Counts) -> Solution:
+        if not (size := estimate_size(network, box)).within(most):
+            cause = f"Even with its fast reactions averaged, the master equation of {network.name!r} has about "
+            raise TooManyStates(Message(f"{cause}{size.states:.1e} states.", SAMPLE_INSTEAD))
+        return solve(averaging.tabulated(box[None]).network, box, least)
+
+    first = solved(make_box(network, room, limits))
+    solution, _ = grow_box(first, solved, lambda last: grown(last.space, last.truncation, tolerance, limits))
+    basins, complete = known_basins(fast.network, MAX_CONFIGURATIONS)  # Fast promoter states may be very many.
+    return replace(solution, basins=(basins @ parts, complete))
 
 
 def _drawn(micro: Microscopic, averaging: Averaging) -> Cloud:

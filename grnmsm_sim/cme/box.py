@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from estimation.linear import Floats
 from estimation.spectrum import Spectrum
 from grnmsm_sim.cme.classes import LongRun
-from grnmsm_sim.cme.enumeration import Counts, StateSpace, estimate_size, fits, make_box
+from grnmsm_sim.cme.enumeration import StateSpace, TooManyStates, make_box
+from grnmsm_sim.cme.size import MAX_SLICE, Counts, Size, estimate_size, fits
 from grnmsm_sim.models.mean_field import MeanField
-from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins
+from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins, search_fixed_points
 from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
 from ssa.model.network import Network
@@ -20,45 +22,85 @@ from ssa.model.structure import find_structure
 
 #: A box of this many states is solved in a fraction of a second.
 CHEAP = 12_000
+Solved = TypeVar("Solved", bound=Any)
+
+
+def with_room(counts: Floats, deviations: float, spare: float) -> Floats:
+    """`counts`, plus so many standard `deviations` of Poisson noise, plus `spare` molecules."""
+    return counts + deviations * np.sqrt(counts) + spare
+
+
+def grow_box(
+    solution: Solved, solve: Callable[[Any], Solved], wider: Callable[[Solved], np.ndarray], growths: int = 14
+) -> tuple[Solved, TooManyStates | None]:
+    """Solves in ever larger boxes, until `wider` gives back the `box` of a solution, or at most `growths` times.
+
+    Returns the last solution, which the caller must judge, and the refusal if the next box was too large.
+    """
+    for _ in range(growths):
+        if ((box := wider(solution)) == solution.box).all():
+            break
+        try:
+            solution = solve(box)
+        except TooManyStates as refusal:
+            return solution, refusal
+    return solution, None
+
+
+def first_cost(network: Network, job: tuple[float, float], most: Size) -> float:
+    """Nominal CPU seconds of `job` in the first box; inf if that is larger than `most`."""
+    least = make_box(network, 3)  # It is tried first, since finding the true box of a large network takes seconds.
+    box = first_box(network, {}) if estimate_size(network, least).within(most) else least
+    return estimate_size(network, box).cost(job, most)
 
 
 def first_box(network: Network, limits: Mapping[int, int]) -> Counts:
     """A box round every basin of the rate equations, with room for Poisson noise. `limits` are the user's."""
-    proteins = find_structure(network).proteins
-    if len(limits) == len(proteins):
-        return make_box(network, limits)
+    if len(limits) == len(find_structure(network).proteins):
+        return make_box(network, 0, limits)
     points = fixed_points(network)
     basins = [p.state for p in points if p.stable] or [p.state for p in points if p.kind != "marginal"]
     basins = basins or [network.initial_state.astype(float)]
 
     def around(states: list, deviations: float = 5.0) -> Counts:
-        top = np.max(states, axis=0).round(3)
-        room = top + deviations * (np.sqrt(top) + 0.7)
-        return make_box(network, {**{column: room[column] for column in proteins}, **limits})
+        return make_box(network, with_room(np.max(states, axis=0).round(3), deviations, 0.7 * deviations), limits)
 
     if not fits(network, around(basins, 3.5)):
         return around(basins, 3.5)
-    basins += list(frozen_basins(network))
+    basins += list(frozen_basins(network, MAX_SLICE))
     box = next((box for box in (around(basins), around(basins, 4.2)) if fits(network, box)), around(basins, 3.5))
     # The initial state and the thresholds between basins are taken in where that costs little.
-    with_start = make_box(network, {**{c: max(box[c], network.initial_state[c]) for c in proteins}, **limits})
+    with_start = make_box(network, network.initial_state, limits)
     for wider in (with_start, around([*basins, *(point.state for point in points)])):
         wider = np.maximum(box, wider)
-        if estimate_size(network, wider)[0] <= max(CHEAP, 1.3 * estimate_size(network, box)[0]):
+        if estimate_size(network, wider).states <= max(CHEAP, 1.3 * estimate_size(network, box).states):
             box = wider
     return box
 
 
-def missed_basins(space: StateSpace, basins: Floats | None = None) -> list[Notice]:
-    """A warning if one of `basins`, by default the stable fixed points, lies beyond a wall that is reached."""
-    network, reached = space.network, space.outflow.sum(axis=0) > 0
-    if basins is None:
-        basins = np.array([point.state for point in fixed_points(network) if point.stable] if reached.any() else [])
-    for basin in basins:
-        for column in np.flatnonzero(reached & (basin > space.box)):
-            cause = f"The rate equations have a stable state at {network.labels[column]} = {basin[column]:.4g}, "
-            return [warn("basin-outside-box", f"{cause}beyond the box, which ends at {space.box[column]}.")]
-    return []
+def known_basins(network: Network, most: int = MAX_SLICE) -> tuple[Floats, bool]:
+    """The states that a box must hold, and whether the search for them was complete.
+
+    They are the stable fixed points, and those under each promoter state that outlasts the proteins' relaxation.
+    Of over `most` promoter states a sample is tried, which is enough only if all in it are very brief.
+    """
+    points, complete = search_fixed_points(network)
+    basins = np.vstack([*(point.state for point in points if point.stable), frozen_basins(network, most, 1)])
+    sampled = estimate_size(network, make_box(network, 0)).states > most
+    return basins, complete and not (sampled and len(frozen_basins(network, most)))
+
+
+def missed_basins(space: StateSpace, known: tuple[Floats, bool] | None = None) -> list[Notice]:
+    """A warning if a basin lies, or may lie, beyond a wall that is reached. `known` is as from `known_basins`."""
+    if not space.reached.any():
+        return []
+    basins, complete = known or known_basins(space.network)
+    for row, column in np.argwhere(space.reached & (basins > space.box)):
+        where = f"{space.network.labels[column]} = {basins[row, column]:.4g}"
+        cause = f"The rate equations have a stable state at {where}, beyond the box, which ends at {space.box[column]}."
+        return [warn("basin-outside-box", cause)]
+    cause = "The rate equations have too many stable states to find them all, so one may lie beyond the box."
+    return [] if complete else [warn("basins-not-searched", cause, "Analyze a part of the network.")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,15 +157,13 @@ def _flows_inside(space: StateSpace) -> bool:
 
 def grown(space: StateSpace, truncation: Truncation, tolerance: float, limits: Mapping[int, int]) -> Counts:
     """The box with each wall that matters moved out as far as its tail suggests, and at most twice as far."""
-    box = {column: float(space.box[column]) for column in find_structure(space.network).proteins}
+    box = space.box.astype(float)
     for column in np.flatnonzero(truncation.errors > tolerance).tolist():
         needed = np.log(10 * truncation.errors[column] / tolerance) / truncation.steepness[column]
         box[column] += np.clip(needed.round(3), 2 + 0.05 * box[column], 4 + box[column])
-    return make_box(space.network, {**box, **limits})
+    return make_box(space.network, box, limits)
 
 
 def widened(space: StateSpace, factor: float, limits: Mapping[int, int]) -> Counts:
     """The box with every wall that can be reached moved out by `factor`."""
-    reached = space.outflow.sum(axis=0) > 0
-    box = np.where(reached, factor * space.box + 2, space.box)
-    return make_box(space.network, {**{c: box[c] for c in find_structure(space.network).proteins}, **limits})
+    return make_box(space.network, np.where(space.reached, factor * space.box + 2, space.box), limits)

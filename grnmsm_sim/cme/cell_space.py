@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -12,9 +11,11 @@ from scipy import sparse
 from scipy.integrate import RK45
 
 from estimation.chain import MAX_EVENTS, Chain
-from estimation.linear import Floats, Indices, off_diagonal
+from estimation.linear import Floats, Indices
 from estimation.microstates import hash_rows
-from grnmsm_sim.cme.enumeration import MAX_SLICE, MAX_STATES, TooManyStates
+from grnmsm_sim.cme.enumeration import TooManyStates
+from grnmsm_sim.cme.listing import Listing, jump_matrix
+from grnmsm_sim.cme.size import MAX_SLICE, MAX_STATES
 from ssa.course import Course
 from ssa.errors import SimulationError
 from ssa.kernels.batch import Fault
@@ -28,7 +29,7 @@ _PRODUCT, _SOLVE, _FOUND = 1.5e-9, 3e-9, 4e-7
 _CALL = 1.5e-5  # And for any operation on arrays, however small.
 
 _STABLE = 2.5  # An explicit step lasts at most this many of the shortest waits.
-_LOOKS = 2**14  # At the course of a rate, between two counts of the cells, so that no peak is stepped over.
+_SAMPLES = 2**14  # Times at which a changing rate is evaluated within a step of output, so that no peak is missed.
 
 
 class NoMasterEquation(TooManyStates):
@@ -51,17 +52,13 @@ def require_enumerable(course: Course) -> None:
 
 
 def substeps(steps: float) -> int:
-    """Of each implicit step, if a stage has so many: enough that its end is right to about seven digits."""
+    """Into how many parts to divide each of a stage's `steps` implicit steps, for about seven right digits."""
     return max(8, math.ceil(128 / max(steps, 1)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Jumps:
-    """One reaction's jumps. An end beyond the cells is a wall."""
-
-    reaction: int
-    starts: Indices
-    ends: Indices
+def _keys(cells: Cells) -> np.ndarray:
+    words = np.ascontiguousarray(cells + 0.0).view(np.int32)  # Adding 0 turns -0 into 0.
+    return hash_rows(words, range(words.shape[1]))
 
 
 class CellSpace:
@@ -89,31 +86,22 @@ class CellSpace:
         self._change = course.network.stoichiometry * followed
         self._timed = [treatment.drifts(law) for law in treatment.laws]
         self._moments = np.linspace(*span, 9)[:-1] + (span[1] - span[0]) / 16
-        self._numbers: dict[int, int] = {}
-        self._found: list[Cells] = []
-        self._entries = self._enter(self._settled(arriving))
-        layers, jumps = [np.zeros((0, treatment.width))], list[_Jumps]()
-        while self._found:
-            layer, self._found = np.vstack(self._found), []
+        self._listing = Listing(_keys)
+        self._entries = self._enter(arriving)
+        layers, tables = [np.zeros((0, treatment.width))], [np.zeros((len(self._change), 0), np.int32)]
+        for layer in self._listing.layers():
             spend(len(self._change) * (len(layer) * _FOUND + 8 * _CALL))
-            jumps += self._leave(layer, len(self._numbers) - len(layer))
+            tables.append(self._leave(layer, len(self._listing) - len(layer)))
             layers.append(layer)
         self.cells: Cells = np.vstack(layers)
-        self._size = len(self.cells) + len(box)
-        steady, self._drifting = (
-            sparse.csr_array((self._size, self._size)),
-            list[tuple[Expr, Cells, sparse.csr_array]](),
-        )
-        for reaction in {each.reaction for each in jumps}:
-            own = [each for each in jumps if each.reaction == reaction]
-            starts, ends = np.concatenate([each.starts for each in own]), np.concatenate([each.ends for each in own])
-            law, cells = treatment.laws[reaction], np.asfortranarray(self.cells)
-            rates = np.ones(len(starts)) if self._timed[reaction] else treatment.evaluate(law, cells, span[0])[starts]
-            matrix = off_diagonal(sparse.csr_array((rates, (starts, ends % self._size)), shape=steady.shape))
-            if self._timed[reaction]:
-                self._drifting.append((law, cells, sparse.csr_array(Chain(matrix).matrix.T)))
-            else:
-                steady = steady + matrix
+        self._size, cells = len(self.cells) + len(box), np.asfortranarray(self.cells)
+        self._drifting: list[tuple[Expr, Cells, sparse.csr_array]] = []
+        steady = sparse.csr_array((self._size, self._size))
+        for law, timed, ends in zip(treatment.laws, self._timed, np.hstack(tables) % self._size, strict=True):
+            if not timed:
+                steady += jump_matrix(ends, treatment.evaluate(law, cells, span[0]), self._size)
+            elif (pattern := jump_matrix(ends, np.ones(len(ends)), self._size)).nnz:
+                self._drifting.append((law, cells, sparse.csr_array(Chain(pattern).matrix.T)))
         self.chain = Chain(steady)
 
     @property
@@ -137,11 +125,8 @@ class CellSpace:
             return steps * (events + 7 * math.sqrt(events) + 20) * product
         width = len(self.cells) / max(len(np.unique(column)) for column in self.cells.T)
         filled = self._size * min(width, 100) + width**2
-        return (
-            math.inf
-            if width > MAX_SLICE
-            else _SOLVE * (width**3 + 3 * substeps(steps) * steps * (filled + _CALL / _SOLVE))
-        )
+        solves = 3 * substeps(steps) * steps * (filled + _CALL / _SOLVE)
+        return math.inf if width > MAX_SLICE else _SOLVE * (width**3 + solves)
 
     def integrate(self, law: Floats, start: float, end: float, check: Callable[[], None]) -> Floats:
         """`law` at `end`, under rates that change, by explicit steps. `check` is called after each."""
@@ -149,12 +134,12 @@ class CellSpace:
 
         def slope(time: float, law: Floats) -> Floats:
             change, flux = steady @ law, np.zeros(self._size)
-            for expr, cells, pattern in self._drifting:  # At its very end the next stage has begun.
+            for expr, cells, pattern in self._drifting:
                 flux[:count] = law[:count] * self._treatment.evaluate(expr, cells, min(time, last))
                 change += pattern @ np.nan_to_num(flux, copy=False)
             return change
 
-        last = np.nextafter(end, start)
+        last = np.nextafter(end, start)  # At `end` itself the rates are those of the next stage.
         for first, second in pairwise(self._turns(start, end)):
             longest = _STABLE / max(self._fastest([first, (first + second) / 2]), 1e-300)
             solver = RK45(slope, first, law, second, max_step=longest, rtol=1e-8, atol=1e-16)
@@ -168,7 +153,7 @@ class CellSpace:
 
     def _turns(self, start: float, end: float) -> list[float]:
         """Times from `start` to `end`, between which no signal moves by more than a quarter of its range."""
-        times, moved = np.linspace(start, end, _LOOKS), np.zeros(_LOOKS - 1)
+        times, moved = np.linspace(start, end, _SAMPLES), np.zeros(_SAMPLES - 1)
         for signal in {part for law, _, _ in self._drifting for part in self._signals(law)}:
             values = np.nan_to_num(evaluate(signal, self._known(times)), posinf=0, neginf=0)
             moved += abs(np.diff(values)) / (np.ptp(values) or 1)
@@ -195,10 +180,10 @@ class CellSpace:
         return fastest
 
     def _settled(self, cells: Cells) -> Cells:
+        """`cells` after the events that they fire. Those that have stopped are made alike."""
         if self._treatment.events or self._treatment.until is not None:
-            if any(event.priority for event in self._treatment.events) and self._course.draws_lots(
-                cells, self._span[0]
-            ):
+            ranked = any(event.priority for event in self._treatment.events)
+            if ranked and self._course.draws_lots(cells, self._span[0]):
                 raise NoMasterEquation("Events of equal priority are drawn by lot. Give them different ones")
             going = cells[:, -1] == 0
             cells[going] = self._course.settle(cells[going], self._span[0])
@@ -206,25 +191,19 @@ class CellSpace:
         return cells
 
     def _enter(self, cells: Cells) -> Indices:
-        """The number of each of `cells`, which is given one if it is new; or its wall's, counted back from the end."""
+        """The number of each of `cells` once it has settled; beyond the box, its wall's, counted back from the end."""
+        cells = self._settled(cells)
         beyond = (cells[:, : len(self._box)] > self._box) & self._change.any(axis=0)
         numbers, inside = beyond.argmax(axis=1) - len(self._box), np.flatnonzero(~beyond.any(axis=1))
-        words = np.ascontiguousarray(cells[inside] + 0.0).view(np.int32)  # Adding 0 makes -0 and 0 one.
-        keys, first, inverse = np.unique(
-            hash_rows(words, range(words.shape[1])), return_index=True, return_inverse=True
-        )
-        known, before = self._numbers, len(self._numbers)
-        found = np.array([known.setdefault(key, len(known)) for key in keys.tolist()], dtype=np.int64)
-        if len(known) > MAX_STATES:
+        numbers[inside] = self._listing.add(cells[inside])
+        if len(self._listing) > MAX_STATES:
             raise NoMasterEquation(f"Its master equation has over {MAX_STATES:,} states. Give --max-count")
-        if len(known) > before:
-            self._found.append(cells[inside[first[found >= before]]])
-        numbers[inside] = found[inverse]
         return numbers
 
-    def _leave(self, layer: Cells, first: int) -> list[_Jumps]:
-        """The jumps from the cells of `layer`, which are numbered from `first`."""
-        found, going = [], layer[:, -1] == 0
+    def _leave(self, layer: Cells, first: int) -> np.ndarray:
+        """Where each reaction leads from `layer`, which is numbered from `first`. If it cannot fire, the cell stays."""
+        table = np.tile(np.arange(first, first + len(layer), dtype=np.int32), (len(self._change), 1))
+        going = layer[:, -1] == 0
         for reaction, (law, change) in enumerate(zip(self._treatment.laws, self._change, strict=True)):
             if not change.any():
                 continue
@@ -238,9 +217,8 @@ class CellSpace:
                     raise self._error(reaction, layer[row], (layer if possible[row] else ends)[row], time)
                 firing &= possible if self._timed[reaction] else rates > 0
             if firing.any():
-                numbers = self._enter(self._settled(ends[firing]))
-                found.append(_Jumps(reaction, first + np.flatnonzero(firing), numbers))
-        return found
+                table[reaction, firing] = self._enter(ends[firing])
+        return table
 
     def _error(self, reaction: int, cell: Cells, faulty: Cells, time: float) -> SimulationError:
         error = explain(self._treatment.frozen(cell, time), Fault(faulty[: len(self._box)], reaction))

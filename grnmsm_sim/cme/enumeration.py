@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from estimation.chain import Chain
 from estimation.linear import Floats
+from grnmsm_sim.cme.listing import Listing, jump_matrix, jump_table, key_weights
+from grnmsm_sim.cme.size import MAX_SLICE, MAX_STATES, Counts, estimate_size, independent
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.planning.estimator import Declined
 from ssa.errors import InputError, Message, SimulationError
@@ -21,13 +22,10 @@ from ssa.model.expression import evaluate, symbols
 from ssa.model.network import MAX_COUNT, Network
 from ssa.model.structure import find_structure
 
-Counts = NDArray[np.int64]
 MaxCount = int | Mapping[str, int]
 
-MAX_STATES = 1_000_000
-#: Factorizing costs the cube of the number of states in a slice across the longest side of the box.
-MAX_SLICE = 5_000
 SAMPLE_INSTEAD = "Use `grnmsm run`, which needs no list of states."
+_OTHER_STATES = "These values change which states can be reached. Call enumerate_states with them."
 
 
 class TooManyStates(Declined):
@@ -36,11 +34,28 @@ class TooManyStates(Declined):
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
-    """`states`, shape (N, species), in the order of `chain`. Sinks and constants keep their initial counts.
+    """The states that a network can reach within a box, and the rates between them.
 
-    `box` has each species' greatest count. Jumps beyond it are dropped: `outflow[i, s]` is the rate of those
-    from state i that would take species s out. State 0 is the initial state, or if that is outside the box
-    (`moved_start`) a state within it to which the initial one leads.
+    Attributes
+    ----------
+    network : Network
+        The model.
+    box : ndarray of int, shape (species,)
+        The greatest count of each species. Jumps beyond it are dropped.
+    states : ndarray of int, shape (N, species)
+        The counts in each state. Sinks and constants keep their initial counts. State 0 is the initial state.
+    chain : Chain
+        The Markov chain on `states`, in their order. `chain.jumps` has the rates without the diagonal.
+    outflow : sparse array, shape (N, species)
+        The rate of the dropped jumps from each state that would take each species out of the box.
+    moved_start : bool
+        Whether the initial state is outside the box. State 0 is then a state within it to which the initial one leads.
+    ends : ndarray of int, shape (reactions, N)
+        The state to which each reaction would lead from each state, whatever its rate there; -1 if that is not listed.
+    generator : sparse array, shape (N, N)
+        The rate matrix, with start states in rows.
+    max_count : dict of str to int
+        The greatest count of each protein.
     """
 
     network: Network
@@ -49,11 +64,41 @@ class StateSpace:
     chain: Chain
     outflow: sparse.csr_array
     moved_start: bool
+    ends: NDArray[np.int32]
 
     @property
     def generator(self) -> sparse.csr_array:
         """The rate matrix, start states in rows."""
         return self.chain.matrix
+
+    def generator_at(self, values: Mapping[str, float]) -> sparse.csr_array:
+        """The rate matrix on the same states for other parameter values, without listing the states again.
+
+        Parameters
+        ----------
+        values : mapping of str to float
+            New values by name, as for `Network.with_values`.
+
+        Returns
+        -------
+        sparse array, shape (N, N)
+            With start states in rows.
+
+        Raises
+        ------
+        InputError
+            If the values call for other states: they change an initial count or a stoichiometry, or turn on a
+            reaction that leads to a state of the box that is not listed.
+        """
+        old, new = self.network, self.network.with_values(values)
+        if (new.initial_state != old.initial_state).any() or not np.array_equal(_changes(new), _changes(old)):
+            raise InputError(_OTHER_STATES)
+        return Chain(_Walk(new, self.box).rates(self.states, self.ends)[0]).matrix
+
+    @property
+    def reached(self) -> NDArray[np.bool_]:
+        """For each species, whether some jump is dropped at its wall."""
+        return np.asarray(self.outflow.sum(axis=0) > 0)
 
     @property
     def max_count(self) -> dict[str, int]:
@@ -61,10 +106,41 @@ class StateSpace:
 
 
 def enumerate_states(network: Network, max_count: MaxCount) -> StateSpace:
-    """The reachable states in which no protein passes `max_count`: one number, or one for each protein."""
+    """Lists the states that a network can reach within a box, and builds the generator of its master equation.
+
+    Parameters
+    ----------
+    network : Network
+        The model, as `load` gives it, with no treatment.
+    max_count : int or mapping of str to int
+        The greatest count of every protein, or of each one by name. A protein is any species that changes, that a
+        rate depends on, and that is no promoter state. One that a conserved total bounds needs no entry.
+
+    Returns
+    -------
+    StateSpace
+        The states, their generator, and the rates of the jumps that were dropped at the walls of the box.
+
+    Raises
+    ------
+    InputError
+        If a protein has no limit, there are too many states, or in some state a propensity is negative or not finite
+        or a count would go negative.
+
+    See Also
+    --------
+    exact : Chooses the box, and finds the phenotypes.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> space = gm.enumerate_states(gm.load("ets"), {"a": 6, "b": 9})
+    >>> space.generator.shape, space.generator_at({"f": 0.02}).shape
+    ((210, 210), (210, 210))
+    """
     limits = given_limits(network, max_count)
     missing = [network.labels[c] for c in find_structure(network).proteins if c not in limits]
-    box = make_box(network, limits)
+    box = make_box(network, MAX_COUNT, limits)
     if (box == MAX_COUNT).any():
         raise InputError(f"max_count gives no limit for {', '.join(missing)}. Give one for each protein.")
     return enumerate_box(network, box)
@@ -86,39 +162,17 @@ def given_limits(network: Network, max_count: MaxCount | None) -> dict[int, int]
     return {layout.column(name): int(value) for name, value in max_count.items()}
 
 
-def make_box(network: Network, limits: Mapping[int, float]) -> Counts:
-    """The greatest count of each species, from `limits` by column and the conserved totals."""
+def make_box(network: Network, counts: ArrayLike, limits: Mapping[int, int] | None = None) -> Counts:
+    """The greatest count of each species: for a protein its entry of `limits`, by column, or else of `counts`.
+
+    `counts` is one number, or one for each species. Conserved totals bound them all.
+    """
     structure = find_structure(network)
-    box = np.array(structure.bounds)
+    box, counts = np.array(structure.bounds), np.broadcast_to(counts, len(network.species))
     box[list(structure.sinks)] = network.initial_state[list(structure.sinks)]
-    for column, limit in limits.items():
-        box[column] = min(box[column], limit)
+    for column, count in {**{column: counts[column] for column in structure.proteins}, **(limits or {})}.items():
+        box[column] = min(box[column], count)
     return np.ceil(np.minimum(box, MAX_COUNT)).astype(np.int64)
-
-
-def estimate_size(network: Network, box: Counts) -> tuple[float, float]:
-    """About how many states the box holds, and how many a slice across its longest side."""
-    structure = find_structure(network)
-    # Conserved totals fix some species, given the others. The widest are taken to be the fixed ones.
-    order = [*structure.promoters, *sorted(structure.proteins, key=lambda column: box[column])]
-    free = [column for column in _independent(network, order) if column in structure.proteins]
-    size = math.prod(float(box[column] + 1) for column in free)
-    counted: set[int] = set()
-    for law in (*structure.promoter_groups, *structure.conservations):
-        members = set(law.species) - counted
-        if law in structure.promoter_groups:
-            size *= math.comb(int(law.total) + max(len(members) - 1, 0), int(law.total))
-        else:  # These fill a simplex, not a cube.
-            members = {column for column in members & set(free) if box[column] == structure.bounds[column]}
-            total = int(min((box[column] for column in members), default=0))
-            size *= math.comb(total + len(members), total) / (total + 1) ** len(members)
-        counted |= members
-    return size, size / max([1, *(box[free] + 1)])
-
-
-def fits(network: Network, box: Counts) -> bool:
-    size, width = estimate_size(network, box)
-    return size <= MAX_STATES and width <= MAX_SLICE
 
 
 def enumerate_box(network: Network, box: Counts) -> StateSpace:
@@ -130,9 +184,20 @@ def enumerate_box(network: Network, box: Counts) -> StateSpace:
     walk = _Walk(network, box)
     start = walk.way_in()
     states = walk.reach(start, int(min(MAX_STATES, MAX_SLICE * size / width)), size)
-    jumps, outflow = walk.rates(states)
+    ends = reaction_ends(network, states)
+    jumps, outflow = walk.rates(states, ends)
     moved = bool((start != network.initial_state).any())
-    return StateSpace(network, box, states.astype(np.int32), Chain(jumps), outflow, moved)
+    return StateSpace(network, box, states.astype(np.int32), Chain(jumps), outflow, moved, ends)
+
+
+def reaction_ends(network: Network, states: np.ndarray) -> NDArray[np.int32]:
+    """The table `StateSpace.ends`, for any `states` of a space."""
+    return jump_table(states, _changes(network))
+
+
+def _changes(network: Network) -> Counts:
+    """The stoichiometry without the sinks, which are no part of the state."""
+    return network.stoichiometry * ~np.isin(np.arange(len(network.species)), find_structure(network).sinks)
 
 
 def _too_many(network: Network, count: str) -> TooManyStates:
@@ -143,40 +208,23 @@ def _too_many(network: Network, count: str) -> TooManyStates:
     return TooManyStates(Message(cause, SAMPLE_INSTEAD))
 
 
-def _independent(network: Network, columns: list[int]) -> list[int]:
-    """Those of `columns` whose changes do not follow from the changes of the ones before."""
-    basis = np.zeros((len(network.reactions), 0))
-    found = []
-    for column in columns:
-        change = network.stoichiometry[:, column].astype(float)
-        rest = change - basis @ (change @ basis)
-        if np.linalg.norm(rest) > 1e-8 * np.linalg.norm(change):
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-            found.append(column)
-    return found
-
-
 class _Walk:
-    """Steps through the lattice of counts."""
+    """Follows the reactions of an untreated network through a box, and checks their laws."""
 
     def __init__(self, network: Network, box: Counts) -> None:
         structure = find_structure(network)
-        self.network, self.box = network, box
-        self.change = network.stoichiometry.copy()
-        self.change[:, list(structure.sinks)] = 0
+        self.network, self.box, self.change = network, box, _changes(network)
         self.moving: list[int] = np.flatnonzero(self.change.any(axis=1)).tolist()
         self.reads = [[name for name in symbols(law) if name in network.index] for law in network.laws]
-        # A state's key is linear in its counts, so a jump adds a constant. Two of 1e6 collide once in 1e7 models.
-        self.weights = np.random.default_rng(0).integers(-(2**63), 2**63, len(box)) | 1
         # No law reads a sink, so nothing stops one from running out, unless it is the rest of a conserved total.
         self.unguarded = [
             column
             for column in structure.sinks
             if (network.stoichiometry[:, column] < 0).any()
-            and column in _independent(network, [*structure.dynamic, column])
+            and column in independent(network, [*structure.dynamic, column])
         ]
 
-    def propensity(self, reaction: int, states: Counts) -> Floats:
+    def propensity(self, reaction: int, states: np.ndarray) -> Floats:
         columns = {name: states[..., self.network.index[name]] for name in self.reads[reaction]}
         value = evaluate(self.network.laws[reaction], {**self.network.parameters, **columns})
         return np.broadcast_to(value, states.shape[:-1])
@@ -209,41 +257,37 @@ class _Walk:
         raise InputError(Message(cause, "Raise --max-count, or lower the initial counts with --set."))
 
     def reach(self, start: Counts, limit: int, estimate: float) -> Counts:
-        frontier = start[None]
-        found, seen = [frontier], set((frontier @ self.weights).tolist())
-        while len(frontier) and self.moving:
-            # A narrow frontier takes many steps at once, or a single long axis would cost one pass for each count.
-            length = max(1, min(256 + len(seen) // 50, 2048) // len(frontier))
-            ends = np.vstack([self.rays(reaction, frontier, length, self.box) for reaction in self.moving])
-            keys, first = np.unique(ends @ self.weights, return_index=True)
-            new = np.array([key not in seen for key in keys.tolist()], dtype=bool)
-            seen.update(keys[new].tolist())
-            found.append(frontier := ends[first[new]])
-            if len(seen) > limit:
+        """The states that `start` leads to, itself first. More than `limit` are refused."""
+        weights, found = key_weights(len(start)), []
+        listing = Listing(lambda states: states @ weights)
+        listing.add(start[None])
+        for layer in listing.layers():
+            found.append(layer)
+            # A narrow layer takes many steps at once, or a single long axis would cost one pass for each count.
+            length = max(1, min(256 + len(listing) // 50, 2048) // len(layer))
+            listing.add(np.vstack([layer[:0], *(self.rays(row, layer, length, self.box) for row in self.moving)]))
+            if len(listing) > limit:
                 raise _too_many(self.network, f"about {estimate:.1e}" if estimate > limit else f"over {limit:,}")
         states = np.vstack(found)
         states[1:] = states[1:][np.lexsort(states[1:].T)]
         return states
 
-    def rates(self, states: Counts) -> tuple[sparse.csr_array, sparse.csr_array]:
-        keys = states @ self.weights
-        order = np.argsort(keys)
-        ordered = keys[order]
+    def rates(self, states: np.ndarray, ends: NDArray[np.int32]) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The rates between `states`, and those through each wall."""
         jumps, outflow = sparse.csr_array((len(states), len(states))), sparse.csr_array(states.shape)
         for reaction, change in enumerate(self.change):
             rates = self.propensity(reaction, states)
             self.check(reaction, states, rates)
-            if change.any():
-                rows, rising = np.flatnonzero(rates).astype(np.int32), np.flatnonzero(change > 0)
-                beyond = states[np.ix_(rows, rising)] + change[rising] > self.box[rising]
-                row, column = np.nonzero(beyond)
-                outflow += sparse.csr_array((rates[rows[row]], (rows[row], rising[column])), shape=states.shape)
-                rows = rows[~beyond.any(axis=1)]
-                ends = order[np.searchsorted(ordered, keys[rows] + change @ self.weights)].astype(np.int32)
-                jumps += sparse.csr_array((rates[rows], (rows, ends)), shape=jumps.shape)
+            jumps += jump_matrix(ends[reaction], rates, len(states))
+            dropped = np.flatnonzero((rates > 0) & (ends[reaction] < 0))
+            beyond = states[dropped] + change > self.box
+            if not beyond.any(axis=1).all():
+                raise InputError(_OTHER_STATES)
+            row, column = np.nonzero(beyond)
+            outflow += sparse.csr_array((rates[dropped[row]], (dropped[row], column)), shape=states.shape)
         return jumps, outflow
 
-    def check(self, reaction: int, states: Counts, rates: Floats) -> None:
+    def check(self, reaction: int, states: np.ndarray, rates: Floats) -> None:
         network, name = self.network, self.network.reactions[reaction].name
         bad = ~(np.isfinite(rates) & (rates >= 0))
         if bad.any():

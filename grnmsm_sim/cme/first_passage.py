@@ -11,18 +11,10 @@ from scipy import sparse
 
 from estimation.linear import Floats, row_sums
 from estimation.passage import passage_times
-from grnmsm_sim.cme.box import first_box, missed_basins, widened
+from grnmsm_sim.cme.box import first_box, grow_box, missed_basins, widened
 from grnmsm_sim.cme.classes import downstream, first_arrival, long_run
-from grnmsm_sim.cme.enumeration import (
-    MAX_STATES,
-    Counts,
-    MaxCount,
-    StateSpace,
-    enumerate_box,
-    fits,
-    given_limits,
-    make_box,
-)
+from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, given_limits, make_box
+from grnmsm_sim.cme.size import MAX_STATES, Counts, fits
 from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
 from grnmsm_sim.models.conditions import never_reached, start_notice, with_sinks_watched
 from grnmsm_sim.planning.estimator import Declined
@@ -39,7 +31,7 @@ _MAX_GROWTHS = 12
 
 @dataclass(frozen=True)
 class ExactPassage:
-    """A mean first-passage time. `relative_error` is by how much it changed between the last two boxes."""
+    """A mean first-passage time. `relative_error` is by how much a larger box may change it."""
 
     value: float
     verdict: Verdict
@@ -67,19 +59,21 @@ def exact_passage_time(
         space = _reaching(space, condition, limits)
     if space.moved_start and _stationary_start(space, _holds(space, source), _holds(space, target)) is None:
         space = _with_initial_state(space, limits)
-    before_solving(space.box)
-    value, transient = _mean_time(space, source, target)
-    error, compared = 0.0, False
-    for _ in range(_MAX_GROWTHS):
-        box = widened(space, 1.15, limits)
-        if (box == space.box).all() or not fits(network, box):
-            break
+    times: list[tuple[float, bool]] = []
+
+    def solved(box: Counts) -> StateSpace:
         before_solving(box)
-        space, previous = enumerate_box(network, box), value
-        (value, transient), compared = _mean_time(space, source, target), True
-        if (error := abs(previous / value - 1)) < _CONVERGED:
-            break
-    if space.outflow.nnz and (limits or not compared):
+        listed = enumerate_box(network, box) if times else space
+        times.append(_mean_time(listed, source, target))
+        return listed
+
+    def wider(last: StateSpace) -> Counts:
+        box, converged = widened(last, 1.15, limits), len(times) > 1 and _error(times) < _CONVERGED
+        return last.box if converged or not fits(network, box) else box
+
+    space, _ = grow_box(solved(space.box), solved, wider, _MAX_GROWTHS)
+    (value, transient), error = times[-1], _error(times)
+    if space.outflow.nnz and (limits or len(times) == 1):
         error = max(error, _wall_effect(space, source, target, value))
     verdict = checked(missed_basins(space), Check.BASINS, Check.BOX)
     if error > NOTABLE:
@@ -91,21 +85,27 @@ def exact_passage_time(
     return ExactPassage(value, verdict, space.max_count, error)
 
 
+def _error(times: list[tuple[float, bool]]) -> float:
+    """The relative change between the last two of the boxes that gave these results of `_mean_time`."""
+    return abs(times[-2][0] / times[-1][0] - 1) if len(times) > 1 else 0.0
+
+
 def _holds(space: StateSpace, condition: str) -> np.ndarray:
     return np.nan_to_num(space.network.evaluate(condition, space.states)) != 0
 
 
 def _reaching(space: StateSpace, condition: str, limits: Mapping[int, int]) -> StateSpace:
     """`space`, grown if need be until `condition` holds somewhere in it."""
-    network, proteins = space.network, find_structure(space.network).proteins
+    network = space.network
+    impossible = InputError(f"No state that the network can reach has {condition!r}. Check the condition.")
     named = [network.index[name] for name in symbols(network.expression(condition)) if name in network.index]
     if not _holds(space, condition).any() and not _conceivable(network, condition, named):
-        raise InputError(f"No state that the network can reach has {condition!r}. Check the condition.")
+        raise impossible
     wider = space
     while not (found := _holds(wider, condition)).any():
         box = widened(wider, 2, limits)
         if wider.moved_start:
-            box = make_box(network, {**{c: max(box[c], 2 * wider.box[c]) for c in proteins}, **limits})
+            box = make_box(network, np.maximum(box, 2 * wider.box), limits)
         if (box[named] > wider.box[named]).any():
             box = np.where(np.isin(np.arange(len(box)), named), box, wider.box)
         if not fits(network, box):
@@ -113,7 +113,7 @@ def _reaching(space: StateSpace, condition: str, limits: Mapping[int, int]) -> S
         if (box == wider.box).all() or not fits(network, box):
             within = ", ".join(f"{name} up to {count:,}" for name, count in wider.max_count.items())
             if not wider.outflow.nnz and not wider.moved_start:
-                raise InputError(f"No state that the network can reach has {condition!r}. Check the condition.")
+                raise impossible
             remedy = "raise --max-count" if limits else "use --sampler we"
             raise Declined(f"No reachable state with {within} has {condition!r}. Check the condition, or {remedy}.")
         wider = enumerate_box(network, box)

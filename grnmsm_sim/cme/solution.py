@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,12 @@ from estimation.linear import Floats
 from estimation.microstates import Microstates
 from estimation.spectrum import GAP, Spectrum, count_macrostates
 from estimation.uncertainty import UncertainKinetics
-from grnmsm_sim.cme.box import CHEAP, Truncation, first_box, grown, measure_truncation, missed_basins, widened
+from grnmsm_sim.cme.box import CHEAP, Truncation, first_box, grow_box, grown, measure_truncation, missed_basins, widened
 from grnmsm_sim.cme.classes import LongRun, long_run
-from grnmsm_sim.cme.enumeration import (
-    Counts,
-    StateSpace,
-    TooManyStates,
-    enumerate_box,
-    estimate_size,
-    fits,
-    make_box,
-)
+from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, make_box
 from grnmsm_sim.cme.feedback import feedback_spectrum
+from grnmsm_sim.cme.size import Counts, estimate_size, fits
+from grnmsm_sim.data.settings import Settings
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
 from grnmsm_sim.models.layout import Layout
@@ -43,8 +37,16 @@ from ssa.model.structure import find_structure
 #: Relative errors from truncation: the default box's aim, what earns a warning, and what is unreliable.
 TOLERANCE, NOTABLE, UNRELIABLE = 1e-5, 5e-3, 2e-2
 _MODES = 7
-MAX_GROWTHS = 14
 _DOUBLINGS = 8  # A wall that is pressed on after this many is taken for growth without bound.
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactSettings(Settings):
+    """What was asked of `exact`, as a result's provenance keeps it."""
+
+    max_count: MaxCount | None = None
+    lag: float | None = None
+    macrostates: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,11 @@ class Solution:
     natural: int
     truncation: Truncation
     unbounded: bool = False
-    basins: Floats | None = None  # The stable fixed points, if they are not those of the space's own network.
+    basins: tuple[Floats, bool] | None = None  # As from `known_basins`, if not those of the space's own network.
+
+    @property
+    def box(self) -> Counts:
+        return self.space.box
 
 
 def solve(network: Network, box: Counts, least: int) -> Solution:
@@ -77,36 +83,35 @@ def solve(network: Network, box: Counts, least: int) -> Solution:
 
 def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Solution:
     """Grows the walls that the user's `limits` leave free, until the truncation error is small."""
-    solution = solve(network, first_box(network, limits), least)
-    pressed = np.zeros(len(network.species), int)
-    for _ in range(MAX_GROWTHS):
+    pressed = np.zeros(len(network.species), int)  # How many boxes in a row were far too small for each species.
+    unbounded, to_confirm = False, None
+
+    def bounded() -> bool:
+        return any(point.stable for point in fixed_points(network))
+
+    def wider(solution: Solution) -> Counts:
+        nonlocal pressed, unbounded, to_confirm
         space, errors = solution.space, solution.truncation.errors
+        if to_confirm and _same_timescales(to_confirm, solution):
+            return space.box
         box = grown(space, solution.truncation, TOLERANCE, limits)
         if space.moved_start and solution.run.parts > 1:  # Where the network ends depends on where it starts.
-            proteins = find_structure(network).proteins
-            box = make_box(network, {**{c: max(box[c], network.initial_state[c]) for c in proteins}, **limits})
-        settled = (box == space.box).all()
-        if settled:  # The estimate is of first order. Where a second solve is cheap, it has the last word.
+            box = make_box(network, np.maximum(box, network.initial_state), limits)
+        # The errors are estimates of first order. Where a larger box is cheap, it must confirm that they are small.
+        if to_confirm := solution if (box == space.box).all() else None:
             box = widened(space, 1.3, limits)
-            if (box == space.box).all() or estimate_size(network, box)[0] > CHEAP:
-                return solution
+            if (box == space.box).all() or estimate_size(network, box).states > CHEAP:
+                return space.box
         pressed = np.where((errors > 0.5) & (box > space.box), pressed + 1, 0)
-        costly = estimate_size(network, box)[0] > 4 * CHEAP
-        bounded = any(point.stable for point in fixed_points(network))
-        if pressed.max() > (2 if costly and not bounded else _DOUBLINGS):
-            return replace(solution, unbounded=True)
-        try:
-            if not fits(network, box) and errors.max() < UNRELIABLE:
-                return solution
-            larger = solve(network, box, least)
-        except TooManyStates:
-            if pressed.any() and not bounded:
-                return replace(solution, unbounded=True)
-            raise
-        if settled and _same_timescales(solution, larger):
-            return larger
-        solution = larger
-    return solution
+        costly = estimate_size(network, box).states > 4 * CHEAP
+        unbounded = pressed.max() > (2 if costly and not bounded() else _DOUBLINGS)
+        return space.box if unbounded or (errors.max() < UNRELIABLE and not fits(network, box)) else box
+
+    solved = partial(solve, network, least=least)
+    solution, refusal = grow_box(solved(first_box(network, limits)), solved, wider)
+    if refusal and (bounded() or not pressed.any()):
+        raise refusal
+    return replace(solution, unbounded=bool(unbounded or refusal))
 
 
 def _same_timescales(first: Solution, second: Solution) -> bool:
@@ -140,11 +145,11 @@ def default_lag(timescales: Floats, count: int) -> float:
     return min((lag for lag in rounds if lag <= slow / 2 * (1 + 1e-6)), key=lambda lag: abs(math.log(lag / aim)))
 
 
-def conclude(solution: Solution, settings: dict[str, Any], whole: tuple[Network, Floats] | None = None) -> Result:
+def conclude(solution: Solution, settings: ExactSettings, whole: tuple[Network, Floats] | None = None) -> Result:
     """If the states are totals, the macrostates are named by the `whole` network and the mean counts in each."""
     space, run, spectrum = solution.space, solution.run, solution.spectrum
     network, chain, stationary = space.network, run.chain, spectrum.stationary
-    layout, states, asked = Layout.of(network), space.states[run.kept], settings["macrostates"]
+    layout, states, asked = Layout.of(network), space.states[run.kept], settings.macrostates
     amounts = states.astype(np.float64)
     named, means = whole or (network, amounts)
     partition = find_partition(spectrum, asked or solution.natural)
@@ -156,7 +161,7 @@ def conclude(solution: Solution, settings: dict[str, Any], whole: tuple[Network,
 
     timescales = finite(spectrum.timescales[: max(max(count, solution.natural) + 1, _MODES - 1)])
     # An oscillation must be followed within its period, so the lag goes by the eigenvalues' moduli.
-    lag = settings["lag"] or default_lag(finite(1 / np.maximum(abs(spectrum.rates[1:]), 1e-300)), count)
+    lag = settings.lag or default_lag(finite(1 / np.maximum(abs(spectrum.rates[1:]), 1e-300)), count)
     matrix = coarse_matrix(chain, stationary, assignments, count, lag) if count > 1 else np.ones((1, 1))
     best = coarse_kinetics(SlowModes.of(spectrum, count), assignments, timescales, matrix)
     best = with_wide_scales(best, chain, stationary, partition)
@@ -173,11 +178,11 @@ def conclude(solution: Solution, settings: dict[str, Any], whole: tuple[Network,
     verdict = needs(Check.MACROSTATES) + box_verdict(solution)
     if not solution.unbounded:
         spectral = spectrum_notices(spectrum, partition, asked) if chain.size > 1 or asked else []
-        verdict += remarks([*run.notices, *spectral])  # With no noise, even a close or a closed class is certain.
+        verdict += remarks([*run.notices, *spectral])  # Without sampling noise, none of these is in doubt.
         verdict += checked(crispness_notices(names, partition, stationary), Check.MACROSTATES)
     provenance = {
         "version": version("grnmsm-sim"),
-        "settings": settings,
+        "settings": settings.to_dict(),
         "max_count": space.max_count,
         "states": space.chain.size,
         "truncation_error": solution.truncation.mass,

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from estimation.linear import Floats
+from grnmsm_sim.cme.box import grow_box, with_room
 from grnmsm_sim.cme.cell_space import CellSpace, NoMasterEquation, require_enumerable, substeps
-from grnmsm_sim.cme.enumeration import TooManyStates
 from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
 from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.experiment import Experiment, Shares
@@ -25,7 +26,7 @@ _NOTHING = 1e-100  # A leak that is not worth another box, even if a share is 0.
 _ROUNDING = 1e-13  # A share this close to 1 is 1.
 _LEAST_STEPS = 50  # So that a stiff stage, which is integrated implicitly, is as accurate as any.
 _DEVIATIONS, _ROOM = 3.5, 4  # Of the first box, beyond the highest count seen; twice as many if an outcome is rare.
-_GROWTH = 1.3
+_GROWTH, _MAX_GROWTHS = 1.3, 100  # So it is the budget or the number of states that ends the growth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,21 +48,17 @@ def exact_shares(
     require_enumerable(course)
     tops = np.vstack([seen[..., :species].max(axis=1), experiment.outcomes.examples]).max(axis=0)
     common = experiment.outcomes.tallier(course.treatment)(seen[-1], np.ones(seen.shape[1]))[BEST].all()
-    room = _DEVIATIONS * (1 if common else 2) * np.sqrt(tops) + _ROOM
-    box = np.maximum(np.ceil(tops + room), experiment.states.max(axis=0))
+    room = with_room(tops, _DEVIATIONS * (1 if common else 2), _ROOM)
+    box = np.maximum(np.ceil(room), experiment.states.max(axis=0))
     box[list(limits)] = list(limits.values())
-    account = _Account(effort, stop)
-    solution = _solve(experiment, box, account)
-    while True:
+    solve = partial(_solve, experiment, account=_Account(effort, stop))
+
+    def wider(solution: _Solution) -> Floats:
         allowed = max(_TOLERANCE * solution.tallies[-1, POSSIBLY].min(), _NOTHING)
         pressed = (solution.leaks[-1] > allowed) & ~np.isin(np.arange(species), list(limits))
-        if not pressed.any():
-            return _shares(experiment, solution)
-        box = np.where(pressed, np.ceil(_GROWTH * box + _ROOM), box)
-        try:
-            solution = _solve(experiment, box, account)
-        except TooManyStates:
-            return _shares(experiment, solution)
+        return np.where(pressed, np.ceil(_GROWTH * solution.box + _ROOM), solution.box)
+
+    return _shares(experiment, grow_box(solve(box), solve, wider, _MAX_GROWTHS)[0])
 
 
 class _Account:
@@ -132,7 +129,7 @@ def _shares(experiment: Experiment, solution: _Solution) -> Shares:
             "allow for it. Raise --max-count or --budget, or leave out --max-count and --sampler."
         )
         verdict += graded(Notice("truncation", message), fails=error > UNRELIABLE)
-    # Without sampling error, a contest over less than the last digit is not worth an interval.
+    # Bounds that differ from the best share by no more than the solver's own error are set equal to it.
     best = tallies[:, [BEST]]
     tallies = np.where(abs(tallies - best) <= 10 * _TOLERANCE * best, best, tallies)
     tallies = np.where(tallies > 1 - _ROUNDING, 1, tallies)

@@ -21,7 +21,7 @@ _STARTS = 128
 _ROUNDS = 3, 8  # Of further starts: while they find any new point, and while they find new stable ones.
 _SEARCH_SECONDS = 5e-3, 4e-4  # Nominal: for each reaction, and for each entry of the Jacobian.
 _MAX_POINTS = 256
-_MAX_CONFIGURATIONS = 64
+MAX_CONFIGURATIONS = 64
 _BRIEF = 10  # A promoter state that ends this many times faster than the proteins follow it makes no basin.
 _MOST_COPIES = 1e6, 1e10  # That starts reach: most of them, and a few more for a model at the size of a large cell.
 
@@ -117,17 +117,27 @@ def scattered_starts(network: Network, count: int, rng: np.random.Generator, top
     return starts
 
 
-def frozen_basins(network: Network) -> Floats:
-    """The stable points of the proteins under each promoter state that lasts long enough for them to get there."""
+def frozen_basins(network: Network, most: int = MAX_CONFIGURATIONS, brief: float = _BRIEF) -> Floats:
+    """The stable points of the proteins under each promoter state that lasts long enough for them to get there.
+
+    That is 1/`brief` of their relaxation time. If there are over `most` promoter states, so many are drawn at random.
+    """
+    points, ending, relaxing = _frozen_points(network, most)
+    return points[ending < brief * relaxing]
+
+
+@lru_cache(maxsize=16)
+def _frozen_points(network: Network, most: int) -> tuple[Floats, Floats, Floats]:
+    """The points, the rate at which each one's promoter state ends, and that at which its proteins relax."""
     structure = find_structure(network)
     groups, rng = structure.promoter_groups, np.random.default_rng(0)
     if not groups:
-        return np.zeros((0, len(network.species)))
+        return np.zeros((0, len(network.species))), np.zeros(0), np.zeros(0)
     choices = [list(itertools.combinations_with_replacement(group.species, int(group.total))) for group in groups]
-    if np.prod([float(len(choice)) for choice in choices]) <= _MAX_CONFIGURATIONS:
+    if np.prod([float(len(choice)) for choice in choices]) <= most:
         configurations = list(itertools.product(*choices))
     else:
-        configurations = [tuple(c[rng.integers(len(c))] for c in choices) for _ in range(_MAX_CONFIGURATIONS)]
+        configurations = [tuple(c[rng.integers(len(c))] for c in choices) for _ in range(most)]
     starts = scattered_starts(network, 12 * len(configurations), rng)
     for start, configuration in zip(starts, itertools.cycle(configurations)):
         for group, members in zip(groups, configuration, strict=True):
@@ -136,10 +146,10 @@ def frozen_basins(network: Network) -> Floats:
     points = field.settle(starts, network.initial_state.astype(float))
     points = points[np.isfinite(points).all(axis=1)]
     if not field.directions.size or not len(points):
-        return points[:0]
+        return points[:0], np.zeros(0), np.zeros(0)
     switching = network.stoichiometry[:, list(structure.promoters)].any(axis=1)
     ending = network.propensities(points)[:, switching].sum(axis=1)
-    return points[ending < -_BRIEF * field.eigenvalues(points)[:, 0].real]
+    return points, ending, -field.eigenvalues(points)[:, 0].real
 
 
 def _kind(eigenvalues: np.ndarray) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from grnmsm_sim.cme.averaged import solve_lateness
-from grnmsm_sim.cme.enumeration import MAX_STATES
+from grnmsm_sim.cme.averaged import solve_averaging_error
+from grnmsm_sim.cme.size import MAX_STATES
 from grnmsm_sim.data.settings import ReductionSettings
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.inference.reduced import Design
@@ -48,7 +48,7 @@ def with_solved_error(job: Job, pilot: Pilot) -> Pilot:
         return pilot
     job.progress.stage("Measuring the error of averaging")
     return replace(
-        pilot, solved=solve_lateness(pilot.fast, pilot.count, min(_STATES * job.budget.capacity, MAX_STATES))
+        pilot, solved=solve_averaging_error(pilot.fast, pilot.count, min(_STATES * job.budget.capacity, MAX_STATES))
     )
 
 

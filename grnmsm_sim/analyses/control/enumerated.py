@@ -11,6 +11,9 @@ from estimation.chain import Chain
 from estimation.coarse import Partition, SlowModes, coarse_kinetics, with_wide_scales
 from estimation.linear import Floats
 from grnmsm_sim.analyses.control.quantities import Derivatives, logarithms
+from grnmsm_sim.cme.enumeration import reaction_ends
+from grnmsm_sim.cme.listing import jump_matrix
+from grnmsm_sim.cme.size import NEARBY_MODES, Size
 from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.microscopic import Microscopic
 from grnmsm_sim.results.result import Result
@@ -18,15 +21,14 @@ from grnmsm_sim.results.result import Result
 _STEP = 1e-3  # In a logarithm. The rarest eigenvalues have five digits, which a shorter step would not leave.
 _MOST_SHORTENING = 5  # Of the step, for a parameter that the rates follow steeply.
 _RESPONSE = 0.05  # In a logarithm. A step that moves a quantity twice as far is shortened, since that is not linear.
-_SAME = 1e-3
-_A_STATE = 5e-6, 1e-8  # Nominal seconds of one solve: for each state, and that again for each state of a slice.
+_SAME = 1e-3  # In a logarithm. How closely a quantity, solved again, must agree with the result's.
 
 
 def enumerated_cost(result: Result, parameters: Parameters) -> float:
     """Nominal CPU seconds: two solves for each direction."""
     states = result.micro.cloud.states
-    width = len(states) / (1 + np.ptp(states, axis=0).max())
-    return float(2 * parameters.size * len(states) * (_A_STATE[0] + _A_STATE[1] * width))
+    size = Size(len(states), len(states) / (1 + int(np.ptp(states, axis=0).max())))
+    return 2 * parameters.size * size.cost(NEARBY_MODES)
 
 
 def enumerated_derivatives(result: Result, parameters: Parameters, seconds: float) -> Derivatives | None:
@@ -66,14 +68,11 @@ def _moved(micro: Microscopic, relative: sparse.csr_array, step: float) -> spars
 
 def _changes(result: Result, parameters: Parameters) -> list[sparse.csr_array]:
     """For each direction, the derivative of the rates between the states."""
-    micro, states = result.micro, result.micro.cloud.states
-    shape = micro.chain.jumps.shape
-    changes = [sparse.csr_array(shape) for _ in range(parameters.size)]
-    for reaction, rates, slopes in parameters.slopes(states):
-        ends = micro.locate(states + parameters.network.stoichiometry[reaction])
-        rows = np.flatnonzero((rates > 0) & (ends >= 0) & (ends != np.arange(len(states))))
+    states = result.micro.cloud.states
+    changes = [sparse.csr_array((len(states), len(states))) for _ in range(parameters.size)]
+    for ends, (_, _, slopes) in zip(reaction_ends(parameters.network, states), parameters.slopes(states), strict=True):
         for direction, slope in slopes.items():
-            changes[direction] += sparse.csr_array((slope[rows], (rows, ends[rows])), shape=shape)
+            changes[direction] += jump_matrix(ends, slope, len(states))
     return changes
 
 

@@ -15,7 +15,8 @@ from estimation.linear import Floats, Indices, Solver
 from estimation.microstates import Microstates
 from grnmsm_sim.analyses.control.fitting import Fitted
 from grnmsm_sim.analyses.control.points import relaxation_time
-from grnmsm_sim.cme.enumeration import Counts, StateSpace, enumerate_box, estimate_size, fits, make_box
+from grnmsm_sim.cme.enumeration import enumerate_box, make_box
+from grnmsm_sim.cme.size import LARGEST, LATTICE_FIT, Counts, estimate_size
 from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
@@ -23,18 +24,15 @@ from ssa.model.influence import followers
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
-_FOLLOWED = 1000  # Relaxation times. The error is of the order of one over this.
-_REACH = 3.5  # Deviations, of the root of a count, that the box holds of each macrostate, however few its frames.
-_CLEARLY = 0.9  # A membership.
-_SECONDS = 4e-5, 1e-7  # Nominal, for each state: to list it, and for each state of a slice to factorize.
+_FOLLOWED = 1000  # Relaxation times for which cells are followed. The error is of the order of one over this.
+_REACH = 3.5  # Standard deviations of each macrostate, in the square root of a count, that the box holds at least.
+_CLEARLY = 0.9  # The membership above which a state is moved to that macrostate.
 
 
 def lattice_cost(result: Result, parameters: Parameters) -> float:
     """Nominal CPU seconds; inf if the box is too large to list."""
-    network, box = _box(result, parameters)
-    size, width = estimate_size(network, box)
     return (
-        size * (_SECONDS[0] + _SECONDS[1] * width) if result.micro.discretization and fits(network, box) else math.inf
+        estimate_size(*_box(result, parameters)).cost(LATTICE_FIT, LARGEST) if result.micro.discretization else math.inf
     )
 
 
@@ -46,13 +44,11 @@ def lattice_fit(result: Result, parameters: Parameters) -> Fitted | None:
         return None
     chain, states, count, cloud = space.chain, space.states, len(result.names), result.micro.cloud
     rate = 1 / (_FOLLOWED * relaxation_time(result))
-    solver, locate = (
-        Solver(chain.exits + rate, chain.jumps),
-        Microstates.of_states(states, find_structure(space.network).dynamic).assign,
-    )
-    seen, homes = locate(cloud.states), result.label(states)
+    solver, homes = Solver(chain.exits + rate, chain.jumps), result.label(states)
+    seen = Microstates.of_states(states, find_structure(space.network).dynamic).assign(cloud.states)
     starts = np.bincount(seen[seen >= 0], cloud.weights[seen >= 0], chain.size).astype(np.float64)
-    homes = np.where(homes < 0, _likeliest_next(space, homes, count), homes)
+    # A state in no microstate joins the macrostate that it jumps to most.
+    homes = np.where(homes < 0, (chain.jumps @ np.eye(count + 1)[homes][:, :count]).argmax(axis=1), homes)
     law = solver.solve(starts, transposed=True)
     homes = _rehomed(homes, law, solver, count)
     laws = local_equilibria(law, homes, count)
@@ -62,9 +58,9 @@ def lattice_fit(result: Result, parameters: Parameters) -> Fitted | None:
     # How the law within a macrostate moves its mean: see `estimation.escape`.
     excess = np.hstack([members[:, [home]] * (ahead - means[home]) for home in range(count)])
     potentials, inside = np.hsplit(solver.solve(excess), count), [np.flatnonzero(column) for column in members.T]
-    for reaction, rates, slopes in parameters.slopes(states):
-        ends = locate(states + parameters.network.stoichiometry[reaction])
-        ends = np.where((rates > 0) & (ends >= 0), ends, np.arange(chain.size))
+    table = np.tile(np.arange(chain.size), (len(parameters.network.reactions), 1))  # Where no jump is, a state stays.
+    table[_acting(parameters.network)] = np.where(space.ends < 0, table[0], space.ends)
+    for ends, (_, _, slopes) in zip(table, parameters.slopes(states), strict=True):
         gains, drifts = ahead[ends] - ahead, np.zeros(ahead.shape)
         for rows, potential in zip(inside, potentials, strict=True):
             drifts[rows] = potential[ends[rows]] - potential[rows]
@@ -77,12 +73,15 @@ def lattice_fit(result: Result, parameters: Parameters) -> Fitted | None:
 def _box(result: Result, parameters: Parameters) -> tuple[Network, Counts]:
     """The network without its followers, and the box of that."""
     network = parameters.network
-    if left_out := followers(network):
-        others = [column for column in find_structure(network).dynamic if column not in left_out]
-        acting = np.flatnonzero(network.stoichiometry[:, others].any(axis=1))
-        network = network.replace(reactions=[network.reactions[number] for number in acting])
-    tops = _tops(result)
-    return network, make_box(network, {column: tops[column] for column in find_structure(network).proteins})
+    if followers(network):
+        network = network.replace(reactions=[network.reactions[number] for number in _acting(network)])
+    return network, make_box(network, _tops(result))
+
+
+def _acting(network: Network) -> Indices:
+    """The reactions that are kept when the followers are left out."""
+    others = [column for column in find_structure(network).dynamic if column not in followers(network)]
+    return np.flatnonzero(network.stoichiometry[:, others].any(axis=1) | (not followers(network)))
 
 
 def _tops(result: Result) -> Floats:
@@ -102,8 +101,3 @@ def _rehomed(homes: Indices, law: Floats, solver: Solver, count: int) -> Indices
     ahead = solver.solve(np.eye(count)[homes])
     memberships = ahead @ np.linalg.inv(local_equilibria(law, homes, count).T @ ahead)
     return np.where(memberships.max(axis=1) > _CLEARLY, memberships.argmax(axis=1), homes)
-
-
-def _likeliest_next(space: StateSpace, homes: np.ndarray, count: int) -> Floats:
-    """For states in no microstate: the macrostate that they jump to most."""
-    return (space.chain.jumps @ np.eye(count + 1)[homes][:, :count]).argmax(axis=1)

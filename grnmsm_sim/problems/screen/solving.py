@@ -7,33 +7,23 @@ from collections.abc import Sequence
 
 from estimation.uncertainty import Estimate
 from grnmsm_sim.cme import TooManyStates, exact_passage_time
-from grnmsm_sim.cme.box import first_box
-from grnmsm_sim.cme.enumeration import Counts, estimate_size, fits, make_box
+from grnmsm_sim.cme.box import first_cost
+from grnmsm_sim.cme.size import LARGEST, PASSAGE_TIME, Counts, estimate_size
 from grnmsm_sim.planning.estimator import Declined
 from grnmsm_sim.problems.passage.problem import PassageTime
 from grnmsm_sim.problems.screen.findings import by_rate_equations
 from grnmsm_sim.problems.screen.variant import Variant
 from grnmsm_sim.results.screen import Perturbation
 from ssa.model.network import Network
-from ssa.model.structure import find_structure
 from ssa.parallel.cluster import Stop
 
-_A_STATE = 1.5e-5, 1e-7  # Nominal seconds to solve one box: for each state, and that again for each state of a slice.
 _BOXES = 3  # That a passage time usually takes, each larger than the last.
 _TOO_LARGE = "The master equation has too many states to solve. Leave out --sampler exact."
 
 
 def solving_cost(network: Network) -> float:
     """Nominal CPU seconds; inf if the master equation is too large."""
-    if not fits(network, make_box(network, dict.fromkeys(find_structure(network).proteins, 3))):
-        return math.inf  # Finding the true box of a large network takes seconds.
-    box = first_box(network, {})
-    return _BOXES * _box_cost(network, box) if fits(network, box) else math.inf
-
-
-def _box_cost(network: Network, box: Counts) -> float:
-    size, width = estimate_size(network, box)
-    return size * (_A_STATE[0] + _A_STATE[1] * width)
+    return _BOXES * first_cost(network, PASSAGE_TIME, LARGEST)
 
 
 def solve_variant(variant: Variant, seconds: float, stop: Stop, rested: Sequence[bool | None]) -> Perturbation:
@@ -41,7 +31,7 @@ def solve_variant(variant: Variant, seconds: float, stop: Stop, rested: Sequence
     network, late = variant.watched, "The master equation could not be solved within the budget. Raise --budget."
 
     def require_time(box: Counts) -> None:
-        if stop() or _box_cost(network, box) > stop.seconds_left:
+        if stop() or estimate_size(network, box).cost(PASSAGE_TIME) > stop.seconds_left:
             raise Declined(late)
 
     if (cost := solving_cost(network)) > min(seconds, stop.seconds_left):

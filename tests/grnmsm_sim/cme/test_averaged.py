@@ -7,6 +7,7 @@ import pytest
 
 import grnmsm_sim as gm
 from grnmsm_sim.cme import TooManyStates, phenotypes
+from grnmsm_sim.cme.solution import ExactSettings
 from support.model_files import codes
 from support.stiff import dimer_and_slow_gene, dimer_switch, exclusive_toggle
 
@@ -23,7 +24,7 @@ STIFF = Path(__file__).parents[2] / "fixtures" / "hard" / "seconds_and_hours.ant
 )
 def test_the_first_order_is_nearly_all_of_the_error(network):
     whole = gm.exact(network)
-    averaged = phenotypes._averaged(network, {}, whole.provenance["settings"])
+    averaged = phenotypes._averaged(network, {}, ExactSettings())
     record = averaged.provenance["reduction"]
     assert averaged.reliable and averaged.names == whole.names and averaged.microstates < whole.microstates / 2
     errors = np.log(averaged.kinetics.best.lifetimes / whole.kinetics.best.lifetimes)

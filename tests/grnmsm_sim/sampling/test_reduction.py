@@ -31,7 +31,7 @@ def holds(result, exact, precision):
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("stiff") / "run"
     with pytest.MonkeyPatch.context() as patch:  # As if it were too large to enumerate.
-        patch.setattr(reduction, "solve_lateness", lambda *_: None)
+        patch.setattr(reduction, "solve_averaging_error", lambda *_: None)
         gm.run(STIFF, seed=1, precision=0.15, out=out)
     return out
 
@@ -84,7 +84,7 @@ def test_the_correction_is_needed_and_is_right(solved, monkeypatch):
     """Binding a thousand times faster than decay still shortens these lifetimes by a quarter."""
     monkeypatch.setattr(steady, "exact_will_do", lambda *_: False)
     if not solved:
-        monkeypatch.setattr(reduction, "solve_lateness", lambda *_: None)
+        monkeypatch.setattr(reduction, "solve_averaging_error", lambda *_: None)
     network = exclusive_toggle(1000, 60)
     result, exact = gm.run(network, seed=5, precision=0.06, budget=40), gm.exact(network)
     assert holds(result, exact, 0.13) and bool(result.provenance["reduction"]["twin"]) != solved

@@ -1,4 +1,4 @@
-"""What averaging leaves out of the master equation: the first order in the time that the fast reactions take."""
+"""The correction to an averaged master equation, to first order in the time that the fast reactions take."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from scipy import sparse
 
 from estimation.chain import Chain
 from estimation.linear import Floats, Solver
-from estimation.microstates import Microstates, States
+from estimation.microstates import States
+from grnmsm_sim.cme.listing import jump_table
 from ssa.model.expression import Symbol, call
 from ssa.reduction.averaging import Averaging
 from ssa.reduction.pairs import Pair
 
-_SMOOTHING = 5  # Relaxation times.
+_SMOOTHING = 5  # Relaxation times over which a committor is smoothed.
 
 
-class Lateness:
+class FirstOrderTerm:
     """The operator P S (-F)^-1 S P on functions of the `totals`, where S and F are the slow and the fast generator.
 
     P is the mean in the fast equilibrium. F is inverted among the functions that are linear in the complexes' counts,
@@ -34,10 +35,9 @@ class Lateness:
         moves = np.array([pair.change(network)[bound] for pair in pairs])
         self._inverse = np.linalg.pinv(np.einsum("np,pi,pj->nij", fluxes, moves, moves), 1e-13, hermitian=True)
         self._jumps = network.stoichiometry[np.ix_(slow, bound)]
-        cells = Microstates.of_states(totals, range(totals.shape[1]))
         changes = averaging.totals(network.stoichiometry[slow])
         changes[:, np.ptp(totals, axis=0) == 0] = 0  # Sinks are no part of the state.
-        ends = cells.assign(totals[:, None] + changes)
+        ends = jump_table(totals, changes).T
         self._inside, self._ends = ends >= 0, np.where(ends >= 0, ends, np.arange(len(totals))[:, None])
 
     def __call__(self, function: Floats) -> Floats:
@@ -49,21 +49,22 @@ class Lateness:
         return np.asarray((terms.sum(axis=2) * self._inside).sum(axis=1))
 
 
-def switching_rates(chain: Chain, cores: np.ndarray, lateness: Lateness, relaxation: float) -> tuple[Floats, Floats]:
-    """The rates between the masks `cores` (states, C), without and with the lateness. It acts on their logarithms."""
+def switching_rates(chain: Chain, cores: np.ndarray, term: FirstOrderTerm, relaxation: float) -> tuple[Floats, Floats]:
+    """The rates between the masks `cores` (states, C), without and with `term`, which is added to their logarithms."""
     between, inside = np.flatnonzero(~cores.any(axis=1)), cores * 1.0
-    committors, densities = inside.copy(), inside * chain.stationary[:, None]
+    laws = inside * chain.stationary[:, None]
+    committors, densities = inside.copy(), laws.copy()
     if len(between):
         rows: sparse.csr_array = chain.jumps[between]
         solver = Solver(chain.exits[between], rows[:, between])
         committors[between] = solver.solve(rows @ inside)
         densities[between] = solver.solve((chain.jumps.T @ densities)[between], transposed=True)
     apart = ~np.eye(cores.shape[1], dtype=bool)
-    fluxes = (inside * chain.stationary[:, None]).T @ (chain.jumps @ committors) * apart
-    # A committor has a kink at the edge of each core, which a slow mode has not, and the lateness would feel it.
+    fluxes = laws.T @ (chain.jumps @ committors) * apart
+    # A committor has a kink at the edge of each core, which a slow mode has not. The term would magnify it.
     smoother = Solver(1 + _SMOOTHING * relaxation * chain.exits, chain.jumps * (_SMOOTHING * relaxation))
-    modes, laws = smoother.solve(smoother.solve(committors)), inside * chain.stationary[:, None]
+    modes = smoother.solve(smoother.solve(committors))
     modes = modes @ np.linalg.inv((laws / laws.sum(axis=0)).T @ modes)
-    changes = densities.T @ np.column_stack([lateness(mode) for mode in modes.T])
+    changes = densities.T @ np.column_stack([term(mode) for mode in modes.T])
     rates = fluxes / densities.sum(axis=0)[:, None]
     return rates, rates * np.exp(np.clip(changes / np.where(fluxes > 0, fluxes, np.inf), -30, 30))
