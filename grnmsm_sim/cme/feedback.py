@@ -9,13 +9,14 @@ from estimation.chain import Chain
 from estimation.linear import Indices, off_diagonal
 from estimation.microstates import distinct_rows
 from estimation.spectrum import Spectrum
+from grnmsm_sim.cme.classes import fast_rate
 from ssa.model.influence import followers
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
 
 def feedback_spectrum(network: Network, states: Indices, chain: Chain, whole: Spectrum, modes: int) -> Spectrum | None:
-    """The modes of `chain` that do not depend on any follower; None if there is no follower.
+    """At least so many `modes` of `chain` that do not depend on any follower; None if there is no follower.
 
     The other species are a Markov process of their own, so its eigenvectors are exactly some of the whole chain's.
     """
@@ -27,5 +28,5 @@ def feedback_spectrum(network: Network, states: Indices, chain: Chain, whole: Sp
     lumped = (
         sparse.csr_array((within, (groups, rows))) @ chain.jumps @ sparse.csr_array((rows * 0 + 1.0, (rows, groups)))
     )
-    spectrum = Chain(off_diagonal(lumped)).spectrum(modes)
+    spectrum = Chain(off_diagonal(lumped)).spectrum(modes, reach=fast_rate(network, states, followers(network)))
     return replace(spectrum, vectors=spectrum.vectors[groups], stationary=whole.stationary)

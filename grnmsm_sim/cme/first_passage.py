@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -86,8 +87,14 @@ def exact_passage_time(
 
 
 def _error(times: list[tuple[float, bool]]) -> float:
-    """The relative change between the last two of the boxes that gave these results of `_mean_time`."""
-    return abs(times[-2][0] / times[-1][0] - 1) if len(times) > 1 else 0.0
+    """The relative error of the last of these results of `_mean_time`, which come from ever larger boxes.
+
+    It is the last change. If that is not yet small, the changes still to come are summed as a geometric series.
+    """
+    before, last = [0.0, 0.0, *(abs(old[0] / new[0] - 1) for old, new in pairwise(times))][-2:]
+    if last < _CONVERGED or not before:
+        return last
+    return max(last, min(last**2 / max(before - last, 1e-300), 1))
 
 
 def _holds(space: StateSpace, condition: str) -> np.ndarray:

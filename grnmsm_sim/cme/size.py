@@ -17,7 +17,7 @@ Counts = NDArray[np.int64]
 STEADY_STATE = 1e-4, 0.0  # With the growth of the box. It holds for slices of up to `NARROW` states.
 PASSAGE_TIME = 1.5e-5, 1e-7
 LATTICE_FIT = 4e-5, 1e-7
-NEARBY_MODES = 5e-6, 1e-8  # The slow modes again, after a small change of the rates.
+NEARBY_MODES = 1e-6, 6e-8  # The slow modes again, after a small change of the rates.
 
 NARROW, MAX_SLICE, MAX_STATES = 1_000, 5_000, 1_000_000
 

@@ -13,10 +13,10 @@ import numpy as np
 from estimation.coarse import SlowModes, coarse_kinetics, coarse_matrix, find_partition, with_wide_scales
 from estimation.linear import Floats
 from estimation.microstates import Microstates
-from estimation.spectrum import GAP, Spectrum, count_macrostates
+from estimation.spectrum import GAP, MAX_MACROSTATES, Spectrum, count_macrostates
 from estimation.uncertainty import UncertainKinetics
 from grnmsm_sim.cme.box import CHEAP, Truncation, first_box, grow_box, grown, measure_truncation, missed_basins, widened
-from grnmsm_sim.cme.classes import LongRun, long_run
+from grnmsm_sim.cme.classes import LongRun, fast_rate, long_run
 from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, make_box
 from grnmsm_sim.cme.feedback import feedback_spectrum
 from grnmsm_sim.cme.size import Counts, estimate_size, fits
@@ -24,6 +24,7 @@ from grnmsm_sim.data.settings import Settings
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
 from grnmsm_sim.models.layout import Layout
+from grnmsm_sim.models.mean_field import MeanField
 from grnmsm_sim.models.rate_equations import fixed_points
 from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.macrostates import describe_macrostates
@@ -31,6 +32,7 @@ from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import Verdict, checked, graded, model_verdict, needs, remarks
 from ssa.errors import Notice
+from ssa.model.influence import followers
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
@@ -58,6 +60,7 @@ class Solution:
     spectrum: Spectrum
     natural: int
     truncation: Truncation
+    cut_at: float  # The rate of the last mode, if the search ended at the limit on their number; else inf.
     unbounded: bool = False
     basins: tuple[Floats, bool] | None = None  # As from `known_basins`, if not those of the space's own network.
 
@@ -70,15 +73,19 @@ def solve(network: Network, box: Counts, least: int) -> Solution:
     """With enough modes for `least` macrostates, and for every gap that there can be."""
     space = enumerate_box(network, box)
     run = long_run(space)
-    floor = _relaxation_rate(space) / GAP
-    spectrum = run.chain.spectrum(max(_MODES, max(least, run.parts) + 3), reach=floor)
+    reach = fast_rate(network, space.states)
+    spectrum = run.chain.spectrum(max(_MODES, max(least, run.parts) + 3), reach=reach)
     natural = max(count_macrostates(spectrum.rates), run.parts)
     if len(spectrum.rates) < min(natural + 2, run.chain.size):
         spectrum = run.chain.spectrum(natural + 2)
     inner = feedback_spectrum(network, space.states[run.kept], run.chain, spectrum, len(spectrum.rates))
+    rates = abs((inner or spectrum).rates)
+    cut_at = rates.max() if MAX_MACROSTATES + 1 < len(rates) < run.chain.size else math.inf
     if inner and run.parts == 1 and natural < count_macrostates(inner.rates) < len(inner.rates) - 1:
         spectrum, natural = inner, count_macrostates(inner.rates)  # A slow reporter was hiding the gap.
-    return Solution(space, run, spectrum, natural, measure_truncation(space, run, spectrum, max(natural, least)))
+    return Solution(
+        space, run, spectrum, natural, measure_truncation(space, run, spectrum, max(natural, least)), cut_at
+    )
 
 
 def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Solution:
@@ -120,18 +127,18 @@ def _same_timescales(first: Solution, second: Solution) -> bool:
     return len(old) == len(new) and np.allclose(old[real], new[real], rtol=100 * TOLERANCE, atol=0)
 
 
-def _relaxation_rate(space: StateSpace) -> float:
-    """How fast the slowest protein turns over. From there on its harmonics fill the spectrum, leaving no gap."""
-    network, structure = space.network, find_structure(space.network)
-    states = space.states[:: 1 + len(space.states) // 2000]
-    steady = ~network.stoichiometry[:, list(structure.promoters)].any(axis=1)
-    losses = network.propensities(states)[:, steady] @ np.maximum(-network.stoichiometry[steady], 0)
-    rates = [
-        np.median(losses[present, column] / states[present, column])
-        for column in structure.proteins
-        if (present := losses[:, column] > 0).any() and np.ptp(states[:, column]) > 4
-    ]
-    return float(min(rates, default=np.inf))
+def _gap_notices(cut_at: float, network: Network, state: Floats) -> list[Notice]:
+    """A warning if the last mode found, at the rate `cut_at`, is still slow beside the proteins' relaxation in `state`.
+
+    The rate equations give that relaxation, since fast binding makes proteins turn over far sooner than they relax.
+    """
+    if math.isinf(cut_at):
+        return []
+    field = MeanField(network, held=followers(network), frozen=find_structure(network).promoters)
+    if field.directions.size and GAP * cut_at >= abs(field.eigenvalues(state[None])).min():
+        return []
+    cause = f"The {MAX_MACROSTATES} slowest processes all take {1 / cut_at:.3g} or longer, and no more were computed, "
+    return [warn("gap-not-reached", f"{cause}so the network may have more than {MAX_MACROSTATES} phenotypes.")]
 
 
 def default_lag(timescales: Floats, count: int) -> float:
@@ -180,6 +187,7 @@ def conclude(solution: Solution, settings: ExactSettings, whole: tuple[Network, 
         spectral = spectrum_notices(spectrum, partition, asked) if chain.size > 1 or asked else []
         verdict += remarks([*run.notices, *spectral])  # Without sampling noise, none of these is in doubt.
         verdict += checked(crispness_notices(names, partition, stationary), Check.MACROSTATES)
+        verdict += checked([] if asked else _gap_notices(solution.cut_at, named, means[stationary.argmax()]))
     provenance = {
         "version": version("grnmsm-sim"),
         "settings": settings.to_dict(),
@@ -221,4 +229,7 @@ def box_verdict(solution: Solution) -> Verdict:
     if run.lost > TOLERANCE:
         cause = f"Only the likeliest closed classes are shown; the others have chance {run.lost:.3g} in all."
         verdict += graded(warn("many-classes", cause), fails=run.lost > NOTABLE)
+    if run.crowded:
+        cause = "The network passes through too many stages that may be long-lived, and only the longest are shown."
+        verdict += checked([warn("many-classes", cause)])
     return verdict

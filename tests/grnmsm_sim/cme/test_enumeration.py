@@ -74,3 +74,17 @@ def test_bad_limits_are_refused(max_count):
 def test_too_many_states_point_to_run(model, max_count):
     with pytest.raises(TooManyStates, match="grnmsm run"):
         exact(model, max_count=max_count)
+
+
+def test_other_rates_need_no_new_listing():
+    model, values = load("ets"), {"f": 0.3, "g1": 0}
+    space, other = enumerate_states(model, 7), enumerate_states(model.with_values({"f": 0.3}), 7)
+    np.testing.assert_array_equal(space.generator_at({"f": 0.3}).toarray(), other.generator.toarray())
+    np.testing.assert_allclose(space.generator_at(values).sum(axis=1), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("values", [{"k": 1}, {"a": 1}])
+def test_values_that_reach_other_states_are_refused(values):
+    space = enumerate_states(load("=> 2 a; 1; 2 a => ; a*(a - 1); a => ; k*a; k = 0; a = 0"), 10)
+    with pytest.raises(InputError, match="enumerate_states"):
+        space.generator_at(values)
