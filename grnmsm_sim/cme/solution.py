@@ -60,7 +60,7 @@ class Solution:
     spectrum: Spectrum
     natural: int
     truncation: Truncation
-    cut_at: float  # The rate of the last mode, if the search ended at the limit on their number; else inf.
+    cut_at: float  # The rate of the last mode, if the limit on their number may hide a gap; else inf.
     unbounded: bool = False
     basins: tuple[Floats, bool] | None = None  # As from `known_basins`, if not those of the space's own network.
 
@@ -80,12 +80,13 @@ def solve(network: Network, box: Counts, least: int) -> Solution:
         spectrum = run.chain.spectrum(natural + 2)
     inner = feedback_spectrum(network, space.states[run.kept], run.chain, spectrum, len(spectrum.rates))
     rates = abs((inner or spectrum).rates)
-    cut_at = rates.max() if MAX_MACROSTATES + 1 < len(rates) < run.chain.size else math.inf
+    is_cut = MAX_MACROSTATES + 1 < len(rates) < run.chain.size
+    # Where no protein sets the pace, the modes beyond a gap are the fast ones.
+    cut_at = rates.max() if is_cut and (natural == 1 or math.isfinite(reach)) else math.inf
     if inner and run.parts == 1 and natural < count_macrostates(inner.rates) < len(inner.rates) - 1:
         spectrum, natural = inner, count_macrostates(inner.rates)  # A slow reporter was hiding the gap.
-    return Solution(
-        space, run, spectrum, natural, measure_truncation(space, run, spectrum, max(natural, least)), cut_at
-    )
+    truncation = measure_truncation(space, run, spectrum, max(natural, least))
+    return Solution(space, run, spectrum, natural, truncation, cut_at)
 
 
 def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Solution:
@@ -105,7 +106,8 @@ def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Sol
         if space.moved_start and solution.run.parts > 1:  # Where the network ends depends on where it starts.
             box = make_box(network, np.maximum(box, network.initial_state), limits)
         # The errors are estimates of first order. Where a larger box is cheap, it must confirm that they are small.
-        if to_confirm := solution if (box == space.box).all() else None:
+        to_confirm = solution if (box == space.box).all() else None
+        if to_confirm:
             box = widened(space, 1.3, limits)
             if (box == space.box).all() or estimate_size(network, box).states > CHEAP:
                 return space.box

@@ -47,6 +47,11 @@ def test_more_slow_modes_than_are_computed_are_flagged(others):
     assert "gap-not-reached" in codes(result) and not result.reliable
 
 
+def test_without_proteins_a_gap_shows_which_modes_are_fast():
+    result = exact(switches(6, ("g -> x", 1e-8), ("x -> g", 1e-8), g=1))
+    assert len(result.names) == 2 and result.reliable
+
+
 def test_a_given_number_of_macrostates_needs_no_gap():
     assert "gap-not-reached" not in codes(exact(switches(7), macrostates=2))
 
