@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from estimation.uncertainty import Estimate
-from grnmsm_sim.results.result import Result, strict_json
+from grnmsm_sim.results.answer import BaseAnswer, strict_json, verdict_words
+from grnmsm_sim.results.result import Result
 from ssa.errors import Notice
 from ssa.model.network import Network
 
@@ -27,7 +28,7 @@ class Fate:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fates:
+class Fates(BaseAnswer):
     """What becomes of cells of `network`, from the initial state or from the phenotype `start`.
 
     `phenotypes` is the analysis of the network as it stands at the last of `times`, which tells the fates apart.
@@ -50,14 +51,9 @@ class Fates:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fates = [vars(fate) | {"probability": [share.to_dict() for share in fate.probability]} for fate in self.fates]
-        data = {"method": self.method, "model": self.network.name, "time_unit": self.network.time_unit}
-        return strict_json(
-            data
-            | {"start": self.start, "events": [event.to_dict() for event in self.network.events]}
-            | {"times": self.times, "fates": fates, "reliable": self.reliable}
-            | {"warnings": [vars(notice) for notice in self.warnings], "provenance": self.provenance}
-        )
+        data: dict[str, Any] = {"method": self.method, "model": self.network.name, "time_unit": self.network.time_unit}
+        data |= {"start": self.start, "events": [event.to_dict() for event in self.network.events]}
+        return strict_json(data | self._fields("times", "fates", "reliable", "warnings", "provenance"))
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each time and fate."""
@@ -76,7 +72,7 @@ class Fates:
 
 
 @dataclass(frozen=True)
-class Chance:
+class Chance(BaseAnswer):
     """`probability` is that `target` has held by the time `within`, from `source` or else the initial state."""
 
     method: str
@@ -91,11 +87,10 @@ class Chance:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        warnings = [vars(notice) for notice in self.warnings]
-        return strict_json({**vars(self), "probability": self.probability.to_dict(), "warnings": warnings})
+        return strict_json(self)
 
     def __repr__(self) -> str:
-        verdict = "reliable" if self.reliable else "NOT RELIABLE, see the warnings"
         question = f"Chance of {self.target} within {self.within:g} {self.time_unit}"
         answer = format(self.probability, ".7g" if self.method == "exact" else ".4g")
-        return f"{question}, from {self.source or 'the initial state'}: {answer} ({self.method}, {verdict})"
+        source = self.source or "the initial state"
+        return f"{question}, from {source}: {answer} ({self.method}, {verdict_words(self.reliable)})"

@@ -16,6 +16,7 @@ from estimation.linear import Floats
 from estimation.tpt import Path, ReactiveFlux, reactive_flux
 from estimation.uncertainty import Estimate, UncertainKinetics
 from grnmsm_sim.models.layout import Layout
+from grnmsm_sim.results.answer import strict_json
 from grnmsm_sim.results.macrostates import Macrostate
 from grnmsm_sim.results.microscopic import Microscopic
 from ssa.errors import InputError
@@ -54,7 +55,7 @@ class Pathway:
     switches: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"states": list(self.states), "probability": self.probability.to_dict(), "switches": list(self.switches)}
+        return strict_json(self)
 
 
 def coarse_flux(kinetics: Kinetics, lag: float, source: int, target: int) -> ReactiveFlux:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from estimation.uncertainty import Estimate
+from grnmsm_sim.results.answer import BaseAnswer, strict_json, verdict_words
 from ssa.errors import Notice
 
 
 @dataclass(frozen=True)
-class Rate:
+class Rate(BaseAnswer):
     """`mfpt` is the mean time to first meet `target`, from the equilibrium within `source`.
 
     If `source` is left for good, it is from the initial state.
@@ -27,9 +28,8 @@ class Rate:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {**vars(self), "mfpt": self.mfpt.to_dict(), "warnings": [vars(notice) for notice in self.warnings]}
+        return strict_json(self)
 
     def __repr__(self) -> str:
-        verdict = "reliable" if self.reliable else "NOT RELIABLE, see the warnings"
-        answer = f"{self.mfpt} {self.time_unit} ({self.method}, {verdict})"
+        answer = f"{self.mfpt} {self.time_unit} ({self.method}, {verdict_words(self.reliable)})"
         return f"Mean first-passage time from {self.source} to {self.target}: {answer}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -11,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation.coarse import Kinetics
 from estimation.evidence import Evidence
 from estimation.linear import Floats, Indices
 from estimation.uncertainty import Estimate, UncertainKinetics, estimates
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.results import npz
+from grnmsm_sim.results.answer import BaseAnswer
+from grnmsm_sim.results.answer import strict_json as strict_json
 from grnmsm_sim.results.checkpoint import Checkpoint
 from grnmsm_sim.results.macrostates import Macrostate
 from grnmsm_sim.results.microscopic import Microscopic
@@ -33,15 +33,15 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(BaseAnswer):
     """What `run`, `analyze` and `exact` return. Times are in the model's own unit.
 
     `reliable` means that the intervals can be quoted; if it is false, `warnings` say why and what to do.
     `provenance` is plain JSON: the version, the settings, the seed and how much was sampled.
     """
 
-    method: str  # "ssa", "we", "exact" or "leap"
-    network: Network | None  # None for trajectories from elsewhere.
+    method: str
+    network: Network | None
     layout: Layout
     lag: float
     macrostates: tuple[Macrostate, ...]
@@ -49,12 +49,13 @@ class Result:
     micro: Microscopic
     reliable: bool
     warnings: tuple[Notice, ...]
-    evidence: Evidence | None = None  # None for exact results.
+    evidence: Evidence | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
     history: tuple[Checkpoint, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_keeper", keeper(self.provenance.get("store") or ""))  # Of a temporary store.
+        """Keeps a temporary store on disk for as long as this result exists."""
+        object.__setattr__(self, "_keeper", keeper(self.provenance.get("store") or ""))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -114,7 +115,7 @@ class Result:
     def pathways(self, source: str, target: str, *, limit: int = 100) -> list[Pathway]:
         """The routes from one macrostate to another, likeliest first, by transition path theory at the lag."""
         question, known = (self.index(source), self.index(target), limit), self.__dict__.setdefault("_pathways", {})
-        if question not in known:  # A run asks for its JSON, its report and its summary.
+        if question not in known:  # Cached, since a run's JSON, report and summary all ask the same.
             known[question] = rank_pathways(self, *question)
         return list(known[question])
 
@@ -124,44 +125,23 @@ class Result:
 
     def to_dict(self, paths: tuple[str, str] | None = None) -> dict[str, Any]:
         """What `--json` prints. `paths` names the two macrostates whose pathways are wanted."""
-
-        def matrix(values: list[Estimate]) -> list[list[dict[str, float | None]]]:
-            count = len(self.names)
-            return [[value.to_dict() for value in values[row * count : (row + 1) * count]] for row in range(count)]
-
-        def transitions(kinetics: Kinetics) -> Floats:
-            return kinetics.transition_matrix
-
+        names, count = self.names, len(self.names)
+        chances = self.kinetics.estimates(lambda k: k.transition_matrix, "probability")
         data = {
             "method": self.method,
             "model": None if self.network is None else self.network.name,
-            "time_unit": self.time_unit,
-            "lag": self.lag,
-            "microstates": self.microstates,
-            "timescales": [timescale.to_dict() for timescale in self.timescales],
-            "plain_timescales": [timescale.to_dict() for timescale in self.plain_timescales],
+            **self._fields("time_unit", "lag", "microstates", "timescales", "plain_timescales"),
             "macrostates": [
-                {
-                    "name": state.name,
-                    "probability": state.probability.to_dict(),
-                    "lifetime": state.lifetime.to_dict(),
-                    "mean": state.mean,
-                    "promoter_states": [{"state": name, "share": share} for name, share in state.promoter_states],
-                }
+                vars(state) | {"promoter_states": [{"state": s, "share": share} for s, share in state.promoter_states]}
                 for state in self.macrostates
             ],
-            "transition_matrix": self.transition_matrix.tolist(),
-            "transition_probabilities": matrix(self.kinetics.estimates(transitions, "probability")),
-            "passage_times": matrix([self.passage_time(a, b) for a in self.names for b in self.names]),
-            **({"pathways": [path.to_dict() for path in self.pathways(*paths)]} if paths else {}),
-            "reliable": self.reliable,
-            "warnings": [vars(notice) for notice in self.warnings],
-            **({"evidence": _evidence_dict(self.evidence)} if self.evidence else {}),
-            "history": [
-                {"simulated_time": point.simulated_time, "timescales": [t.to_dict() for t in point.timescales]}
-                for point in self.history
-            ],
-            "provenance": self.provenance,
+            "transition_matrix": self.transition_matrix,
+            "transition_probabilities": [chances[row * count : (row + 1) * count] for row in range(count)],
+            "passage_times": [[self.passage_time(a, b) for b in names] for a in names],
+            **({"pathways": self.pathways(*paths)} if paths else {}),
+            **self._fields("reliable", "warnings"),
+            **({"evidence": self.evidence} if self.evidence else {}),
+            **self._fields("history", "provenance"),
         }
         return strict_json(data)
 
@@ -218,28 +198,3 @@ class Result:
         from grnmsm_sim.views.accessor import Views
 
         return Views(self)
-
-
-def _evidence_dict(evidence: Evidence) -> dict[str, Any]:
-    implied, test = evidence.implied_timescales, evidence.chapman_kolmogorov
-    return {
-        **vars(evidence),
-        "implied_timescales": {
-            "lags": implied.lags,
-            "plain": vars(implied.plain),
-            "corrected": vars(implied.corrected),
-        },
-        "chapman_kolmogorov": {"times": test.times, "predicted": vars(test.predicted), "observed": vars(test.observed)},
-        "weakest_cut": evidence.weakest_cut and vars(evidence.weakest_cut),
-    }
-
-
-def strict_json(value: Any) -> Any:
-    """`value` in plain Python types, with null for each number that JSON cannot hold."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: strict_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

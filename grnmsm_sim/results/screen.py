@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from estimation.uncertainty import Estimate
-from grnmsm_sim.results.result import strict_json
+from grnmsm_sim.results.answer import BaseAnswer, strict_json, verdict_words
 from ssa.errors import Notice
 
 if TYPE_CHECKING:
@@ -52,12 +52,11 @@ class Perturbation:
         return "; ".join(FINDINGS[finding.code] for finding in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
-        notices = {key: [vars(notice) for notice in getattr(self, key)] for key in ("findings", "warnings")}
-        return {**vars(self), "mfpt": self.mfpt.to_dict(), "bound": self.bound, **notices}
+        return strict_json({**vars(self), "bound": self.bound})
 
 
 @dataclass(frozen=True, repr=False)
-class Screen:
+class Screen(BaseAnswer):
     """The mean passage time from `source` to `target` under each of `perturbations`, fastest first.
 
     `unperturbed` is the same for the network as it is. `genes` has the reactions that each change multiplies.
@@ -106,8 +105,7 @@ class Screen:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         rows = {"unperturbed": self.unperturbed.to_dict(), "perturbations": [p.to_dict() for p in self.perturbations]}
-        warnings = [vars(notice) for notice in self.warnings]
-        return strict_json({"baseline": self.baseline.to_dict(), **vars(self), **rows, "warnings": warnings})
+        return strict_json({"baseline": self.baseline, **vars(self), **rows})
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for the baseline and for each perturbation, with a column of factors for each gene."""
@@ -132,6 +130,5 @@ class Screen:
             lines.append([str(rank or ""), row.name, str(row.mfpt), self.effect(row), row.method or "", remarks])
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         table = "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        verdict = "reliable" if self.reliable else "NOT RELIABLE, see the warnings"
         intervals = "" if self.exact else f"; 95% intervals in brackets. Seed {self.provenance['seed']}"
-        return f"{self.title} ({verdict})\n\n{table}\n\nTimes are in {self.time_unit}{intervals}."
+        return f"{self.title} ({verdict_words(self.reliable)})\n\n{table}\n\nTimes are in {self.time_unit}{intervals}."

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from estimation.uncertainty import Estimate
-from grnmsm_sim.results.result import Result, strict_json
+from grnmsm_sim.results.answer import BaseAnswer, strict_json
+from grnmsm_sim.results.result import Result
 from ssa.errors import InputError, Notice, did_you_mean
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Range:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivities:
+class Sensitivities(BaseAnswer):
     """`sensitivities[quantity][parameter]` is d ln(quantity) / d ln(parameter), for the quantities of `result`.
 
     They are named "t2", "lifetime Hi/Lo", "probability Hi/Lo" and "passage Hi/Lo -> Lo/Hi".
@@ -72,23 +73,9 @@ class Sensitivities:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         network = self.result.network
-        data = {
-            "method": self.method,
-            "model": network and network.name,
-            "time_unit": self.result.time_unit,
-            "quantities": {name: estimate.to_dict() for name, estimate in self.quantities.items()},
-            "sensitivities": {
-                name: {parameter: estimate.to_dict() for parameter, estimate in row.items()}
-                for name, row in self.sensitivities.items()
-            },
-            "sum_rule": {name: vars(rule) for name, rule in self.sum_rule.items()},
-            "rate_error": self.rate_error,
-            "ranges": {name: vars(found) for name, found in self.ranges.items()},
-            "reliable": self.reliable,
-            "warnings": [vars(notice) for notice in self.warnings],
-            "provenance": self.provenance,
-        }
-        return strict_json(data)
+        data = {"method": self.method, "model": network and network.name, "time_unit": self.result.time_unit}
+        found = self._fields("quantities", "sensitivities", "sum_rule", "rate_error", "ranges")
+        return strict_json(data | found | self._fields("reliable", "warnings", "provenance"))
 
     def to_pandas(self) -> pd.DataFrame:
         """One row for each quantity and parameter."""
