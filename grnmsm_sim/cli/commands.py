@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 import math
 import os
@@ -9,11 +10,10 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import grnmsm_sim as gm
 from estimation.errors import EstimationError
@@ -25,13 +25,12 @@ if TYPE_CHECKING:
     from grnmsm_sim.results.result import Result
     from ssa.model.network import Network
 
-_SAMPLING = ("sampler", "precision", "budget", "bins", "reduce", "seed", "resume", "cores")
+T = TypeVar("T")
 _SIZE = ("system_size", "cell_volume")
-_ANALYSIS = ("lag", "macrostates", "observe", "microstates", "discretization")
 
 
 def execute(options: Namespace) -> int:
-    options.notices = ()  # Of the model, once it is loaded: they often hold the cause of a later error.
+    options.notices = ()  # The model's warnings, once it is loaded. They often explain a later error.
     try:
         return _COMMANDS[options.command](options) or 0
     except (InputError, EstimationError) as error:
@@ -47,16 +46,8 @@ def execute(options: Namespace) -> int:
 def _run(options: Namespace) -> None:
     network = _network(options)
     options.out = options.out or _default_folder(network.name, options.resume)
-    result = gm.run(
-        network,
-        out=options.out,
-        paths=options.paths,
-        command=options.words,
-        **_pick(options, *_SAMPLING, *_ANALYSIS, "walkers", "replicas"),
-        **_compute(options),
-    )
-    store = "trajectories.zarr, " * ("store" in result.provenance)
-    _note(options, f"Saved in {options.out}: {store}result.json, report.html" if options.out else "")
+    result = _call(gm.run, options, model=network)
+    _saved(options, "trajectories.zarr, " * ("store" in result.provenance) + "result.json, report.html")
     _show_result(options, result)
 
 
@@ -64,18 +55,13 @@ def _simulate(options: Namespace) -> None:
     from grnmsm_sim.cli.information import store_information, store_notices
 
     network = _network(options)
-    shared = _pick(options, "time", "dt", "reduce", "budget", "seed", "out", "resume") | _compute(options)
     if options.sampler == "we":
-        store = gm.weighted_ensemble(
-            with_treatment(network, options.at),
-            replicas=options.trajectories,
-            **_pick(options, "bins", "walkers", "cores"),
-            **shared,
-        )
+        treated = with_treatment(network, options.at)
+        store = _call(gm.weighted_ensemble, options, model=treated, replicas=options.trajectories)
     elif options.bins or options.walkers or options.cores:
         raise InputError("--bins, --cores and --walkers are for weighted ensemble. Drop them, or add --sampler we.")
     else:
-        store = gm.simulate(network, trajectories=options.trajectories, at=options.at, **shared)
+        store = _call(gm.simulate, options, model=network)
     _show(options, *store_information(store), store_notices(store))
 
 
@@ -84,28 +70,19 @@ def _analyze(options: Namespace) -> None:
 
     data = options.data[0] if len(options.data) == 1 else options.data
     species = options.species and split_names(options.species)
-    picked = _pick(options, "dt", "time_column", "run_column", *_ANALYSIS)
-    with _holding_out(options):
-        _save_and_show(options, gm.analyze(data, species=species, **picked, **_compute(options)))
+    _analyze_and_save(gm.analyze, options, data=data, species=species)
 
 
 def _exact(options: Namespace) -> None:
-    network = _network(options)
-    with _holding_out(options):
-        _save_and_show(options, gm.exact(network, **_pick(options, "max_count", "lag", "macrostates", "reduce")))
+    _analyze_and_save(gm.exact, options, model=_network(options))
 
 
 def _check(options: Namespace) -> int:
     network = _network(options)
     _note(options, "Solving the master equation ...")
-    exact = gm.exact(
-        network.with_values(_values(options.set_exact)), **_pick(options, "max_count", "lag", "macrostates", "reduce")
-    )
-    # Transition matrices and pathways can be compared only at one lag.
-    analysis = _pick(options, *_ANALYSIS)
-    if options.paths:
-        analysis["lag"] = exact.lag
-    sampled = gm.run(network, out=options.out, **_pick(options, *_SAMPLING), **analysis, **_compute(options))
+    exact = _call(gm.exact, options, model=network.with_values(_values(options.set_exact)))
+    lag = exact.lag if options.paths else options.lag  # Pathways can be compared only at the same lag.
+    sampled = _call(gm.run, options, model=network, lag=lag, paths=None, command=None)
     comparison = gm.compare(sampled, exact)
     data = comparison.to_dict() | {"estimate": sampled.to_dict(options.paths), "exact": exact.to_dict(options.paths)}
     _show(options, data, repr(comparison), dict.fromkeys((*sampled.warnings, *exact.warnings)))
@@ -113,25 +90,15 @@ def _check(options: Namespace) -> int:
 
 
 def _rate(options: Namespace) -> None:
-    picked = _pick(options, *_SAMPLING, "walkers", "max_count", "out", "within", "at")
-    answer = gm.rate(_network(options), options.source, options.target, **picked, **_compute(options))
-    _show(options, answer.to_dict(), repr(answer), answer.warnings)
+    _show_answer(options, _call(gm.rate, options, model=_network(options)))
 
 
 def _screen(options: Namespace) -> None:
-    picked = _pick(options, "fold", "pairs", "genes", "sampler", "precision", "budget", "reduce", "seed", "resume")
-    picked |= _pick(options, "cores", "out") | _compute(options)
-    answer = gm.screen(_network(options), options.source, options.target, command=options.words, **picked)
-    _note(options, f"Saved in {options.out}: result.json, screen.csv, report.html" if options.out else "")
-    _show(options, answer.to_dict(), repr(answer), answer.warnings)
+    _show_answer(options, _call(gm.screen, options, model=_network(options)), "screen.csv")
 
 
 def _fates(options: Namespace) -> None:
-    picked = _pick(options, "at", "sampler", "precision", "budget", "macrostates", "bins", "walkers", "max_count")
-    picked |= _pick(options, "seed", "cores", "out") | _compute(options)
-    answer = gm.fates(_network(options), options.time, start=options.source, command=options.words, **picked)
-    _note(options, f"Saved in {options.out}: result.json, fates.csv, report.html" if options.out else "")
-    _show(options, answer.to_dict(), repr(answer), answer.warnings)
+    _show_answer(options, _call(gm.fates, options, model=_network(options), start=options.source), "fates.csv")
 
 
 def _sensitivity(options: Namespace) -> None:
@@ -141,11 +108,8 @@ def _sensitivity(options: Namespace) -> None:
         raise InputError(
             "A run has its own values. Leave out --set, --system-size and --cell-volume, or give the model."
         )
-    picked = _pick(options, "rate_error", "sampler", "macrostates", "max_count", "precision", "budget", "reduce")
-    picked |= _pick(options, "seed", "cores", "out") | _compute(options)
-    answer = gm.sensitivity(options.model if finished else _network(options), command=options.words, **picked)
-    _note(options, f"Saved in {options.out}: result.json, sensitivities.csv, report.html" if options.out else "")
-    _show(options, answer.to_dict(), repr(answer), answer.warnings)
+    model = options.model if finished else _network(options)
+    _show_answer(options, _call(gm.sensitivity, options, model=model), "sensitivities.csv")
 
 
 def _sweep(options: Namespace) -> None:
@@ -174,7 +138,7 @@ def _sweep(options: Namespace) -> None:
         from grnmsm_sim.views.plots.shares import save_response
 
         save_response(sweep, Path(options.plot))
-    _show(options, sweep.to_dict(), repr(sweep), sweep.warnings)
+    _show_answer(options, sweep)
 
 
 def _models(options: Namespace) -> None:
@@ -219,8 +183,10 @@ def _pick(options: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names}
 
 
-def _compute(options: Namespace) -> dict[str, Any]:
-    return _pick(options, "workers", "scheduler") | {"progress": not options.quiet}
+def _call(verb: Callable[..., T], options: Namespace, **own: Any) -> T:
+    """Calls `verb` with each option that its signature names. `own` adds arguments, or replaces options."""
+    offered = vars(options) | {"progress": not options.quiet, "command": options.words}
+    return verb(**{name: offered[name] for name in inspect.signature(verb).parameters if name in offered} | own)
 
 
 def _network(options: Namespace) -> Network:
@@ -264,32 +230,37 @@ def _default_folder(model: str, resume: bool) -> str | None:
     return last if resume else name
 
 
-def _holding_out(options: Namespace) -> AbstractContextManager[None]:
-    from grnmsm_sim.views.run_folder import run_folder
+def _analyze_and_save(verb: Callable[..., Result], options: Namespace, **own: Any) -> None:
+    """For the verbs that have no `out` of their own."""
+    from grnmsm_sim.views.run_folder import run_folder, save_run
 
-    return run_folder(options.out or None)
+    with run_folder(options.out or None):
+        result = _call(verb, options, **own)
+        result = replace(result, provenance={**result.provenance, "command": options.words})
+        if options.out:
+            save_run(result, options.out, paths=options.paths)
+        _saved(options, "result.json, report.html")
+        _show_result(options, result)
 
 
-def _save_and_show(options: Namespace, result: Result) -> None:
-    from grnmsm_sim.views.run_folder import save_run
-
-    result = replace(result, provenance={**result.provenance, "command": options.words})
+def _saved(options: Namespace, files: str) -> None:
     if options.out:
-        save_run(result, options.out, paths=options.paths)
-        _note(options, f"Saved in {options.out}: result.json, report.html")
-    _show_result(options, result)
+        _note(options, f"Saved in {options.out}: {files}")
+
+
+def _show_answer(options: Namespace, answer: Any, csv: str | None = None) -> None:
+    """`csv` names the table that the verb has saved in --out, beside its JSON and its report."""
+    if csv:
+        _saved(options, f"result.json, {csv}, report.html")
+    _show(options, answer.to_dict(), repr(answer), answer.warnings)
 
 
 def _show_result(options: Namespace, result: Result) -> None:
     from grnmsm_sim.views.text import result_text
 
     paths = options.paths and tuple(options.paths)
-    _show(
-        options,
-        result.to_dict(paths) if options.json else {},
-        "" if options.json else result_text(result, paths),
-        result.warnings,
-    )
+    data, text = (result.to_dict(paths), "") if options.json else ({}, result_text(result, paths))
+    _show(options, data, text, result.warnings)
 
 
 def _show(options: Namespace, data: dict[str, Any], text: str, notices: Iterable[Notice] = ()) -> None:
@@ -303,5 +274,5 @@ def _warn(notices: Iterable[Notice]) -> None:
 
 
 def _note(options: Namespace, text: str) -> None:
-    if text and not options.quiet:
+    if not options.quiet:
         print(printable(text), file=sys.stderr, flush=True)
