@@ -19,7 +19,7 @@ from grnmsm_sim.planning.job import Job, start_job
 from grnmsm_sim.results.codes import warn
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import amended, checked
-from ssa.errors import InputError, Notice
+from ssa.errors import InputError
 from ssa.storage.store import Store
 
 
@@ -62,7 +62,8 @@ def analyze(
             )
         job.progress.stage("Analyzing")
         result, model = analyze_store(data, options, job.cluster.map)
-        result = amended(result, checked([] if data.complete else [_unfinished(data)]))
+        cause = f"The run that wrote {data.location} has not ended, so only what it has committed was analyzed."
+        result = amended(result, checked([] if data.complete else [warn("unfinished-store", cause)]))
         return account_for_basins(job, data, result, model)
 
 
@@ -82,8 +83,3 @@ def _analyze_imported(job: Job, data: Any, options: Options, reading: dict[str, 
         cause = "Without the model, phenotypes that these trajectories never reach cannot be ruled out."
         notices.append(warn("unexplored", cause))
     return amended(result, checked(notices))
-
-
-def _unfinished(store: Store) -> Notice:
-    cause = f"The run that wrote {store.location} has not ended, so only what it has committed was analyzed."
-    return warn("unfinished-store", cause)

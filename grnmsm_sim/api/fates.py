@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -37,8 +38,8 @@ from ssa.model.network import Network
 from ssa.storage.store import Location
 
 _FRAMES = 50
-_MISSING = 1e-3  # A share of cells in no phenotype that is pointed out.
-_CONTESTED = 0.1  # A fate is said to be unsettled if this part of it is contested at the end.
+_MISSING = 1e-3  # A larger share of cells that are in no phenotype gets a warning.
+_CONTESTED = 0.1  # So does a fate if, at the end, cells that may belong to another are this large a part of it.
 
 
 def fates(
@@ -82,35 +83,27 @@ def fates(
                 found[dynamics] = find_phenotypes(job, network, count, exactly=sampler == "exact")
             return found[dynamics]
 
-        origin = InitialLaw.initial(course.network)
-        pilot = pilot_treatment(job, course, origin.states, origin.weights)
+        initial = InitialLaw.initial(course.network)
+        pilot = pilot_treatment(job, course, initial.states, initial.weights)
         final, remarks = final_network(course, pilot)
         phenotypes = phenotypes_of(final, macrostates)
         if start is not None:
             untreated = with_ways_ajar(_untreated(course), course, pilot)
-            origin = start_in_phenotype(job, phenotypes_of(untreated, None), start)
-            pilot = pilot_treatment(job, course, origin.states, origin.weights)
+            initial = start_in_phenotype(job, phenotypes_of(untreated, None), start)
+            pilot = pilot_treatment(job, course, initial.states, initial.weights)
         times = np.append(frame_times(range(_FRAMES), time / _FRAMES), time)
-        experiment = Experiment(course, origin.states, origin.weights, times, Phenotypes(phenotypes))
-        shares = _from(origin, find_shares(TransientProblem(job, experiment, pilot, method, list(phenotypes.names))))
+        experiment = Experiment(course, initial.states, initial.weights, times, Phenotypes(phenotypes))
+        shares = _shares(TransientProblem(job, experiment, pilot, method, list(phenotypes.names)), initial)
         verdict = needs(Check.BASINS, Check.MACROSTATES) + shares.verdict + partition_verdict(job, phenotypes)
         verdict = checked(remarks) + verdict + checked(_about_phenotypes(phenotypes, shares, time))
+        steps = tuple(round(stage.start, 20) for stage in (course.stages or [])[1:])
+        rows = tuple(Fate(each.name, each.mean, shares.estimates(i)) for i, each in enumerate(phenotypes.macrostates))
+        provenance = job.provenance | dict(shares.provenance)
+        provenance |= {"phenotypes": phenotypes.method, "command": command and list(command)}
         answer = Fates(
-            shares.method,
-            course.network,
-            start,
-            tuple(times.tolist()),
-            tuple(round(stage.start, 20) for stage in (course.stages or [])[1:]),
-            tuple(Fate(state.name, state.mean, shares.estimates(i)) for i, state in enumerate(phenotypes.macrostates)),
-            phenotypes,
-            False,
-            (),
-            _provenance(job, shares) | {"phenotypes": phenotypes.method, "command": command and list(command)},
+            shares.method, course.network, start, tuple(times.tolist()), steps, rows, phenotypes, False, (), provenance
         )
-        answer = _judged(answer, course.network, verdict)
-        if out is not None:
-            save_answer(answer, out)
-    return answer
+        return _judged_and_saved(answer, course.network, verdict, out)
 
 
 def chance_within(
@@ -121,32 +114,29 @@ def chance_within(
     at: Steps,
     method: TransientOptions,
     out: Location | None,
-    **compute: Any,
+    starting: AbstractContextManager[Job],
 ) -> Chance:
-    """`rate` with `within`. `compute` are the arguments of `start_job`."""
+    """`rate` with `within`. `starting` is what `start_job` returned; it is entered once the question is checked."""
     course = checked_course(with_treatment(load(model), at), at, within, "within", bins=method.bins, target=target)
     if source is not None:
         read_condition(course.network, source)
-    with run_folder(out), start_job(**compute) as job:
-        origin = InitialLaw.initial(course.network)
+    with run_folder(out), starting as job:
+        initial = InitialLaw.initial(course.network)
         if source is not None:
             job.progress.stage("Finding the equilibrium")
             steady = find_phenotypes(job, _untreated(course), None, exactly=method.sampler == "exact")
-            origin = start_where(steady, source)
-        pilot = pilot_treatment(job, course, origin.states, origin.weights)
+            initial = start_where(steady, source)
+        pilot = pilot_treatment(job, course, initial.states, initial.weights)
         times = np.array([0.0, within])
-        experiment = Experiment(course, origin.states, origin.weights, times, Arrival.of(course.treatment))
-        shares = _from(origin, find_shares(TransientProblem(job, experiment, pilot, method, [target])))
+        experiment = Experiment(course, initial.states, initial.weights, times, Arrival.of(course.treatment))
+        shares = _shares(TransientProblem(job, experiment, pilot, method, [target]), initial)
         verdict = shares.verdict
         if shares.bounds[0, BEST, 0] > 0:
             cause = f"{target!r} holds from the start in {shares.bounds[0, BEST, 0]:.3g} of the cells, which count."
             verdict += checked([warn("met-at-start", cause)])
-        chance, unit = shares.estimates(0)[-1], course.network.time_unit
-        answer = Chance(shares.method, source, target, within, chance, False, (), unit, _provenance(job, shares))
-        answer = _judged(answer, course.network, verdict)
-        if out is not None:
-            save_answer(answer, out)
-    return answer
+        chance, provenance = shares.estimates(0)[-1], job.provenance | dict(shares.provenance)
+        answer = Chance(shares.method, source, target, within, chance, False, (), course.network.time_unit, provenance)
+        return _judged_and_saved(answer, course.network, verdict, out)
 
 
 def checked_course(
@@ -166,43 +156,35 @@ def _untreated(course: Course) -> Network:
     return course.treatment.frozen(course.treatment.cells(course.network.initial_state[None])[0], 0.0)
 
 
-def _from(origin: InitialLaw, shares: Shares) -> Shares:
-    """With the error of a sampled equilibrium in the intervals, and its warnings."""
+def _shares(problem: TransientProblem, initial: InitialLaw) -> Shares:
+    """The shares of cells, with the sampling error and the warnings of the law that they start from."""
+    shares = find_shares(problem)
     value, low, high = shares.bounds.transpose(1, 0, 2)
-    error = 4 * value * (1 - value) / np.sqrt(max(origin.frames, 1))  # At a half, that of so many coin tosses.
+    error = 4 * value * (1 - value) / np.sqrt(max(initial.frames, 1))  # Two binomial errors, for a share of 1/2.
     if error.any():
         low, high = value - np.hypot(value - low, error), value + np.hypot(high - value, error)
     bounds = np.stack([value, low, high], axis=1).clip(0, 1)
-    return replace(shares, bounds=bounds, verdict=origin.verdict + shares.verdict)
+    return replace(shares, bounds=bounds, verdict=initial.verdict + shares.verdict)
 
 
-def _about_phenotypes(phenotypes: Result, shares: Shares, time: float) -> list[Notice]:
+def _about_phenotypes(phenotypes: Result, shares: Shares, time: float) -> Iterator[Notice]:
+    when = f"At time {time:g}"
     if len(phenotypes.names) == 1:
-        message = (
-            f"At time {time:g} the network has one phenotype, which holds every cell. To see a switch, end the "
-            "treatment earlier, or name the fate by a condition, with `grnmsm rate --to COND --within T`."
-        )
-        return [Notice("one-phenotype", message)]
-    found = []
+        remedy = "To see a switch, end the treatment earlier, or name the fate by a condition, with "
+        remedy += "`grnmsm rate --to COND --within T`."
+        yield warn("one-phenotype", f"{when} the network has one phenotype, which holds every cell.", remedy)
+        return
     if (shares.contested > _CONTESTED * shares.bounds[-1, BEST]).any():
-        message = (
-            f"At time {time:g} a share {shares.contested.max():.2g} of the cells lies between phenotypes, and the "
-            "intervals allow for either. A longer --time lets them settle."
-        )
-        found.append(Notice("between-phenotypes", message))
+        cause = f"{when} a share {shares.contested.max():.2g} of the cells lies between phenotypes"
+        yield warn("between-phenotypes", f"{cause}, and the intervals allow for either.")
     if (rest := 1 - shares.bounds[-1, BEST].sum()) > _MISSING and Check.BOX not in shares.verdict.failed:
-        message = (
-            f"At time {time:g} a share {rest:.3g} of the cells is in no phenotype, so the shares sum to less than 1: "
-            "none has their promoter states. For those, use `grnmsm rate --to COND --within T`."
-        )
-        found.append(Notice("no-phenotype", message))
-    return found
+        cause = f"{when} a share {rest:.3g} of the cells is in no phenotype"
+        yield warn("no-phenotype", f"{cause}, so the shares sum to less than 1: none has their promoter states.")
 
 
-def _judged(answer: Answer, network: Network, verdict: Verdict) -> Answer:
-    """With the warnings that make it unreliable first, and then those of the model."""
-    return (needs(Check.SOURCE) + Verdict(tuple(verdict.doubts)) + model_verdict(network) + verdict).given_to(answer)
-
-
-def _provenance(job: Job, shares: Shares) -> dict[str, Any]:
-    return job.provenance | dict(shares.provenance)
+def _judged_and_saved(answer: Answer, network: Network, verdict: Verdict, out: Location | None) -> Answer:
+    """The warnings that make the answer unreliable come first, then those of the model, and then the rest."""
+    answer = (needs(Check.SOURCE) + Verdict(tuple(verdict.doubts)) + model_verdict(network) + verdict).given_to(answer)
+    if out is not None:
+        save_answer(answer, out)
+    return answer

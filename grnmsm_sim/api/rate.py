@@ -61,12 +61,12 @@ def rate(
         raise InputError(
             "Give --from and --to for a mean time; or --to and --within for a chance, which may have --at."
         )
+    starting = start_job(seed, budget, workers, scheduler, progress, cores)  # It starts only when it is entered.
     if within is not None:
         if resume:
             raise InputError("--resume is for a mean time. With --within, give a larger --budget.")
         asked = TransientOptions(sampler, precision, max_count, walkers, bins)  # type: ignore[arg-type]
-        compute = {"seed": seed, "budget": budget, "workers": workers, "scheduler": scheduler, "progress": progress}
-        return chance_within(model, source, target, within, at, asked, out, cores=cores, **compute)
+        return chance_within(model, source, target, within, at, asked, out, starting)
     assert source is not None
     network = after_treatment(load(model))
     check_sampler(sampler)
@@ -82,7 +82,7 @@ def rate(
     if max_count is not None and sampler != "exact":
         raise InputError("--max-count is for the master equation. Leave it out, or use --sampler exact.")
     sampler = "we" if weighted_only else sampler
-    with destination(out, resume) as place, start_job(seed, budget, workers, scheduler, progress, cores) as job:
+    with destination(out, resume) as place, starting as job:
         problem = PassageProblem(
             job, network, source, target, place.location, precision or DEFAULT_PRECISION, sampler, reduce, options,
             max_count, place.previous,

@@ -1,4 +1,4 @@
-"""`run`, the main job: scout, choose a sampler, and sample until the answer is precise or the budget ends."""
+"""`run`, the main job: search for basins, choose a sampler, and sample until precise or out of time."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ from grnmsm_sim.views.run_folder import prepare_report, run_folder, save_run
 from ssa.errors import InputError
 from ssa.storage.store import Location, Store, resolve
 
-_CONTROL = 0.1  # The most of a run's time that the report's sensitivities may take.
-_DRAWING, _REPORTING = 0.2, 2.0  # Nominal seconds for their figures, and for the rest of the report.
+_SENSITIVITIES = 0.1  # The largest part of a run's time that the sensitivities in its report may take.
+_DRAWING, _REPORTING = 0.2, 2.0  # Nominal seconds to draw them, and for the rest of the report.
 
 
 def run(
@@ -89,14 +89,14 @@ def run(
             result = replace(result, provenance={**result.provenance, "command": list(command)})
         if out is not None:
             job.progress.stage("Writing the report")
-            result, control = _with_control(job, result)
+            result, control = _with_sensitivities(job, result)
             save_run(result, out, paths=paths, overwrite=resume, control=control)
     return result
 
 
-def _with_control(job: Job, result: Result) -> tuple[Result, Sensitivities | None]:
+def _with_sensitivities(job: Job, result: Result) -> tuple[Result, Sensitivities | None]:
     """The result, and the sensitivities for its report if there is time for them."""
-    seconds = min(_CONTROL * job.budget.spent, job.budget.overtime - _REPORTING) - _DRAWING
+    seconds = min(_SENSITIVITIES * job.budget.spent, job.budget.overtime - _REPORTING) - _DRAWING
     if seconds <= 0 or not result.reliable:
         return result, None
     try:

@@ -81,19 +81,11 @@ def screen(
         read = model_verdict(network)
         verdict = read + ranking_verdict(rows)
         baseline, *rows = (replace(row, reliable=row.reliable and read.reliable) for row in rows)
+        scaled = {name: tuple(network.reactions[row].name for row in made.reactions) for name, made in chosen.items()}
         answer = Screen(
-            network.name,
-            source,
-            target,
-            float(fold),
-            {name: tuple(network.reactions[row].name for row in made.reactions) for name, made in chosen.items()},
-            baseline,
-            tuple(rows),
-            False,
-            (),
-            network.time_unit,
+            network.name, source, target, float(fold), scaled, baseline, tuple(rows), False, (), network.time_unit,
             job.provenance | {"command": command and list(command)},
-        )
+        )  # fmt: skip
         answer = verdict.given_to(answer)
         if out is not None:
             from grnmsm_sim.views.report.screen import screen_files

@@ -12,6 +12,7 @@ from typing import Any
 from grnmsm_sim.analyses.control.answer import find_sensitivities
 from grnmsm_sim.analyses.control.rate_error import read_rate_error
 from grnmsm_sim.api.analyze import analyze
+from grnmsm_sim.api.coarse_grain import coarse_grain
 from grnmsm_sim.cme.enumeration import MaxCount, TooManyStates
 from grnmsm_sim.cme.phenotypes import exact
 from grnmsm_sim.data.destination import destination
@@ -30,8 +31,8 @@ from ssa.errors import InputError, with_remedy
 from ssa.model.network import Network
 from ssa.storage.store import Location, Store, resolve
 
-_SAMPLING = 0.8  # Of the budget. The rest is for the fit.
-_LEAST_SECONDS = 3.0  # The fit gets these however late it starts. They come out of what a command may take to start.
+_SAMPLING = 0.8  # The part of the budget for sampling. The rest is for differentiating.
+_LEAST_SECONDS = 3.0  # Differentiating gets at least this long, even if the budget is spent.
 
 
 def sensitivity(
@@ -63,12 +64,8 @@ def sensitivity(
     check_sampler(sampler)
     if max_count is not None and sampler in ("ssa", "we"):
         raise InputError("--max-count is for the master equation. Leave it out, or use --sampler exact.")
-    given = {
-        "--sampler": sampler,
-        "--max-count": max_count,
-        "--precision": precision,
-        "--no-reduce": not reduce or None,
-    }
+    given = {"--sampler": sampler, "--max-count": max_count, "--precision": precision}
+    given["--no-reduce"] = None if reduce else True
     if (finished := is_run(model)) and (flags := [flag for flag, value in given.items() if value is not None]):
         raise InputError(f"A run has been sampled already. Leave out {' and '.join(flags)}, or give the model.")
     network = None if finished else after_treatment(load(model))
@@ -81,9 +78,8 @@ def sensitivity(
             if command is not None:
                 result = replace(result, provenance={**result.provenance, "command": list(command)})
         job.progress.stage("Differentiating")
-        answer = find_sensitivities(
-            result, job.cluster.map, max(job.budget.overtime, _LEAST_SECONDS), error, job.budget.seconds
-        )
+        seconds = max(job.budget.overtime, _LEAST_SECONDS)
+        answer = find_sensitivities(result, job.cluster.map, seconds, error, job.budget.seconds)
         if out is not None:
             save_answer(answer, out)
     return answer
@@ -107,25 +103,22 @@ def _finished(run: Any, macrostates: int | None, workers: int | None, scheduler:
             raise InputError(f"{run} holds no run. Give a model, or the --out of `grnmsm run` or `grnmsm exact`.")
     if not isinstance(run, Result):
         return analyze(run, macrostates=macrostates, workers=workers, scheduler=scheduler)
-    if macrostates in (None, len(run.names)):
-        return run
-    from grnmsm_sim.api.coarse_grain import coarse_grain
-
-    return coarse_grain(run, macrostates)
+    return run if macrostates in (None, len(run.names)) else coarse_grain(run, macrostates)
 
 
 def _steady_state(
     job: Job, network: Network, options: Options, max_count: MaxCount | None, sampler: str | None, **asked: Any
 ) -> Result:
-    """`asked` has the `precision`, and whether to `reduce`. Unasked, only the whole master equation is solved."""
+    """The phenotypes, solved or sampled. `asked` holds the user's `precision` and `reduce`.
+
+    Fast reactions are averaged in the master equation only if the user asked for that method by name.
+    """
     reduce = asked["reduce"] and sampler == "exact"
     solver = partial(exact, network, max_count=max_count, macrostates=options.macrostates, reduce=reduce)
-    offer = MasterEquation(solver, quick_states(job.budget.capacity))
+    offer, own = MasterEquation(solver, quick_states(job.budget.capacity)), job.portion(_SAMPLING)
     try:
         with destination(None, False) as place:
-            own = job.portion(_SAMPLING)
-            return steady_state(
-                SteadyProblem(own, network, place.location, options, sampler=sampler, exact=offer, **asked)
-            )
+            problem = SteadyProblem(own, network, place.location, options, sampler=sampler, exact=offer, **asked)
+            return steady_state(problem)
     except TooManyStates as error:
         raise TooManyStates(with_remedy(error.args[0], "Leave out --sampler exact and --max-count.")) from None

@@ -28,8 +28,8 @@ from ssa.storage.store import Location, Store
 MAX_VALUES = 10**13
 
 _TRAJECTORIES = 64
-_TASK_SECONDS = 1.0  # Nominal. It bounds what an interruption loses.
-_DEFAULT_SECONDS = 4.0
+_TASK_SECONDS = 1.0  # Nominal seconds of one task, which is the most that an interruption loses.
+_DEFAULT_SECONDS = 4.0  # Nominal seconds of simulation if no `time` is given.
 
 
 def simulate(
@@ -100,7 +100,7 @@ def _create(
         problem = "is longer than --time" if time < dt else f"would store more than {MAX_VALUES:.0e} counts"
         raise InputError(f"--dt {dt:g} {problem}. Change --dt, --time or --trajectories.")
     frames = math.floor(time / dt * (1 + 1e-12)) + 1
-    # A chunk holds whole groups' trajectories only, so that the analysis reads each chunk once.
+    # The analysis reads the trajectories in `GROUPS` groups. A chunk that spanned two would be read twice.
     width = max(1, min(rows // GROUPS, max(LANES, CHUNK_VALUES // (frames * len(network.species)))))
     width = 2 ** int(math.log2(width))
     affordable = _TASK_SECONDS / (min(rows, max(width, LANES)) * per_frame)
@@ -110,7 +110,9 @@ def _create(
         design = vars(Design.of(fast, reduction.slowing))
         settings |= ReductionSettings(reduction=design, relaxation=relaxation_time(network, states)).to_dict()
     chunks = (width, min(length, frames))
-    kernel = _treated_kernel(network, time) if network.treated else simulator.kernel
+    kernel = simulator.kernel
+    if network.treated:
+        kernel = "stepwise" if Course(network, time).stepwise else "driven"
     return Store.create(
         location, network, "ssa", chunks, seed=job.seed, dt=dt, kernel=kernel, settings=settings, reduction=reduction
     )
@@ -125,17 +127,13 @@ def _fast_pairs(job: Job, network: Network) -> FastPairs | None:
 
 
 def _final_stage(network: Network, time: float | None) -> tuple[Network, float]:
-    """The untreated network by which a run is planned, and the least time that shows the whole treatment."""
+    """The network as the last step leaves it, by which the run is planned, and a time long enough to show that step."""
     course = Course(network, time or FOREVER)
     if time is None and (course.stages is None or any(map(course.treatment.drifts, course.treatment.laws))):
         raise InputError(f"The treatment of {network.name!r} has no end. Give --time, for how long to follow it.")
     course.check_rates()
     last = (course.stages or Course(network, 0.0).stages or [])[-1]
     return course.treatment.frozen(last.cell, last.start), 2 * last.start
-
-
-def _treated_kernel(network: Network, time: float) -> str:
-    return "stepwise" if Course(network, time).stepwise else "driven"
 
 
 def _complete(job: Job, store: Store, *, mend: bool) -> None:

@@ -7,16 +7,16 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+import grnmsm_sim as gm
 from estimation.errors import EstimationError
 from grnmsm_sim.analyses.responses import Response
 from grnmsm_sim.analyses.sweeps import Sweep, follow_phenotypes
-from grnmsm_sim.cme import TooManyStates, exact
+from grnmsm_sim.cme import TooManyStates
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.treatments import Steps, with_treatment
 from grnmsm_sim.planning.budget import USUAL_CORES
@@ -28,7 +28,8 @@ from ssa.model.network import Network
 METHODS = ("exact", "ssa", "we", "auto")
 MAX_POINTS = 10_000
 
-Solver = Callable[[Network, str, int, dict[str, Any]], Any]
+Point = dict[str, float]
+Verb = Callable[..., Any]
 
 
 def sweep(
@@ -64,56 +65,41 @@ def sweep(
     if (at and not treated) or (time is not None and within is not None):
         raise InputError("A sweep follows a treatment either up to --time, for fates, or --within a time. Give one.")
     network = with_treatment(load_to_vary(model, values), at, points[0])
-    network.with_values(
-        {name: network.parameters.get(name, 1) for name in values}
-    )  # A wrong name fails here, and once.
-    takers: list[Callable[..., Any]] = [exact] * (method in ("exact", "auto")) + (
-        [_sampling()] if method != "exact" else []
-    )
-    solve: Solver = _solve
+    network.with_values({name: network.parameters.get(name, 1) for name in values})  # Raises on an unknown name.
     if treated:
-        solve, takers = _treated_solver(network, at, points, time, within, options)
+        verbs = [_treated_verb(network, at, points, time, within, options.get("target"))]
+    else:
+        verbs = [gm.exact] if method == "exact" else [gm.exact, gm.run] if method == "auto" else [gm.run]
     for name in options:
-        if name in ("out", "resume", "sampler") or not any(_takes(function, name) for function in takers):
+        if name in ("out", "resume", "sampler") or not any(_taken(verb, {name: None}) for verb in verbs):
             raise InputError(f"A sweep by the method {method!r} has no option {name!r}. Leave it out.")
     if seed is not None and (seed < 0 or seed % 1):
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
     seeds = np.random.default_rng(seed).integers(2**53, size=len(points)).tolist()
-    calls = [(solve, network, point, method, own, options) for point, own in zip(points, seeds, strict=True)]
+    sampler = None if method == "auto" else method
+    shared = {"cores": USUAL_CORES, **options, "sampler": sampler, "time": time, "within": within, "workers": 1}
+    calls = [(verbs, network, point, shared | {"seed": own}) for point, own in zip(points, seeds, strict=True)]
     with Cluster(workers, scheduler) as cluster:
         outcomes = cluster.map(_analyze_point, calls)
     results, errors, notices = zip(*outcomes, strict=True)
     labels = follow_phenotypes(points, [_phenotypes(result) for result in results])
-    return (Response if treated else Sweep)(
-        points, results, errors, labels, None if method == "exact" else seed, notices
-    )
+    kind = Response if treated else Sweep
+    return kind(points, results, errors, labels, None if method == "exact" else seed, notices)
 
 
-def _treated_solver(
-    network: Network,
-    at: Steps,
-    points: Sequence[dict[str, float]],
-    time: float | None,
-    within: float | None,
-    options: Mapping[str, Any],
-) -> tuple[Solver, list[Callable[..., Any]]]:
-    """What answers one point, and the verb whose options it takes. Raises if the question is wrong at any point."""
-    from grnmsm_sim.api.fates import checked_course, fates
-    from grnmsm_sim.api.rate import rate
+def _treated_verb(
+    network: Network, at: Steps, points: Sequence[Point], time: float | None, within: float | None, target: str | None
+) -> Verb:
+    """`fates` or `rate`. Raises before any work is done if the question is wrong at some point."""
+    from grnmsm_sim.api.fates import checked_course
 
-    if within is not None and not options.get("target"):
+    if within is not None and not target:
         raise InputError("--within needs --to, the condition whose chance is asked for.")
     flag, end = ("time", time) if within is None else ("within", within)
     for point in points:
-        checked_course(network.with_values(point), at, end, flag, target=options.get("target"))
-    verb: Any = fates if within is None else rate
-    return partial(_follow, partial(verb, **{flag: end})), [verb]
-
-
-def _follow(verb: Callable[..., Any], network: Network, method: str, seed: int, options: dict[str, Any]) -> Any:
-    own = {"cores": USUAL_CORES} | options
-    return verb(network, sampler=None if method == "auto" else method, seed=seed, workers=1, **own)
+        checked_course(network.with_values(point), at, end, flag, target=target)
+    return gm.fates if within is None else gm.rate
 
 
 def _phenotypes(result: Any) -> Result | None:
@@ -130,13 +116,13 @@ def load_to_vary(
     try:
         return load(model, settings, **size)
     except InputError:
-        with suppress(InputError, TypeError, ValueError):  # The largest, since at 0 nothing may fire.
+        with suppress(InputError, TypeError, ValueError):  # The largest value, since at 0 no reaction may fire.
             largest = {name: float(np.max(axis)) for name, axis in values.items()}
             return load(model, {**(settings or {}), **largest}, **size)
         raise
 
 
-def _points(values: Mapping[str, Sequence[float]], together: bool) -> tuple[dict[str, float], ...]:
+def _points(values: Mapping[str, Sequence[float]], together: bool) -> tuple[Point, ...]:
     try:
         axes = [np.atleast_1d(np.asarray(axis, dtype=np.float64)) for axis in values.values()]
     except (AttributeError, TypeError, ValueError):
@@ -152,26 +138,15 @@ def _points(values: Mapping[str, Sequence[float]], together: bool) -> tuple[dict
     return tuple(dict(zip(values, map(float, row), strict=True)) for row in rows)
 
 
-def _sampling() -> Callable[..., Result]:
-    from grnmsm_sim.api.run import run
-
-    return run
-
-
-def _takes(function: Callable[..., Any], name: str) -> bool:
-    parameters = inspect.signature(function).parameters
-    return name in parameters or any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-
-
 def _analyze_point(
-    solve: Solver, network: Network, point: dict[str, float], method: str, seed: int, options: dict[str, Any]
+    verbs: Sequence[Verb], network: Network, point: Point, options: dict[str, Any]
 ) -> tuple[Result | None, str | None, tuple[Notice, ...]]:
     """The result or the reason for having none, and the warnings."""
     notices: tuple[Notice, ...] = ()
     try:
         network = network.with_values(point)
         notices = network.notices
-        result = solve(network, method, seed, options)
+        result = _solve(verbs, network, options)
     except (InputError, EstimationError) as error:
         return None, str(error), notices
     except Exception as error:  # Whatever went wrong here, the other points are worth keeping.
@@ -179,12 +154,14 @@ def _analyze_point(
     return result, None, result.warnings
 
 
-def _solve(network: Network, method: str, seed: int, options: dict[str, Any]) -> Result:
-    if method in ("exact", "auto"):
-        try:
-            return exact(network, **{name: value for name, value in options.items() if _takes(exact, name)})
-        except TooManyStates:
-            if method == "exact":
-                raise
-    own = {"cores": USUAL_CORES} | {name: value for name, value in options.items() if name != "max_count"}
-    return _sampling()(network, seed=seed, workers=1, **own, **({} if method == "auto" else {"sampler": method}))
+def _solve(verbs: Sequence[Verb], network: Network, options: dict[str, Any]) -> Any:
+    """The answer of the first of `verbs` for which the network does not have too many states."""
+    for verb in verbs[:-1]:
+        with suppress(TooManyStates):
+            return verb(network, **_taken(verb, options))
+    return verbs[-1](network, **_taken(verbs[-1], options))
+
+
+def _taken(verb: Verb, options: dict[str, Any]) -> dict[str, Any]:
+    """Those of `options` that the signature of `verb` names."""
+    return {name: options[name] for name in inspect.signature(verb).parameters if name in options}
