@@ -90,7 +90,7 @@ def _fast_pairs(network: Network) -> list[dict[str, Any]]:
 
 
 def store_notices(store: Store) -> list[Notice]:
-    """Of the model, and of what was done to it."""
+    """The warnings of the store's model, and one more if its fast reactions were reduced."""
     from grnmsm_sim.inference.reduced import Design, uncorrected
 
     reduced = [uncorrected(Design(**ReductionSettings.of(store.settings).reduction))] if store.reduction else []

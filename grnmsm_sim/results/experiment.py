@@ -32,9 +32,10 @@ class Experiment:
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """`bounds` has the shape (times, 3, outcomes): each share, and the two ends of its interval.
+    """The share of cells in each outcome over time.
 
-    `contested` is the share of cells, at the last time, that may or may not be in each outcome.
+    `bounds` has the shape (times, 3, outcomes): each share, and the two ends of its interval. `contested` is the share
+    of cells, at the last time, that may or may not be in each outcome.
     """
 
     method: str
@@ -48,4 +49,5 @@ class Shares:
 
 
 def fresh_keys(count: int, random: np.random.Generator) -> np.ndarray:
+    """Keys for `count` independent random streams."""
     return random.integers(2**64, size=count, dtype=np.uint64)

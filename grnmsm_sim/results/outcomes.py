@@ -18,20 +18,22 @@ from grnmsm_sim.results.result import Result
 from ssa.model.expression import COMPARISONS, Call, Expr, call, symbols
 from ssa.model.treatment import Cells, Treatment
 
-#: The rows of a tally: the cells in each outcome, those that surely are, and those that may be.
+#: The rows of a tally: the best estimate of the weight in each outcome, the weight surely in it, and that possibly so.
 BEST, SURELY, POSSIBLY = range(3)
 
 Tally = Callable[[Cells, Floats], Floats]
 
-_PROMOTER_SCALE = 3.0  # Another promoter state is as far off as six standard deviations of a count.
+_PROMOTER_SCALE = 3.0  # A change of promoter state is as far as six standard deviations of a Poisson count.
 _CONTESTED = 0.4  # A sampled microstate with this membership in a second phenotype may belong to either.
-#: So may a cell, if a second phenotype's centre is within this many times the distance to the nearest:
-_TIE = 1.1  # for one in a state that an exact result does not have,
-_NO_BORDER = 2.0  # and for one where no sampled switch shows how the border runs.
-_SAMPLED = 0.999  # The part of a result's frames that marks out where it has sampled.
+#: A cell far from all microstates may belong to a second phenotype whose centre is within this many times the distance
+#: to its own: for an exact result, and for a sampled one, which cannot show how the border runs out there.
+_TIE, _NO_BORDER = 1.1, 2.0
+_SAMPLED = 0.999  # The sampled region is where this part of a result's frames lies.
 
 
 class Outcomes(Protocol):
+    """The classes into which treated cells are sorted."""
+
     @property
     def count(self) -> int: ...
 
@@ -44,15 +46,15 @@ class Outcomes(Protocol):
         """States that cells are expected to reach, shape (n, species)."""
 
     def tallier(self, treatment: Treatment) -> Tally:
-        """A function from cells and their weights to a tally, shape (3, count). For one thread."""
+        """A function from cells and their weights to a tally, shape (3, count). Each thread needs its own."""
 
     def distance(self, treatment: Treatment, outcome: int, cells: Cells, time: float) -> Floats:
-        """How far each cell is from an outcome, in any unit and from any origin."""
+        """How far each cell is from an outcome. Only the order and the differences matter, not the unit or the zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
-    """One outcome: the condition at which the cells of `treatment` stop has held."""
+    """One outcome: that a cell has met the condition `treatment.until`, at which it stops."""
 
     columns: list[int]
     examples: Floats
@@ -73,7 +75,10 @@ class Arrival:
 
 
 def _shortfall(condition: Expr, holds: bool = True) -> Expr:
-    """By how much `condition` misses being `holds`. The parts of an "and" add up, so that all progress counts."""
+    """An expression for how far a state is from making `condition` equal `holds`; 0 if it does.
+
+    The parts of an "and" add up, so that progress in any of them counts.
+    """
     if not isinstance(condition, Call) or condition.op not in (*COMPARISONS, "and", "or", "not"):
         return _shortfall(call("!=", condition, 0), holds)
     op, args = condition.op, condition.args
@@ -89,10 +94,10 @@ def _shortfall(condition: Expr, holds: bool = True) -> Expr:
 
 
 class Phenotypes:
-    """The macrostates of a result, widened to all states: one that it does not know goes with the nearest that it does.
+    """A result's macrostates as outcomes. A state outside its microstates goes with the nearest microstate.
 
-    An exact result knows every promoter configuration that a phenotype has. A cell with another, such as a
-    progenitor that has yet to commit, is in none.
+    An exact result lists every promoter configuration that a phenotype has. A cell with another one, such as a
+    progenitor that has yet to commit, is in no phenotype.
     """
 
     def __init__(self, result: Result) -> None:
@@ -100,7 +105,7 @@ class Phenotypes:
         assert micro.discretization is not None
         self.count, self.columns, self._exact = len(result.names), list(layout.dynamic), result.method == "exact"
         self._discretization, self._owners = micro.discretization, micro.assignments
-        self._rows = np.full(micro.discretization.size + 1, -1)  # Each cell's microstate.
+        self._rows = np.full(micro.discretization.size + 1, -1)  # The microstate of each cell of the discretization.
         self._rows[micro.cell_ids] = np.arange(len(micro.cell_ids))
         second = np.argsort(-micro.memberships, axis=1, kind="stable")[:, min(1, self.count - 1)]
         contested = (micro.memberships[np.arange(len(second)), second] > _CONTESTED) & (not self._exact)
@@ -110,7 +115,7 @@ class Phenotypes:
         self._scales = np.where(np.isin(self.columns, layout.promoters), _PROMOTER_SCALE, 1.0)
         self._points = self._place(micro.states)
         self._centres = laws @ self._points
-        #: How far from its microstate a cell may lie, for the border that was sampled to say anything about it.
+        #: A cell farther than this from its microstate is outside the sampled region, where borders are unknown.
         self._reach = float(np.quantile(self._offsets(cloud.states, cloud.microstates), _SAMPLED))
         if any(notice.code == "not-connected" for notice in result.warnings):
             self._reach = -1.0
@@ -150,12 +155,14 @@ class Phenotypes:
         return KDTree(self._points)
 
     def _place(self, states: np.ndarray) -> Floats:
+        """Coordinates in which Poisson noise is the same everywhere."""
         return np.sqrt(states[:, self.columns]) * self._scales
 
     def _offsets(self, states: np.ndarray, rows: Indices) -> Floats:
         return np.linalg.norm(self._place(states) - self._points[rows], axis=1)
 
     def _nearby_rivals(self, cells: Cells, owners: Indices) -> Indices:
+        """For each cell, another phenotype whose centre is about as near as its owner's; or else the owner."""
         distances, rows = cdist(self._place(cells), self._centres), np.arange(len(cells))
         own = distances[rows, owners]
         distances[rows, owners] = np.inf

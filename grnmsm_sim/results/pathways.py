@@ -59,7 +59,7 @@ class Pathway:
 
 
 def coarse_flux(kinetics: Kinetics, lag: float, source: int, target: int) -> ReactiveFlux:
-    """TPT on the crisp coarse matrix."""
+    """The reactive flux of transition path theory, on the transition matrix between the macrostates."""
     # A link too weak for the solver to resolve must not cut the chain in two.
     return reactive_flux(
         Chain.from_transitions(np.maximum(kinetics.transition_matrix, 1e-100), lag), [source], [target]
@@ -92,7 +92,7 @@ def rank_pathways(result: Model, source: int, target: int, limit: int) -> list[P
 
 
 def _switching_order(result: Model, start: int, end: int) -> tuple[str, ...]:
-    """The proteins that differ twofold between two macrostates, by how early in the passage each is half-way."""
+    """The proteins that differ twofold between two macrostates, those that change earliest in the passage first."""
     layout = result.layout
     before, after = (
         np.array([result.macrostates[index].mean[layout.species[column]] for column in layout.proteins])

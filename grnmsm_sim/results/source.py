@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def source_store(location: str, method: str, network: Network | None, provenance: dict[str, Any]) -> Store | None:
-    """The store at `location`, if there is one and it holds the run of a result with these fields."""
+    """The store at `location`, if it has the same method, network and seed as a result."""
     from ssa.storage.store import Store
 
     try:

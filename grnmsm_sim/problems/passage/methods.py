@@ -24,7 +24,7 @@ from grnmsm_sim.sampling.direct.waits import Waiting, WaitingTimes
 from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, require_allowed, twin_growth
 from grnmsm_sim.sampling.stored import StoredEstimator
 from grnmsm_sim.sampling.weighted import sampler as weighted
-from grnmsm_sim.sampling.weighted.basin_map import Passage
+from grnmsm_sim.sampling.weighted.basin_map import RateSetup
 from ssa.errors import InputError
 from ssa.model.network import Network
 from ssa.storage.store import Store
@@ -87,7 +87,7 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
     def create(self) -> Store:
         problem, job, setup = self.problem, self.problem.job, self.problem.setup
         start, target = setup.start, setup.target
-        passage = Passage(setup.watched.simulator, Recycling(target.expr, start.pool, start.origins), target.examples)
+        passage = RateSetup(setup.watched.simulator, Recycling(target.expr, start.pool, start.origins), target.examples)
         more = {"passage": passage, "longest": setup.guess / _STEPS_A_PASSAGE}
         if not (prepared := prepare_ensemble(job, setup.pilot, problem.ensemble, problem.sampler == "we", **more)):
             raise Declined("Weighted ensemble would do no better than waiting. Use --sampler ssa.")

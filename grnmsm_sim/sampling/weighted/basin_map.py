@@ -1,4 +1,4 @@
-"""The map that walkers start with: the basins' cores and metrics, and the routes to try between them."""
+"""What is known before any walker has switched: each basin's core and metric, and the routes to try."""
 
 from __future__ import annotations
 
@@ -13,23 +13,27 @@ from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.sample import BasinSample
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.sampling.weighted.geometry import find_cores, forecast, lines_tessellation, neighbours
-from grnmsm_sim.sampling.weighted.learning import FORESIGHT
+from grnmsm_sim.sampling.weighted.learning import LOOKAHEAD
 from ssa.simulator import Simulator
 from ssa.weighted.bin_mapper import BinMapper, Cores
 from ssa.weighted.branching import advance
 from ssa.weighted.ensemble import Recycling
 
-_EFFORT = 1 / 200  # Of the budget's capacity, to measure the metrics.
-_TRIALS = 50, 2000  # Trajectories for that in each basin, at least and at most.
-_BEYOND = 1.2  # Walkers aim this far, where 1 is the nearest edge of a target.
-_STATIONS = 12  # Cells from one basin to the next, at first.
+_EFFORT = 1 / 200  # The part of the budget's capacity for measuring the basins' metrics.
+_TRIALS = 50, 2000  # The least and the most trajectories for that, in each basin.
+_BEYOND = 1.2  # Walkers aim at this multiple of the way to a target's nearest edge, so that they get inside.
+_CELLS_A_LINE = 12  # Along the line from one basin to the next, before any refinement.
 
-_MOST_CELLS = 1000
+_MOST_CELLS = 1000  # Of one origin.
 
 
 @dataclass(frozen=True, eq=False)
 class BasinMap:
-    """`places` are the basins' centres and then the target of a rate. `routes` is the mask of the ways to try."""
+    """The basins, in square-rooted counts.
+
+    `metrics` has a matrix for each basin: see `forecast`. `places` has a row for each basin's centre, and a last one
+    for the target of `rate`. `routes[i, j]` says whether to push walkers from place i to place j.
+    """
 
     cores: Cores
     metrics: list[Floats]
@@ -37,16 +41,17 @@ class BasinMap:
     routes: np.ndarray
 
     def mapper(self, refinement: int = 0) -> BinMapper:
+        """Bins along the routes. Each `refinement` doubles the number of cells."""
         tessellations = []
         for home, routes, metric in zip(self.cores.centres, self.routes, self.metrics, strict=False):
-            stations = max(1, min(_STATIONS * 2**refinement, _MOST_CELLS // (3 * max(routes.sum(), 1))))
-            tessellations.append(lines_tessellation(home, self.places[routes], metric, stations))
+            cells = max(1, min(_CELLS_A_LINE * 2**refinement, _MOST_CELLS // (3 * max(routes.sum(), 1))))
+            tessellations.append(lines_tessellation(home, self.places[routes], metric, cells))
         return BinMapper(self.cores, tuple(tessellations), np.maximum(self.routes[:-1].sum(axis=1), 1.0))
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
-    """For a rate: `simulator` runs the walkers, `recycling` restarts them, and `targets` are states to aim for."""
+class RateSetup:
+    """What `rate` adds: its own `simulator`, the `recycling` of walkers that arrive, and `targets` to aim for."""
 
     simulator: Simulator
     recycling: Recycling
@@ -54,15 +59,16 @@ class Passage:
 
 
 def map_basins(
-    job: Job, pilot: Pilot, basins: BasinSample, passage: Passage | None, random: np.random.Generator
+    job: Job, pilot: Pilot, basins: BasinSample, passage: RateSetup | None, random: np.random.Generator
 ) -> BasinMap:
+    """From the pilot run's basins. For `rate`, the target takes the place of the basins that lie within it."""
     relaxation = pilot.fast_time
     shallow = pilot.kinetics.lifetimes[basins.macrostates] < SHALLOW * relaxation
     cores, metrics = find_cores(basins, as_columns(pilot.columns), shallow, random), []
     affordable = _EFFORT * job.budget.capacity / basins.count / (pilot.cost * relaxation + 1e-12)
     for basin in range(basins.count):
         states = basins.states[basins.draw_from(basin, int(np.clip(affordable, *_TRIALS)), random)]
-        later = advance(pilot.simulator, states, FORESIGHT * relaxation, random)
+        later = advance(pilot.simulator, states, LOOKAHEAD * relaxation, random)
         metrics.append(forecast(cores.roots(states), cores.roots(later)))
     aim, wanted = cores.centres[0], np.arange(cores.count + 1) < cores.count
     if passage:
@@ -76,8 +82,8 @@ def map_basins(
     return BasinMap(cores, metrics, places, routes)
 
 
-def _aim(cores: Cores, passage: Passage, held: np.ndarray) -> Floats:
-    """The nearest of the basins that are `held` within the target; or else just beyond its nearest edge."""
+def _aim(cores: Cores, passage: RateSetup, held: np.ndarray) -> Floats:
+    """The point to push walkers to: the nearest basin `held` within the target, or else just inside its edge."""
     source = cores.centres[np.bincount(passage.recycling.origins).argmax()]
     if held.any():
         return cores.centres[np.where(held, np.square(cores.centres - source).sum(axis=1), np.inf).argmin()]

@@ -24,8 +24,8 @@ BinChoice = str | Mapping[str, int | Sequence[float]]
 
 MAX_BINS = 5000
 
-_EVEN_SHARE = 0.2  # Of the walkers, spread evenly in case the guide is wrong about where they matter.
-_LEVELS = 64
+_EVEN_SHARE = 0.2  # The part of the walkers that is spread evenly, in case the bin mapper misjudges their use.
+_LEVELS = 64  # The most bins along a progress coordinate.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,10 @@ class Grid:
 
 
 def _edges(values: Floats, bins: int) -> list[float]:
-    """Even bins would be too wide where a small count decides a switch. Fewer are made if `values` are few."""
+    """Edges for up to `bins` bins, closest where `values` are densest.
+
+    Evenly spaced ones would be too far apart where a count of a few molecules decides a switch.
+    """
     levels, counts = np.unique(values, return_counts=True)
     shares = 0.7 * counts / counts.sum() + 0.3 / len(levels)
     firsts = np.searchsorted(np.cumsum(shares) - shares / 2, np.arange(1, bins) / bins)
@@ -88,12 +91,14 @@ class _FixedShares:
 
 @dataclass(frozen=True, eq=False)
 class GridBins(_FixedShares):
+    """A user's `grid` as the bins, with the `cores` that give walkers their origins."""
+
     grid: Grid
     cores: Cores
 
     @classmethod
     def of(cls, grid: Grid, mapper: BinMapper, states: States, origins: Indices) -> GridBins:
-        """With the shares that walkers in `states` had under `mapper`."""
+        """Gives each bin the share of walkers that it had in a training run under `mapper`: `states` and `origins`."""
         shares = np.zeros((grid.size, mapper.shape[1]))
         np.add.at(shares, (grid.assign(states), origins), 1 / len(states))
         return cls((1 - _EVEN_SHARE) * shares + _EVEN_SHARE / np.count_nonzero(shares), grid, mapper.cores)
@@ -107,9 +112,10 @@ class GridBins(_FixedShares):
 
 @dataclass(frozen=True, eq=False)
 class CellBins(_FixedShares):
-    """A walker in one of the Voronoi `cells` whose entry of `cores` is not -1 takes that origin.
+    """The bins of a store of format version 1.
 
-    The cells are the bins too, unless there is a user's `grid`, or the bins have `own_cells`.
+    `cores` has the origin that a walker takes on entering each of the Voronoi `cells`, or -1 if it keeps its own. Those
+    cells are also the bins, unless there is a user's `grid`, or a separate set of `own_cells`.
     """
 
     cells: Microstates
@@ -118,7 +124,7 @@ class CellBins(_FixedShares):
     own_cells: Microstates | None
 
     def sorter(self) -> Sorter:
-        assign, numbers = self.cells.assigner(), np.arange(len(self.cores))  # No cell, -1, becomes the last bin.
+        assign, numbers = self.cells.assigner(), np.arange(len(self.cores))  # Takes -1, no cell, to the last.
         own = self.grid.assign if self.grid else self.own_cells.assigner() if self.own_cells else None
 
         def sort(states: States, origins: Indices) -> tuple[Indices, Indices]:
@@ -131,6 +137,7 @@ class CellBins(_FixedShares):
 
 
 def stored_bins(store: Store) -> Bins:
+    """The bins with which the ensemble in `store` is continued."""
     settings = EnsembleSettings.of(store.settings)
     grid = Grid(store.network, *settings.grid) if settings.grid else None
     if store.attributes["format_version"] == 1:

@@ -14,15 +14,17 @@ from ssa.simulator import Simulator
 from ssa.weighted.ensemble import Ensemble, Scheme, Walkers, iteration_cost
 
 _PATIENCE = 5  # Relaxation times without a new bin, after which the walkers have stalled.
-_REFINEMENTS = 3  # Each halves the step and the bins: on a steep slope, every walker falls back within a step.
+_REFINEMENTS = 3  # After a stall the step and the cells are halved, since on a steep slope walkers fall back in a step.
 
 
 @dataclass(frozen=True, eq=False)
 class Exploration:
+    """How the exploration ended."""
+
     scheme: Scheme  # Its step and its bins may have been refined.
     walkers: Walkers
     reached: np.ndarray  # The mask of the routes that some walker has taken.
-    linked: bool
+    linked: bool  # See `is_linked`.
 
 
 def explore(
@@ -66,7 +68,7 @@ def explore(
 
 
 def is_linked(reached: np.ndarray, scheme: Scheme) -> bool:
-    """Whether all origins that walkers have had lead to each other. For a rate, the target must be among them."""
+    """Whether the routes `reached` lead from each origin in use to every other. For `rate` that includes the target."""
     used = np.asarray(reached.any(axis=0) | reached.any(axis=1))
     parts = connected_components(reached[np.ix_(used, used)], connection="strong", return_labels=False)
     return bool(parts == 1 and (used[-1] or not scheme.recycling))

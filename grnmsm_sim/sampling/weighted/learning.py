@@ -1,7 +1,8 @@
-"""Learning from a rehearsal where walkers matter: each origin's chance to switch soon, as a function of the state.
+"""Fitting an origin's bins to a training run, by estimating the chance to switch soon as a function of the state.
 
-A walker's worth is its weight times that chance. Walkers of equal chance can be merged at no loss, so the bins are
-its levels. A bin deserves walkers in proportion to how much its worth spreads in one step (Aristoff and Zuckerman).
+A walker's expected contribution to the flux is its weight times that chance. Walkers of equal chance can be merged at
+no loss, so the bins are levels of the chance. A bin should get walkers in proportion to the standard deviation of its
+contribution over one step (Aristoff and Zuckerman, Multiscale Modeling and Simulation 18:646, 2020).
 """
 
 from __future__ import annotations
@@ -20,63 +21,57 @@ from grnmsm_sim.sampling.weighted.geometry import forecast, main_axes
 from grnmsm_sim.sampling.weighted.training import TrainingRun
 from ssa.weighted.bin_mapper import LEVELS, Cores, Tessellation
 
-#: Relaxation times. A metric looks this far ahead, and so does the search for what tells walkers of one cell apart.
-FORESIGHT = 1 / 3
+#: Relaxation times. How far ahead a walker is followed, to fit a metric or the direction of a cell's levels.
+LOOKAHEAD = 1 / 3
 
-_HORIZON = 8  # Relaxation times within which a switch counts as soon: longer than one takes.
-_PASSES = 2  # Each finds the slopes from the chances, and the chances again on the new bins.
-_LEVEL = 0.6  # The least width of a level, in e-folds. Finer ones would each hold a walker for nothing.
-_LEAP = 30  # A step that multiplies the chance by more is one reaction's doing, which no shorter step would mend.
-_LASTING = 0.5  # A promoter state is slow if so much of it is remembered after a foresight.
-_APART = 6  # Its cells are then kept this far apart, or one state would lend its chance to the other.
-_SITES = 6000  # Walkers on which the cells are placed.
-_SLOPE_ROWS = 100_000
-_WELL_SEEN = 30  # Steps, from which a bin's own chance is believed and not its cell's slope.
-_TRAP = 25  # Relaxation times for which walkers must be held, far from any core, to suggest another basin.
+_HORIZON = 8  # Relaxation times within which a switch counts as soon. It is longer than a switch takes.
+_PASSES = 2  # Each pass fits the levels to the chances, and then the chances to the new bins.
+_LEVEL = 0.6  # The least width of a level, in e-folds. Finer levels would each need a walker, and gain nothing.
+_ONE_REACTION = (
+    30  # A step that multiplies the chance by more is due to one reaction, so a shorter step would not help.
+)
+_LASTING = 0.5  # A promoter state is slow if its autocorrelation over `LOOKAHEAD` is above this.
+_APART = 6  # Distances between slow promoter states are stretched by this factor, so that they never share a cell.
+_CLUSTERED = 6000  # The number of walkers that are clustered into cells.
+_SLOPE_ROWS = 100_000  # About the most walkers from which the cells' covariances are taken.
+_WELL_SEEN = 30  # A bin with this many steps keeps its own estimate of the chance. Others take their cell's trend.
+_TRAP = 25  # Walkers that linger for this many relaxation times, away from their basin, suggest another basin.
 
 
 @dataclass(frozen=True, eq=False)
 class BinFit:
-    """What a rehearsal says of one origin."""
+    """What a training run says of one origin."""
 
     tessellation: Tessellation
     height: float  # Of its barrier, in e-folds.
     climb: float  # E-folds that a switching walker gains in one step, where it climbs.
     transit: float  # How long a switch takes.
-    traps: States  # States in which walkers linger as in a basin.
+    traps: States  # States in which walkers linger, as if in a basin that has no core.
 
 
-def learn(
-    training: TrainingRun,
-    cores: Cores,
-    origin: int,
-    rewards: Floats,
-    relaxation: float,
-    cells: int,
-    random: np.random.Generator,
-) -> BinFit:
-    return Steps(training, cores, origin, rewards, relaxation).learn(cells, random)
+class BinFitter:
+    """The steps of a training run that began with one origin, and the fit of that origin's bins to them.
 
-
-class Steps:
-    """The steps of a rehearsal that began with one origin."""
+    `rewards` has the value of reaching each other origin. A "chance" here is the reward to expect, discounted over
+    `_HORIZON`, so that a rare route can be made to count as much as a common one.
+    """
 
     def __init__(self, training: TrainingRun, cores: Cores, origin: int, rewards: Floats, relaxation: float) -> None:
-        """`rewards` has the worth of reaching each other origin."""
         self.training, self.relaxation = training, relaxation
         self.rows = np.flatnonzero(training.origins == origin)
         self.roots = np.ascontiguousarray(cores.roots(training.states[self.rows]))
         self.steps = np.flatnonzero((training.starts == origin) & (training.shares > 0))
-        # In `rows`; one beyond for a walker that has left.
+        # Each walker's position in `rows`, or len(rows) if it has another origin.
         self.place = np.full(len(training.origins), len(self.rows))
         self.place[self.rows] = np.arange(len(self.rows))
         self.start, self.end = self.place[training.parents[self.steps]], self.place[self.steps]
         self.shares, self.stays = training.shares[self.steps], self.end < len(self.rows)
         self.rewards = np.where(self.stays, 0, rewards[training.origins[self.steps]])
-        self.fading = training.dt / (_HORIZON * relaxation)
-        self.foresight = max(1, round(FORESIGHT * relaxation / training.dt))
+        self.discount = training.dt / (_HORIZON * relaxation)  # The part by which a reward is discounted in each step.
+        self.lookahead = max(1, round(LOOKAHEAD * relaxation / training.dt))
 
-    def learn(self, cells: int, random: np.random.Generator) -> BinFit:
+    def fit(self, cells: int, random: np.random.Generator) -> BinFit:
+        """Places so many `cells`, and cuts each into levels."""
         tessellation = self._cells(cells, random)
         bins, widths = tessellation.bins(self.roots), np.zeros(len(tessellation.centres))
         chances = self._chances(bins, widths)
@@ -87,16 +82,16 @@ class Steps:
         return self._bin_fit(tessellation, bins, chances)
 
     def _cells(self, count: int, random: np.random.Generator) -> Tessellation:
-        """On the walkers as they lie, which is where the last guide needed them."""
-        sites = random.integers(len(self.rows), size=_SITES)
-        earlier = self.place[self.training.ancestors(self.rows[sites], self.foresight)]
+        """Clusters the walkers regardless of weight, so that cells are small where the last bins put many walkers."""
+        drawn = random.integers(len(self.rows), size=_CLUSTERED)
+        earlier = self.place[self.training.ancestors(self.rows[drawn], self.lookahead)]
         own = earlier < len(self.rows)
         metric = np.eye(self.roots.shape[1])
         if own.any():
-            metric = forecast(self.roots[earlier[own]], self.roots[sites[own]])
-            metric[_slow_promoters(self.roots[earlier[own]], self.roots[sites[own]])] *= _APART
-        projection = main_axes(metric, self.roots[sites])
-        centres = k_means(self.roots[sites] @ projection, np.ones(_SITES), count)
+            metric = forecast(self.roots[earlier[own]], self.roots[drawn[own]])
+            metric[_slow_promoters(self.roots[earlier[own]], self.roots[drawn[own]])] *= _APART
+        projection = main_axes(metric, self.roots[drawn])
+        centres = k_means(self.roots[drawn] @ projection, np.ones(_CLUSTERED), count)
         size = len(centres)
         return Tessellation(
             projection, centres, np.zeros((size, len(metric))), np.zeros(size), np.zeros((size, LEVELS))
@@ -118,7 +113,7 @@ class Steps:
         size, start = len(widths) * LEVELS, bins[self.start]
         jumps, leaving, weights = self._transitions(bins, size)
         gains = np.bincount(start, self.shares * self.rewards, size) / np.where(weights > 0, weights, 1)
-        chances = Solver(row_sums(jumps) + leaving + self.fading, jumps).solve(gains)
+        chances = Solver(row_sums(jumps) + leaving + self.discount, jumps).solve(gains)
         visits = np.bincount(start, minlength=size) * (chances > 0)
         logs, trend = np.log(np.maximum(chances, 1e-300)).reshape(-1, LEVELS), np.outer(widths, np.arange(LEVELS))
         visits = visits.reshape(-1, LEVELS)
@@ -128,8 +123,8 @@ class Steps:
         return np.exp(np.clip(np.where(visits >= _WELL_SEEN, logs, fitted), lowest, highest))
 
     def _outcomes(self, chances: Floats) -> Floats:
-        """For each walker, the mean of `chances` over its descendants about `foresight` steps later."""
-        training, memory = self.training, 1 - 1 / self.foresight
+        """For each walker, the mean of `chances` over its descendants about `lookahead` steps later."""
+        training, memory = self.training, 1 - 1 / self.lookahead
         bounds, rows = np.searchsorted(self.steps, training.edges), np.searchsorted(self.rows, training.edges)
         parts = training.weights[self.steps] / training.weights[self.rows][self.start]
         outcomes, chances = np.append(chances, 0), np.append(chances, 0)
@@ -141,7 +136,10 @@ class Steps:
         return outcomes[:-1]
 
     def _sloped(self, tessellation: Tessellation, cells: Indices, chances: Floats) -> tuple[Tessellation, Floats]:
-        """Each cell cut across the direction that tells the ancestors of switches from the rest of its weight."""
+        """Cuts each cell into levels, and returns their widths in e-folds too.
+
+        The levels rise along Fisher's discriminant between all the cell's weight and the part that goes on to switch.
+        """
         stride = max(1, len(self.rows) // _SLOPE_ROWS)
         outcomes = self._outcomes(chances)
         weights = np.bincount(self.end, self.shares, len(self.rows) + 1)
@@ -165,32 +163,34 @@ class Steps:
         return replace(tessellation, slopes=slopes, intercepts=intercepts), widths
 
     def _bin_fit(self, tessellation: Tessellation, bins: Indices, chances: Floats) -> BinFit:
+        """Gives each bin its claim on walkers, and measures the barrier."""
         size, dt = len(chances), self.training.dt
         cells, own = bins[self.start] // LEVELS, chances.ravel()[bins]
         before = own[self.start]
-        ratios = np.clip((np.append(own, 0)[self.end] + self.rewards) / before, 1e-9, _LEAP**2)
-        worth = self.shares * before
-        totals = np.maximum(np.bincount(cells, worth, size), 1e-300)
-        spreads = np.sqrt(np.bincount(cells, worth * (ratios - 1) ** 2, size) / totals)
-        ratios = np.minimum(ratios, _LEAP)
-        climbs = np.bincount(cells, worth * (ratios * np.log(ratios) - ratios + 1), size) / totals
+        ratios = np.clip((np.append(own, 0)[self.end] + self.rewards) / before, 1e-9, _ONE_REACTION**2)
+        expected = self.shares * before
+        totals = np.maximum(np.bincount(cells, expected, size), 1e-300)
+        spreads = np.sqrt(np.bincount(cells, expected * (ratios - 1) ** 2, size) / totals)
+        ratios = np.minimum(ratios, _ONE_REACTION)
+        climbs = np.bincount(cells, expected * (ratios * np.log(ratios) - ratios + 1), size) / totals
         typical = totals @ spreads / totals.sum()
-        # One lucky step must not give a cell all the walkers, nor a quiet rehearsal starve it.
+        # Clipped, so that one lucky step cannot give a cell all the walkers, nor an uneventful run give it none.
         values = chances * np.clip(spreads, typical / 4, 4 * typical)[:, None]
         flux = self.shares @ self.rewards
-        under_way = min(worth[before > 3 * worth.sum()].sum() / flux * self.fading, 0.9)
+        under_way = min(expected[before > 3 * expected.sum()].sum() / flux * self.discount, 0.9)
         return BinFit(
             tessellation=replace(tessellation, values=values / max(float(values.max()), 1e-300)),
-            height=max(math.log(self.rewards.max() / worth.sum()), 0),
+            height=max(math.log(self.rewards.max() / expected.sum()), 0),
             climb=float(totals @ climbs**2 / max(float(totals @ climbs), 1e-300)),
-            transit=-math.log1p(-under_way) / self.fading * dt,
+            transit=-math.log1p(-under_way) / self.discount * dt,
             traps=self._traps(bins, size * LEVELS),
         )
 
     def _traps(self, bins: Indices, size: int) -> States:
+        """A few states from which walkers take longest to switch or to return to the basin, if that is very long."""
         jumps, leaving, weights = self._transitions(bins, size)
         order = np.argsort(-weights, kind="stable")
-        leaving[order[np.cumsum(weights[order]) - weights[order] < 0.6]] = 1  # The body of the basin.
+        leaving[order[np.cumsum(weights[order]) - weights[order] < 0.6]] = 1  # The basin's body ends a stay.
         times = Solver(row_sums(jumps) + leaving + 1e-9, jumps).solve(np.full(size, self.training.dt))
         held = (times > _TRAP * self.relaxation) & (np.bincount(bins, minlength=size) >= 10 * _WELL_SEEN)
         if not held.any():
@@ -200,7 +200,7 @@ class Steps:
 
 
 def _slow_promoters(before: Floats, after: Floats) -> np.ndarray:
-    """The mask of the columns that are 0 or 1, and mostly stay as they were."""
+    """The mask of the columns that are only ever 0 or 1, and are much the same `before` and `after`."""
     centred = before - before.mean(axis=0)
     return np.asarray((after.max(axis=0) <= 1) & ((centred * after).sum(axis=0) > _LASTING * (centred**2).sum(axis=0)))
 

@@ -34,9 +34,6 @@ class EnsembleOptions:
             Grid.of(self.bins, network, np.ones((1, len(network.species)), np.int32))
 
     def to_dict(self) -> dict[str, Any]:
-        bins = (
-            self.bins
-            if self.bins is None or isinstance(self.bins, str)
-            else {k: np.asarray(v).tolist() for k, v in self.bins.items()}
-        )
-        return {"bins": bins, "walkers": self.walkers, "replicas": self.replicas, "dt": self.dt}
+        if self.bins is None or isinstance(self.bins, str):
+            return {**vars(self)}
+        return {**vars(self), "bins": {name: np.asarray(edges).tolist() for name, edges in self.bins.items()}}

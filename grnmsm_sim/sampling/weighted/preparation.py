@@ -1,10 +1,11 @@
-"""Setting a weighted ensemble up: bins, step and weights are learnt from short runs that are never counted."""
+"""Preparing a weighted ensemble: its bins, step and weights come from training runs, which no answer counts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from estimation.microstates import Microstates, States, as_columns
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.sample import BasinSample
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.sampling.weighted.basin_map import Passage, map_basins
+from grnmsm_sim.sampling.weighted.basin_map import RateSetup, map_basins
 from grnmsm_sim.sampling.weighted.bins import Grid, GridBins
 from grnmsm_sim.sampling.weighted.exploration import explore, is_linked
 from grnmsm_sim.sampling.weighted.geometry import lines_tessellation, main_axes
-from grnmsm_sim.sampling.weighted.learning import BinFit, learn
+from grnmsm_sim.sampling.weighted.learning import BinFit, BinFitter
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.sampling.weighted.rare_reactions import branching_step
-from grnmsm_sim.sampling.weighted.routes import Routes
+from grnmsm_sim.sampling.weighted.routes import TrainingRates
 from grnmsm_sim.sampling.weighted.step import StepRule
 from grnmsm_sim.sampling.weighted.training import TrainingRun, train
 from ssa.simulator import Simulator
@@ -29,53 +30,55 @@ from ssa.weighted.bin_mapper import BinMapper, Tessellation
 from ssa.weighted.branching import find_slow_reactions
 from ssa.weighted.ensemble import Ensemble, Scheme, Walkers, iteration_cost, resample_walkers
 
-RUNNING = 0.5  # The part of the budget's capacity in which every replica must run for `_LEAST_BURN_INS` burn-ins.
-#: Relaxation times of simulation for the smallest ensemble that can be prepared and can settle.
+RUNNING = 0.5  # Replicas are made small enough to run for `_LEAST_BURN_INS` burn-ins in this part of the budget.
+#: The relaxation times that must be simulated, in all, to prepare and settle even the smallest ensemble.
 LEAST_WORK = 30_000
 
 _LEAST_REPLICAS = 10
-_EXPLORING, _TRAINING = 1 / 12, 1 / 8  # Parts of the budget's capacity, at most.
+_EXPLORING, _TRAINING = 1 / 12, 1 / 8  # The most of the budget's capacity for each of these two stages.
 _FIXED_COST = 2e-4  # Nominal seconds of an iteration, however few the walkers.
-_LEARNING = 0.5  # Nominal seconds to learn from a rehearsal.
-_AFFORDED_ROUNDS = 6  # Rehearsals are made small enough for this many.
-_PREPARING = 0.6  # The part of the wall time that is left, at most, whatever the plan says.
-_LEAST_ROUNDS, _MOST_ROUNDS = 3, 10  # Of rehearsal: the first is rough, and the last two must agree.
-_DOUBTFUL_ROUNDS = 2  # For so long a route is followed although it seems not to matter: early rates are far too low.
-_DOUBTFUL, _MAIN = 0.3, 0.5  # The relevance of a route that is doubtful, and of one that decides.
+_LEARNING = 0.5  # Nominal seconds to fit bins to a training run.
+_AFFORDED_RUNS = 6  # Training runs are made small enough that this many can be afforded.
+_PREPARING = 0.6  # Preparation is stopped after this part of the remaining wall time, whatever was planned.
+_LEAST_RUNS, _MOST_RUNS = 3, 10  # Training runs. The first is rough, and the last two must agree.
+_DOUBTFUL_RUNS = 2  # For so many runs no route is given up as irrelevant, since early rates are far too low.
+_DOUBTFUL, _MAIN = 0.3, 0.5  # The least relevance that a route is given in those runs, and that of a main route.
 _COSTLY = 3  # Reactions that cost this many times the rest of an iteration make a shorter step free.
-_TRANSITS = 1.5  # A rehearsal, and the burn-in, last at least this many times as long as a switch takes.
-_TRAINING_RUN = 15  # Relaxation times, in which weight gets over a barrier and settles.
-_LEAST_ITERATIONS = 60
-_BURN_IN = 6  # Relaxation times at least, after which replicas that began alike are independent.
+_TRANSITS = 1.5  # A training run, and the burn-in, last at least this many times as long as a switch takes.
+_TRAINING_RUN = 15  # The least relaxation times of a training run, for weight to cross a barrier and settle.
+_LEAST_ITERATIONS = 60  # Of a training run.
+_BURN_IN = 6  # The least relaxation times after which replicas that began alike count as independent.
 _LEAST_BURN_INS = 8
 _LEAST_WALKERS, _MOST_WALKERS = 150, 8000
-_EXPLORERS = 1000  # On each route.
-#: For each origin, a polynomial in the e-folds of its barrier. A variance goes with their square.
+_EXPLORERS = 1000  # Walkers for each route in the exploration, and later for each origin that has no bin fit.
+#: An origin's walkers are this polynomial in its barrier's height, lowest power first: the variance is quadratic in it.
 _WALKERS = 400, 15, 0.7
-_SCALE = 2.5  # The run has this many times the rehearsals' walkers, which evens out the flux and costs less for each.
-_CELLS = 6, 60, 150  # Of each origin: at least, enough to follow several routes, and at most.
-_WALKERS_A_CELL = 8, 25  # While the cells are fewer than enough, and beyond that.
-_UNKNOWN_HEIGHT = 30  # E-folds, of a barrier that no rehearsal has crossed.
-_SEEN = 4000  # States in which a reaction must be slow to be branched on.
+_SCALE = 2.5  # A replica has this many times the walkers of a training run: its flux is steadier, and each costs less.
+_CELLS = 6, 60, 150  # For each origin: the least, enough to follow several routes, and the most.
+_WALKERS_A_CELL = 8, 25  # Walkers for each cell, up to that middle number of cells and beyond it.
+_UNKNOWN_HEIGHT = 30  # The e-folds assumed for a barrier that no training run has crossed.
+_SEEN = 4000  # The size of a sample of states: to start walkers, to estimate costs, and to find slow reactions.
 
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
+    """An ensemble that is ready to run. Every replica starts from its `walkers`."""
+
     scheme: Scheme
     mapper: BinMapper  # The scheme's bins, unless those are a user's grid.
     walkers: Walkers
-    space: Microstates  # Its projection is the one in which to analyze walkers of many species.
+    space: Microstates  # Its projection gives the few coordinates in which a network of many species is analyzed.
     relaxation: float
     burn_in: int  # Iterations after which replicas that began alike are independent.
     cost: float  # Nominal CPU seconds of one iteration of one replica.
-    settled: bool  # Whether walkers have gone all ways, at rates on which the last two rehearsals agree.
-    abandoned: bool  # Whether some way out is beyond reach, and is not tried.
+    settled: bool  # Whether walkers linked all basins, at rates on which the last two training runs agree.
+    abandoned: bool  # Whether the exit from some basin was too rare to measure, and is no longer tried.
     traps: States  # Where walkers lingered as in a basin that has no core.
     height: float  # Of the highest barrier, in e-folds.
-    exits: Floats  # See `Routes.exits`.
+    exits: Floats  # See `TrainingRates.exits`.
 
     def run_by(self, simulator: Simulator, job: Job, replicas: int, share: float, most: int) -> Preparation:
-        """For a simulator of another cost: with the `most` walkers, or those that `share` of the budget affords."""
+        """The same for another `simulator`, with the walkers that `share` of the budget affords, up to `most`."""
         each = _walker_cost(simulator, self.walkers, self.scheme.dt)
         affordable = share * job.budget.pooled / (replicas * _LEAST_BURN_INS * self.burn_in * each)
         scheme = replace(self.scheme, walkers=max(int(min(most, affordable)), min(most, _LEAST_WALKERS)))
@@ -84,7 +87,7 @@ class Preparation:
 
 
 def usual_replicas(job: Job) -> int:
-    """The same number for each core, since a replica is a task."""
+    """At least `_LEAST_REPLICAS`, and a multiple of the cores, since each replica is one task."""
     return job.budget.cores * math.ceil(_LEAST_REPLICAS / job.budget.cores)
 
 
@@ -95,16 +98,16 @@ def prepare(
     *,
     lag: float | None = None,
     longest: float = math.inf,
-    passage: Passage | None = None,
+    passage: RateSetup | None = None,
     give_up: Callable[[float], bool] | None = None,
 ) -> Preparation | None:
-    """The step divides `lag`, and is at most `longest`.
+    """Explores and trains until the rates have settled. The step divides `lag`, and is at most `longest`.
 
-    None if `give_up` accepts the time that plain sampling takes to the rarest switch, which is
-    infinite while some way has not been found.
+    After each stage `give_up` is told how long plain sampling would wait for the rarest switch, which is infinite while
+    the basins are not linked. If it returns true, the result is None.
     """
     rule = StepRule(pilot.fast_time, options.dt, longest, lag)
-    stage = _Training(job, pilot, options, rule, passage)
+    stage = _Preparer(job, pilot, options, rule, passage)
     job.progress.stage("Weighted ensemble: finding ways between the basins")
     if not stage.explore() and give_up and give_up(math.inf):
         return None
@@ -116,11 +119,11 @@ def prepare(
     return stage.finish()
 
 
-class _Training:
-    """An ensemble in the making."""
+class _Preparer:
+    """The state of a preparation: the present scheme and walkers, and what the training runs have shown so far."""
 
     def __init__(
-        self, job: Job, pilot: Pilot, options: EnsembleOptions, rule: StepRule, passage: Passage | None
+        self, job: Job, pilot: Pilot, options: EnsembleOptions, rule: StepRule, passage: RateSetup | None
     ) -> None:
         self.job, self.options, self.rule, self.passage = job, options, rule, passage
         self.simulator, self.relaxation = passage.simulator if passage else pilot.simulator, rule.relaxation
@@ -128,12 +131,12 @@ class _Training:
         basins = BasinSample.of(pilot.fit)
         self.seen, self.basin_map = few(basins.states, _SEEN), map_basins(job, pilot, basins, passage, self.random)
         self.mapper, self.effort = self.basin_map.mapper(), _TRAINING * job.budget.capacity
-        self.rates = Routes((), np.zeros(len(self.basin_map.routes), bool), linked=False)
-        self.proven = list(self.mapper.tessellations)  # The last of each origin that lost no route.
+        self.rates = TrainingRates((), np.zeros(len(self.basin_map.routes), bool), linked=False)
+        self.last_good = list(self.mapper.tessellations)  # For each origin, the last with which no rate collapsed.
         self.bin_fits: dict[int, BinFit] = {}
-        self.steps: list[float] = []  # What each rehearsal advised.
+        self.steps: list[float] = []  # The step that each training run advised.
         self.transits: list[float] = []  # How long a switch took in each.
-        self.routes = np.zeros(self.basin_map.routes.shape, bool)  # Those that walkers have taken, and that may matter.
+        self.routes = np.zeros(self.basin_map.routes.shape, bool)  # The planned routes that walkers have taken.
         if passage:
             pool = passage.recycling.pool
             self.walkers = Walkers.start(pool, np.ones(len(pool)), passage.recycling.origins)
@@ -145,7 +148,7 @@ class _Training:
         self.scheme = self._scheme(rule.first, int(min(wanted, _MOST_WALKERS, self._for_training(rule.first))))
 
     def explore(self) -> bool:
-        """Pushes walkers along every route. Whether they linked the basins."""
+        """Pushes walkers along every route. Returns whether they linked the basins."""
         found = explore(
             self.simulator, self.basin_map, self.scheme, self.walkers, self.random,
             relaxation=self.relaxation, fixed_step=bool(self.rule.fixed),
@@ -157,7 +160,7 @@ class _Training:
         return found.linked
 
     def train(self) -> TrainingRun | None:
-        """Runs the present scheme for a while, and gives each origin the weight that its rates imply."""
+        """Makes a training run, and then gives each origin the weight that the rates imply. None if time ran out."""
         iterations = self._iterations(self.scheme.dt)
         self.effort -= iterations * self._cost() + _LEARNING
         ensemble = Ensemble(self.simulator, self.scheme)
@@ -165,19 +168,19 @@ class _Training:
         if training:
             self.sample = few(training.states, 4 * _SEEN), few(training.origins, 4 * _SEEN)
             linked = is_linked((training.rates > 0) | np.diag(self._used), self.scheme)
-            self.rates = Routes((*self.rates.history, training.rates), self._used, linked)
+            self.rates = TrainingRates((*self.rates.history, training.rates), self._used, linked)
             self._weigh(self.rates.stationary)
         return training
 
     def _weigh(self, law: Floats) -> None:
+        """Scales the weights of each origin's walkers so that their total is in proportion to `law`."""
         walkers = self.walkers
-        weights = (
-            walkers.weights / np.bincount(walkers.origins, walkers.weights)[walkers.origins] * law[walkers.origins]
-        )
+        totals = np.bincount(walkers.origins, walkers.weights)
+        weights = walkers.weights / totals[walkers.origins] * law[walkers.origins]
         self.walkers = replace(walkers, weights=np.maximum(weights / weights.sum(), 1e-300))
 
     def learn(self, training: TrainingRun) -> None:
-        """Takes the bins, the step and the number of walkers from a rehearsal."""
+        """Takes the bins, the step and the number of walkers from a training run."""
         tessellations = self._tessellations(training)
         wanted = np.array([self._wanted(origin) for origin in range(len(tessellations))])
         self.mapper, step = BinMapper(self.mapper.cores, tessellations, wanted), self.scheme.dt
@@ -189,53 +192,52 @@ class _Training:
             step = step if self.rates.linked else min(step, self.scheme.dt)
             walkers = *self.sample, few(training.weights, 4 * _SEEN)
             step = self.rule.allowed(branching_step(self.simulator.network, *walkers, self.relaxation, step))
-        size = wanted.sum() * (1 if self._rounds < _LEAST_ROUNDS else 2)  # More, if they are slow to agree.
+        size = wanted.sum() * (1 if self._runs < _LEAST_RUNS else 2)  # More, if the runs are slow to agree.
         self.scheme = self._scheme(step, int(min(size, _MOST_WALKERS, self._for_training(step))))
 
     def _tessellations(self, training: TrainingRun) -> tuple[Tessellation, ...]:
-        """Each origin's bins, learnt anew unless the rehearsal lost a route: those would never find it again."""
-        doubtful, matter, collapsed = self._rounds <= _DOUBTFUL_ROUNDS, self.rates.relevance, self.rates.collapsed
+        """Each origin's bins, fitted anew unless the training run lost one of its routes.
+
+        Bins fitted to such a run would send no walkers that way, and so never find the route again.
+        """
+        doubtful, matter, collapsed = self._runs <= _DOUBTFUL_RUNS, self.rates.relevance, self.rates.collapsed
         matter = np.where(self.routes & doubtful, np.maximum(matter, _DOUBTFUL), matter)
         walkers, calls = self.scheme.walkers * self.mapper.shares / self.mapper.shares.sum(), {}
         for origin, own in enumerate(training.rates[:-1]):
             if collapsed[origin]:
                 continue
-            self.proven[origin] = self.mapper.tessellations[origin]
+            self.last_good[origin] = self.mapper.tessellations[origin]
             lost = (self.routes[origin] & (own == 0)).any() and (doubtful or not self.rates.linked)
             if (matter[origin] * own).any() and not lost:
                 rewards = matter[origin] / np.where(own > 0, np.maximum(own, 1e-290), np.inf)
-                steps = training, self.mapper.cores, origin, rewards / rewards.max(), self.relaxation
-                calls[origin] = *steps, _cells(walkers[origin]), self.random.spawn(1)[0]
-        bin_fits = dict(zip(calls, self.job.cluster.map_here(learn, list(calls.values())), strict=True))
+                data = training, self.mapper.cores, origin, rewards / rewards.max(), self.relaxation
+                calls[origin] = data, _cells(walkers[origin]), self.random.spawn(1)[0]
+        bin_fits = dict(zip(calls, self.job.cluster.map_here(_fit_bins, list(calls.values())), strict=True))
         self.bin_fits |= bin_fits
-        return tuple(
-            bin_fits[own].tessellation if own in bin_fits else tessellation
-            for own, tessellation in enumerate(self.proven)
-        )
+        return tuple(bin_fits[i].tessellation if i in bin_fits else old for i, old in enumerate(self.last_good))
 
     def _abandon(self) -> list[int]:
-        """Stops climbing out of the origins whose rates are unknown or still far from settled, if others' are not.
+        """Gives up on leaving the basins whose exit rates are unknown or unsettled, unless all are so. Returns them.
 
-        The way into an all but permanent state is then measured well, and the way out is left to a bound.
+        The way into a nearly permanent state is then measured well, and its lifetime gets only a lower bound.
         """
-        if self.passage or self._rounds < 2:
+        if self.passage or self._runs < 2 or self.options.bins is not None:
             return []
         hopeless = self.rates.hopeless
-        if hopeless.all() or not hopeless.any() or self.options.bins is not None:
+        if hopeless.all() or not hopeless.any():
             return []
         tessellations, shares = list(self.mapper.tessellations), self.mapper.shares.copy()
         for origin in np.flatnonzero(hopeless).tolist():
             self.bin_fits.pop(origin, None)
-            home = self.basin_map.places[origin]
-            tessellations[origin] = lines_tessellation(
-                home, self.basin_map.places[:0], self.basin_map.metrics[origin], 1
-            )
+            places, metric = self.basin_map.places, self.basin_map.metrics[origin]
+            tessellations[origin] = lines_tessellation(places[origin], places[:0], metric, 1)
             shares[origin] = _LEAST_WALKERS
         self.mapper = BinMapper(self.mapper.cores, tuple(tessellations), shares)
         self._weigh(np.ones(len(self.routes)))
         return np.flatnonzero(hopeless).tolist()
 
     def finish(self) -> Preparation:
+        """Sizes the ensemble for the real run, and puts in the user's grid if there is one."""
         step, abandoned = self.rule.allowed(self.scheme.dt), self._abandon()
         if abandoned and self.bin_fits:
             step = self.rule.after(step, max(bin_fit.climb for bin_fit in self.bin_fits.values()), costly=False)
@@ -256,14 +258,14 @@ class _Training:
         )  # fmt: skip
 
     @property
-    def _rounds(self) -> int:
+    def _runs(self) -> int:
         return len(self.rates.history)
 
     @property
     def ready(self) -> bool:
-        rounds = self._rounds
-        spent = rounds >= _MOST_ROUNDS or (self.effort <= 0 and rounds > 1)
-        return spent or not self.basin_map.routes.any() or (rounds >= _LEAST_ROUNDS and self.rates.agreed)
+        """Whether training is over: the rates agree, there is no route, or no further run can be afforded."""
+        spent = self._runs >= _MOST_RUNS or (self.effort <= 0 and self._runs > 1)
+        return spent or not self.basin_map.routes.any() or (self._runs >= _LEAST_RUNS and self.rates.agreed)
 
     @property
     def longest_wait(self) -> float:
@@ -290,29 +292,31 @@ class _Training:
         return float(self.simulator.cost(few(self.walkers.states, _SEEN)).mean())
 
     def _wanted(self, origin: int) -> float:
+        """The walkers that `origin` should have."""
         if origin in self.bin_fits:
             return float(np.polyval(_WALKERS[::-1], self.bin_fits[origin].height))
         return _EXPLORERS if self._used[origin] else 1.0
 
     def _scheme(self, step: float, size: int, least: int = _LEAST_WALKERS) -> Scheme:
         states = np.vstack([self.seen, self.sample[0]])
-        slow = find_slow_reactions(self.simulator.network, states, step, complete=self._rounds > 0)
+        slow = find_slow_reactions(self.simulator.network, states, step, complete=self._runs > 0)
         if reduction := self.simulator.reduction:
             slow = tuple(reaction for reaction in slow if reaction not in reduction.reactions)
         return Scheme(step, max(size, least), self.mapper, slow, self.passage.recycling if self.passage else None)
 
     def _cost(self) -> float:
+        """Nominal CPU seconds of one iteration."""
         return _FIXED_COST + self.scheme.walkers * iteration_cost(self.simulator, self._events, self.scheme.dt)
 
     def _iterations(self, step: float) -> int:
-        """Of a rehearsal. The first guide is too poor to say how long a switch takes."""
-        transit = self._transit if self._rounds > 1 else 0
+        """The length of a training run. The first bins are too poor to show how long a switch takes."""
+        transit = self._transit if self._runs > 1 else 0
         return max(_LEAST_ITERATIONS, math.ceil(max(_TRAINING_RUN * self.relaxation, _TRANSITS * transit) / step))
 
     def _for_training(self, step: float) -> float:
-        """The walkers that one can afford."""
+        """The walkers that a training run can afford."""
         cost = self._iterations(step) * iteration_cost(self.simulator, self._events, step)
-        return _TRAINING * self.job.budget.capacity / _AFFORDED_ROUNDS / cost
+        return _TRAINING * self.job.budget.capacity / _AFFORDED_RUNS / cost
 
     @property
     def _burn_in(self) -> float:
@@ -324,11 +328,10 @@ class _Training:
         return RUNNING * self.job.budget.pooled / (iterations * iteration_cost(self.simulator, self._events, step))
 
     def _space(self) -> Microstates:
-        """The axes along which some origin's walkers differ for long."""
+        """The coordinates for the analysis: the main axes of the origins' mean metric."""
         cores = self.mapper.cores
-        variances, axes = np.linalg.eigh(
-            np.mean([c.projection @ c.projection.T for c in self.mapper.tessellations], axis=0)
-        )
+        metrics = [each.projection @ each.projection.T for each in self.mapper.tessellations]
+        variances, axes = np.linalg.eigh(np.mean(metrics, axis=0))
         projection = main_axes(axes * np.sqrt(np.maximum(variances, 0)), cores.roots(self.sample[0]))
         keys, offsets = np.zeros((1, 0), np.int32), as_columns([0, cores.count])
         centres = cores.centres @ projection
@@ -337,13 +340,20 @@ class _Training:
         )
 
 
+def _fit_bins(data: tuple[Any, ...], cells: int, random: np.random.Generator) -> BinFit:
+    return BinFitter(*data).fit(cells, random)
+
+
 def _typical(values: list[float]) -> float:
-    """Of the rehearsals' `values`. One heavy walker can spoil any, and the first is rough."""
+    """The median of the last three training runs' `values`, since one heavy walker can spoil any of them.
+
+    The first run is too rough to count, so until there are four the last is taken.
+    """
     return sorted(values[-3:])[1] if len(values) > 3 else values[-1]
 
 
 def _cells(walkers: float) -> int:
-    """For an origin of so many `walkers`. With too few, one cell's levels would have to serve two routes."""
+    """The cells for an origin of so many `walkers`. With too few, one cell's levels would have to serve two routes."""
     least, enough, most = _CELLS
     return int(np.clip(max(min(walkers / _WALKERS_A_CELL[0], enough), walkers / _WALKERS_A_CELL[1]), least, most))
 

@@ -1,4 +1,8 @@
-"""Which reactions walkers branch on, and the step that lets them."""
+"""The step that lets walkers branch on rare reactions.
+
+Splitting walkers cannot help where the rare event is a single reaction. Such a reaction is not waited for: a walker
+gives a child the small weight with which it would have fired. That needs a step in which it is unlikely in any state.
+"""
 
 import numpy as np
 
@@ -7,16 +11,17 @@ from estimation.microstates import States
 from ssa.model.network import Network
 from ssa.weighted.branching import find_slow_reactions
 
-_RARE = 1e-3  # Firings in a relaxation time. Even a thousand walkers see so rare a reaction only now and then.
-_SHORTEST = 1 / 30  # Relaxation times. A step is not cut below this for a reaction's sake.
+_RARE = 1e-3  # Firings in a relaxation time, below which even a thousand walkers see a reaction only now and then.
+_SHORTEST = 1 / 30  # Relaxation times. The step is not shortened beyond this in order to branch on a reaction.
 
 
 def branching_step(
     network: Network, states: States, origins: Indices, weights: Floats, relaxation: float, step: float
 ) -> float:
-    """`step`, halved until the reactions that are rare in some basin are slow enough in all to be branched on.
+    """`step`, halved up to four times if more of the rare reactions can then be branched on.
 
-    Rarity goes by the walkers' `weights`: the walkers themselves gather where a rare reaction is likeliest.
+    A reaction is rare if its mean propensity is low in some origin. The mean is taken with the `weights`, because the
+    walkers themselves crowd where such a reaction is likeliest.
     """
     propensities = np.nan_to_num(network.propensities(states)) * relaxation
     basins = origins == np.unique(origins)[:, None]

@@ -1,4 +1,4 @@
-"""What successive rehearsals say of the rates between the origins."""
+"""What successive training runs say of the rates between the origins."""
 
 from __future__ import annotations
 
@@ -10,16 +10,23 @@ import numpy as np
 from estimation.flux import relevance
 from estimation.linear import Floats, small_stationary
 
-_RECENT = 3  # Rehearsals, whose median is the usual rate.
-_AGREEMENT = 1.7  # Two rehearsals agree if the rates that matter are within this factor.
-_HOPELESS = 10  # A rate that the last rehearsal changed by more than this factor will not settle in the run.
+_RECENT = 3  # The usual rate is the median over this many of the last training runs.
+_AGREEMENT = 1.7  # Two training runs agree if the rates that matter are within this factor.
+_HOPELESS = 10  # A rate that the last training run changed by more than this factor is not expected to settle.
 _COLLAPSE = 100  # A rate this many times below the usual one is the fault of the bins, and not noise.
-_MATTERS, _COUNTS = 0.2, 0.05  # The relevance of a route that must settle, and of one that must not be lost.
+_MATTERS, _COUNTS = (
+    0.2,
+    0.05,
+)  # The least relevance of a route whose rate must settle, and of one that must not be lost.
 
 
 @dataclass(frozen=True, eq=False)
-class Routes:
-    """`history` has the rates of each rehearsal. The last had walkers of the origins `used`, and `linked` them."""
+class TrainingRates:
+    """`history` has a matrix of rates for each training run, from the row's origin to the column's.
+
+    `used` is the mask of the origins that had walkers in the last run, and `linked` says whether its switches lead from
+    each of those to every other.
+    """
 
     history: tuple[Floats, ...]
     used: np.ndarray
@@ -27,18 +34,21 @@ class Routes:
 
     @property
     def stationary(self) -> Floats:
-        """Of the origins; even, if they are not linked."""
+        """The stationary weight of each origin, by the last run. All are equal if the origins are not linked."""
         return self._law(self.history[-1]) if self.linked else np.ones(len(self.used))
 
     @property
     def usual(self) -> Floats:
-        """Poor bins give too low a rate, so of two the higher is believed."""
+        """The median of the recent rates. Of two it is the higher, since poor bins give too low a rate."""
         recent = np.sort(self.history[-_RECENT:], axis=0)
         return recent[len(recent) // 2]
 
     @property
     def relevance(self) -> Floats:
-        """By the last rehearsal or as usual: one in which a route fared badly must not make it seem not to matter."""
+        """Each route's relevance, by the last rates or by the usual ones, whichever is higher.
+
+        Otherwise a route that fared badly in one run would seem not to matter, and lose its walkers for good.
+        """
         rates = self.history[-1]
         if not self.linked:
             return (rates > 0).astype(np.float64)
@@ -47,11 +57,12 @@ class Routes:
 
     @property
     def collapsed(self) -> np.ndarray:
-        """The mask of the origins whose last bins all but lost a route that counts."""
+        """The mask of the origins in which the last bins made a relevant route's rate fall far below the usual."""
         return np.asarray(((self.history[-1] * _COLLAPSE < self.usual) & (self.relevance > _COUNTS)).any(axis=1))
 
     @property
     def agreed(self) -> bool:
+        """Whether the last two runs agree on the rate of every route that matters."""
         if len(self.history) < 2 or not self.linked:
             return False
         changes = np.abs(np.log(self.history[-1] + 1e-300) - np.log(self.history[-2] + 1e-300))
@@ -59,16 +70,19 @@ class Routes:
 
     @property
     def hopeless(self) -> np.ndarray:
-        """The mask of the basins whose way out is unknown, or still far from settled. It needs two rehearsals."""
+        """The mask of the basins whose exit rate is unknown or far from settled. It needs two training runs."""
         earlier, later = (np.log(rates[:-1].sum(axis=1) + 1e-305) for rates in self.history[-2:])
         return np.asarray((np.abs(later - earlier) > math.log(_HOPELESS)) | ~self.history[-1][:-1].any(axis=1))
 
     @property
     def exits(self) -> Floats:
-        """Of what leaves each origin, the usual part that takes each route that counts. The run is held to that."""
+        """For each origin (row), the usual part of its exits that takes each relevant route.
+
+        The analysis compares the real run with these, to notice a route that the bins have lost.
+        """
         if not self.linked:
             return np.zeros((len(self.used),) * 2)
-        # With too few training runs for a median, a route is held to the least part that it had in any.
+        # With too few runs for a median, expect of each route only the least part that it had in any.
         runs = [self.usual] if len(self.history) >= _RECENT else self.history
         parts = [rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-305) for rates in runs]
         return np.asarray(np.min(parts, axis=0) * (self.relevance > _COUNTS))

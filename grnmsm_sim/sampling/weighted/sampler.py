@@ -21,12 +21,15 @@ from ssa.simulator import Simulator
 from ssa.storage.store import Store
 from ssa.weighted.ensemble import Recycling, Scheme, Walkers
 
-_LEAST_LAGS = 3
-_TASK_SECONDS = 0.5, 5  # Nominal, at least and at most. All replicas wait for each other after each task.
-_WAVE, _AMPLE = 1 / 6, 2  # A wave takes at most this part of the time that is left, for tasks of up to these seconds.
+_LEAST_LAGS = 3  # The first round lasts for at least this many of the user's lags.
+_TASK_SECONDS = 0.5, 5  # The least and most nominal seconds of a task. All replicas wait for each other after each.
+_BATCH, _AMPLE = 1 / 6, 2  # One task for every replica may take this part of the time left, and each these seconds.
 _TASK_RATE = 100  # Tasks a second, well below what a scheduler can hand out.
-_TWIN_REPLICAS, _TWIN_SMALLER = 6, 2  # A twin needs only be rough, and has this many times fewer walkers.
-_LEAST_ITERATIONS = 24  # For any analysis at all.
+_TWIN_REPLICAS, _TWIN_SMALLER = (
+    6,
+    2,
+)  # A twin need only be rough: its least replicas, and how many times smaller each is.
+_LEAST_ITERATIONS = 24  # Without these no analysis is possible, so they are run even after the budget has ended.
 
 
 def create(
@@ -40,7 +43,10 @@ def create(
     lag: float | None = None,
     effort: float = 2.0,
 ) -> Store:
-    """The first round takes `effort` nominal seconds on each core, or more if the replicas need that to settle."""
+    """A store for the `prepared` ensemble, with the goal of its first round.
+
+    That round takes `effort` nominal seconds on each core, or more if the replicas need that to settle.
+    """
     scheme, walkers, replicas = prepared.scheme, prepared.walkers, replicas or usual_replicas(job)
     plan = {
         **prepared.mapper.arrays(),
@@ -92,7 +98,10 @@ def create(
 def create_twin(
     job: Job, simulator: Simulator, prepared: Preparation, store: Store, settings: Mapping[str, Any], share: float
 ) -> Store:
-    """A small ensemble in the bins of `store`, whose first round takes at most about `share` of the budget."""
+    """The twin of `store`: a small ensemble in the same bins, whose `simulator` slows the fast reactions otherwise.
+
+    Its first round takes at most about `share` of the budget.
+    """
     replicas = max(_TWIN_REPLICAS, job.budget.cores)
     smaller = prepared.run_by(simulator, job, replicas, 2 * share, prepared.scheme.walkers // _TWIN_SMALLER)
     return create(job, simulator, smaller, store.twin_location, replicas, settings, effort=0)
@@ -114,6 +123,7 @@ class EnsembleSampler:
         return EnsembleSettings.of(self.store.settings)
 
     def sample(self, job: Job, *, mend: bool) -> None:
+        """Runs the replicas to the store's goal, or until time is up. `mend` first redoes any damaged chunks."""
         store = self.store
         settings, goal = self.settings, store.attributes["progress"]["goal"]
         replicas, chunk = settings.replicas, store.array().chunks[1]
@@ -131,7 +141,7 @@ class EnsembleSampler:
             if first < stored:  # Stored work is checked whatever the budget.
                 span, stop = range(first, stored), job.cluster.stop
             elif first >= least:
-                span, stop = range(first, min(goal, first + self._wave(job))), job.budget.stop
+                span, stop = range(first, min(goal, first + self._task_iterations(job))), job.budget.stop
             elif job.budget.overtime > 0:
                 span, stop = range(first, least), job.budget.last_call
             else:
@@ -141,23 +151,25 @@ class EnsembleSampler:
                 store.commit(replicas, first)
             job.progress.share(first / goal)
 
-    def _wave(self, job: Job) -> int:
-        """The iterations of one task, which change no result.
+    def _task_iterations(self, job: Job) -> int:
+        """The iterations of one task. Their number changes no result.
 
-        A task begins by reading its last chunk, so long ones are cheaper. But a wave that is cut short is lost.
+        A task begins by reading its last chunk, so long ones are cheaper. But if the budget ends before every replica
+        has finished its task, the work of all of them is lost.
         """
         settings, chunk = self.settings, self.store.array().chunks[1]
-        spare = _WAVE * job.budget.left * min(job.cluster.workers / settings.replicas, 1)
+        spare = _BATCH * job.budget.left * min(job.cluster.workers / settings.replicas, 1)
         seconds = float(np.clip(max(settings.replicas / _TASK_RATE, min(spare, _AMPLE)), *_TASK_SECONDS))
         return int(chunk * max(1, round(seconds / (chunk * settings.iteration_cost))))
 
     def plan_round(self, answer: Any, growth: float) -> None:
-        """Aims for `growth` times the counted iterations."""
+        """Sets the store's goal to `growth` times the iterations so far, the burn-in apart."""
         store = self.store
         burn_in = self.settings.burn_in
         store.commit(*store.committed, goal=whole_chunks(store, burn_in + (store.committed[1] - burn_in) * growth))
 
 
 def whole_chunks(store: Store, iterations: float) -> int:
+    """`iterations`, rounded up to whole chunks, and no fewer than the chunks that are stored."""
     chunk = store.array().chunks[1]
     return chunk * max(math.ceil(max(iterations, _LEAST_ITERATIONS) / chunk), store.committed[1] // chunk)

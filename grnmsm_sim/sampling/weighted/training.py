@@ -1,4 +1,4 @@
-"""A short weighted ensemble in memory, to learn from."""
+"""A training run: a short weighted ensemble in memory, to which bins are fitted. No answer counts its data."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from estimation.microstates import States
 from ssa.parallel.cluster import Stop
 from ssa.weighted.ensemble import Ensemble, Walkers
 
-_MOST_VALUES = 2**25  # Counts held in memory.
-_MOST_ROWS = 1_200_000  # More would make learning slow, and teach no more.
+_MOST_VALUES = 2**25  # The most counts to hold in memory.
+_MOST_ROWS = 1_200_000  # The most walkers to keep, over all iterations. More would slow the bin fit and not improve it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +38,10 @@ class TrainingRun:
 
     @cached_property
     def shares(self) -> Floats:
-        """Each step's weight within its origin of departure, whose steps sum to 1. The first iteration has none.
+        """The weight of each walker's step, scaled so that the steps that began with one origin sum to 1.
 
-        All iterations count alike, though a short-lived basin may be losing its weight by orders of magnitude.
+        Each iteration counts equally, because a short-lived basin may lose orders of magnitude of its weight during the
+        run. The first iteration has no steps, and gets 0.
         """
         groups = np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges)) * self.count + self.starts
         shares = self.weights / np.bincount(groups, self.weights)[groups]
@@ -54,6 +55,7 @@ class TrainingRun:
         return steps.reshape(self.count, self.count) * (1 - np.eye(self.count)) / self.dt
 
     def ancestors(self, rows: Indices, steps: int) -> Indices:
+        """The rows of the walkers from which `rows` descend, so many `steps` earlier."""
         for _ in range(steps):
             rows = self.parents[rows]
         return rows
@@ -62,7 +64,7 @@ class TrainingRun:
 def train(
     ensemble: Ensemble, walkers: Walkers, iterations: int, random: np.random.Generator, stop: Stop
 ) -> tuple[TrainingRun | None, Walkers]:
-    """Runs one replica, and keeps the later two thirds. None if `stop` came first."""
+    """Runs one replica. Returns its last two thirds, or None if `stop` came first, and its final walkers."""
     scheme, kept = ensemble.scheme, []
     wanted = max(
         24, min(iterations * 2 // 3, min(_MOST_ROWS, _MOST_VALUES // walkers.states.shape[1]) // scheme.capacity)
@@ -78,6 +80,5 @@ def train(
     states, weights, origins = (
         np.concatenate([getattr(step, name) for step in kept]) for name in ("states", "weights", "origins")
     )
-    return TrainingRun(
-        states, weights, np.concatenate(parents), origins, edges, scheme.dt, scheme.bins.shape[1]
-    ), walkers
+    run = TrainingRun(states, weights, np.concatenate(parents), origins, edges, scheme.dt, scheme.bins.shape[1])
+    return run, walkers

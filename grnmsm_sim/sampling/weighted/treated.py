@@ -28,24 +28,28 @@ from ssa.weighted.resampling import allocate, resample
 
 LEAST_REPLICAS = 16
 
-_PLANNED_REPLICAS = 64  # The walkers are as many as leaves room for this many, and for four on each core.
-_WALKERS = 256, 4096
-LEAST_WALKERS = LEAST_REPLICAS * _WALKERS[0]  # In all.
-_STEPS_A_RELAXATION, _STEPS = 4, (100, 20_000)
-_WALKER_SECONDS, _STEP_SECONDS = 5e-7, 6e-4  # Nominal, to sort and resample one walker, and for any step.
-_MOST_RELAXATIONS = 4  # Of the counts, that the distance may be taken to last.
-_GAPS_A_DEVIATION = 2.22  # Of a normal law.
-_LEVELS = 64
-_BEHIND = 0.1  # This much weight, the farthest from the outcome, shares one level.
-_BY_WEIGHT = 0.3  # The part of the walkers that follows the weight, and so counts the common outcomes.
+_PLANNED_REPLICAS = 64  # Replicas are made small enough to afford this many, and four on each core.
+_WALKERS = 256, 4096  # The least and the most in a replica.
+LEAST_WALKERS = LEAST_REPLICAS * _WALKERS[0]  # Over all replicas.
+_STEPS_A_RELAXATION, _STEPS = 4, (100, 20_000)  # Resamplings in a relaxation time; the least and most in all.
+_WALKER_SECONDS, _STEP_SECONDS = 5e-7, 6e-4  # Nominal seconds of a resampling: for each walker, and a fixed part.
+_MOST_RELAXATIONS = 4  # The distance to the outcome is taken to relax at most this many times slower than the counts.
+_GAPS_A_DEVIATION = 2.22  # A normal law's standard deviation, over the lower quartile of the gap between two draws.
+_LEVELS = 64  # Of the distance to the outcome.
+_BEHIND = 0.1  # The walkers farthest from the outcome, up to this much weight, share one level.
+_BY_WEIGHT = 0.3  # The part of the walkers that is shared out by weight, so that common outcomes are counted well too.
 _SLOW = 0.05  # A reaction that fires in fewer than this share of cells, wherever they are, is branched on.
 _MOST_BRANCHINGS = 3  # Walkers are kept apart by how many slow reactions they have had, up to so many.
-_LEAST_EFFECTIVE = 10  # Replicas. Fewer than this carry an estimate whose variance is itself unknown.
+_LEAST_EFFECTIVE = 10  # With fewer effective replicas than this, the variance of an estimate is itself unknown.
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`walkers` are resampled in `steps` equal steps, by their distance from `outcome` or else by `coordinate`."""
+class TreatedScheme:
+    """How a replica is run: its `walkers` are resampled at `steps` equal intervals.
+
+    They are binned by the user's `coordinate`, or else by their distance from `outcome`, and branch on the reactions
+    `slow`.
+    """
 
     outcome: int
     walkers: int
@@ -54,12 +58,12 @@ class Plan:
     coordinate: Expr | None
 
 
-class _TooFast(Exception):
-    """A reaction that was taken for slow is not."""
+class _NotSlow(Exception):
+    """The reactions in `args` were taken for slow, but cannot be branched on."""
 
 
 class WeightedCells:
-    """Independent replicas. `tallies` has each one's, of shape (times, 3, outcomes)."""
+    """Independent replicas aimed at one outcome. `tallies` has each one's shares, of shape (times, 3, outcomes)."""
 
     def __init__(
         self,
@@ -78,27 +82,26 @@ class WeightedCells:
         steps = frames * max(1, round(min(_steps(experiment, pilot, outcome), max(affordable, _STEPS[0])) / frames))
         each = pilot.cost + steps * step_cost
         walkers = walkers or int(np.clip(effort / max(_PLANNED_REPLICAS, 4 * job.budget.cores) / each, *_WALKERS))
-        self.plan = Plan(outcome, walkers, steps, _slow_reactions(experiment, pilot), coordinate)
-        #: Nominal seconds for one replica.
-        self.cost = walkers * each + steps * _STEP_SECONDS
+        self.scheme = TreatedScheme(outcome, walkers, steps, _slow_reactions(experiment, pilot), coordinate)
+        self.cost = walkers * each + steps * _STEP_SECONDS  # Nominal seconds for one replica.
         self.tallies: list[Floats] = []
 
     def sample(self, replicas: float, stop: Stop) -> None:
-        """Goes on until there are about so many `replicas`, and by one at least."""
+        """Adds replicas, at least one, until there are about so many."""
         numbers = range(self._begun, self._begun + max(1, round(replicas) - len(self.tallies)))
-        calls = [(self._experiment, self.plan, self._job.seed, number, stop) for number in numbers]
+        calls = [(self._experiment, self.scheme, self._job.seed, number, stop) for number in numbers]
         try:
             self.tallies += [each for each in self._job.cluster.map(_replica, calls) if each is not None]
-        except _TooFast as fast:  # All start again: to keep those that never met it would bias them.
-            self.plan = replace(self.plan, slow=tuple(slow for slow in self.plan.slow if slow not in fast.args))
+        except _NotSlow as fast:  # All replicas start again: keeping only those that did not raise would be a bias.
+            self.scheme = replace(self.scheme, slow=tuple(slow for slow in self.scheme.slow if slow not in fast.args))
             self.tallies = []
             self.sample(replicas, stop)
         self._begun = max(self._begun, numbers.stop)
 
     def estimate(self) -> tuple[Floats, Floats]:
-        """The shares with their intervals, and each one's sampling error relative to it, or to the rest if less.
+        """The shares with their intervals, of shape (times, 3, outcomes), and their relative sampling errors.
 
-        The error is inf where too few replicas carry the estimate.
+        For a share p above a half the error is relative to 1 - p. It is inf where a few replicas dominate the mean.
         """
         count = len(self.tallies)
         if count < 2:
@@ -119,7 +122,10 @@ class WeightedCells:
 
 
 def _steps(experiment: Experiment, pilot: TreatedPilot, outcome: int) -> float:
-    """Walkers must be resampled before their distance from the outcome has relaxed."""
+    """How often to resample: several times while a walker's distance from the outcome relaxes.
+
+    That takes twice the variance of the distance (`spread`), over its mean square change in unit time (`motion`).
+    """
     course, treatment, quickest = experiment.course, experiment.course.treatment, math.inf
     distance = partial(experiment.outcomes.distance, treatment, outcome)
     spread = motion = 0.0
@@ -127,7 +133,7 @@ def _steps(experiment: Experiment, pilot: TreatedPilot, outcome: int) -> float:
         if not len(cells := cells[cells[:, -1] == 0]):
             continue
         counts, here = treatment.counts(cells).astype(np.int64), distance(cells, time)
-        # Cells in two basins spread far more than they move. The lower quartile of their gaps shows one basin's width.
+        # If the cells lie in two basins, their variance overstates the width of each. Their smaller gaps do not.
         gap = np.quantile(abs(here - here[:, None])[np.triu_indices(len(here), min(1, len(here) - 1))], 0.25)
         spread += min(here.var(), (_GAPS_A_DEVIATION * gap) ** 2 or math.inf)
         for law, change in zip(treatment.laws, course.network.stoichiometry, strict=True):
@@ -142,7 +148,10 @@ def _steps(experiment: Experiment, pilot: TreatedPilot, outcome: int) -> float:
 
 
 def _slow_reactions(experiment: Experiment, pilot: TreatedPilot) -> tuple[int, ...]:
-    """Those that no progress leads up to: rare in the cells that were seen, and in those far around them."""
+    """The reactions to branch on: those that are rare in the pilot run's cells, and also at counts far from theirs.
+
+    Splitting walkers cannot hasten such a reaction, since no change in the counts makes it likely.
+    """
     course, treatment, examples = experiment.course, experiment.course.treatment, experiment.outcomes.examples
     expected = np.repeat(pilot.cells[:, :1], len(examples), axis=1)
     expected[..., treatment.reacting] = examples[:, treatment.reacting]
@@ -157,6 +166,7 @@ def _slow_reactions(experiment: Experiment, pilot: TreatedPilot) -> tuple[int, .
 
 @lru_cache(maxsize=4)
 def _muted(course: Course, slow: tuple[int, ...]) -> Course:
+    """`course`, with the propensities of the `slow` reactions set to zero."""
     reactions = [
         old.with_law(propensity=call("*", 0, old.law)) if number in slow else old
         for number, old in enumerate(course.network.reactions)
@@ -166,33 +176,37 @@ def _muted(course: Course, slow: tuple[int, ...]) -> Course:
 
 @dataclass(frozen=True, eq=False)
 class _TreatedWalkers:
+    """`branchings` counts the slow reactions in each walker's past."""
+
     cells: Cells
     weights: Floats
     branchings: Indices
 
 
-def _replica(experiment: Experiment, plan: Plan, seed: int, number: int, stop: Stop) -> Floats | None:
-    """Slow reactions are muted. At the ticks of a Poisson clock, each walker gives a child the weight with which
-    one would have fired, which is exact (uniformization).
+def _replica(experiment: Experiment, scheme: TreatedScheme, seed: int, number: int, stop: Stop) -> Floats | None:
+    """One replica's tallies, or None if it was stopped.
+
+    The kernel does not fire the slow reactions. Instead, at the ticks of a Poisson clock, each walker gives a child the
+    weight with which one would have fired. This is uniformization, and is exact.
     """
     if stop():
         return None
-    random, course = np.random.default_rng([seed, Stream.TREATED_WALKERS, plan.outcome, number]), experiment.course
-    muted, tally = _muted(course, plan.slow), experiment.outcomes.tallier(course.treatment)
-    count, each = plan.walkers, plan.steps // (len(experiment.times) - 1)
+    random, course = np.random.default_rng([seed, Stream.TREATED_WALKERS, scheme.outcome, number]), experiment.course
+    muted, tally = _muted(course, scheme.slow), experiment.outcomes.tallier(course.treatment)
+    count, each = scheme.walkers, scheme.steps // (len(experiment.times) - 1)
     walkers = _TreatedWalkers(experiment.draw(count, random), np.full(count, 1 / count), np.zeros(count, np.int64))
     tallies = [tally(walkers.cells, walkers.weights)]
     for first, last in pairwise(experiment.times):
-        ticks = random.uniform(first, last, random.poisson(each) if plan.slow else 0)
+        ticks = random.uniform(first, last, random.poisson(each) if scheme.slow else 0)
         for start, end in pairwise(np.union1d(np.linspace(first, last, each + 1), ticks)):
-            walkers = _resampled(experiment, plan, walkers, start, random)
+            walkers = _resampled(experiment, scheme, walkers, start, random)
             try:
                 keys = fresh_keys(len(walkers.cells), random)
                 walkers = replace(walkers, cells=muted.advance(walkers.cells, keys, [start, end], stop=stop)[:, 0])
             except Stopped:
                 return None
             if end in ticks:
-                walkers = _branched(course, plan, walkers, end, random)
+                walkers = _branched(course, scheme, walkers, end, random)
         if stop():
             return None
         tallies.append(tally(walkers.cells, walkers.weights))
@@ -200,19 +214,20 @@ def _replica(experiment: Experiment, plan: Plan, seed: int, number: int, stop: S
 
 
 def _branched(
-    course: Course, plan: Plan, walkers: _TreatedWalkers, time: float, random: np.random.Generator
+    course: Course, scheme: TreatedScheme, walkers: _TreatedWalkers, time: float, random: np.random.Generator
 ) -> _TreatedWalkers:
+    """The `walkers`, and a child of each for every slow reaction that can fire in it."""
     treatment, cells = course.treatment, walkers.cells
-    rates = np.array([treatment.evaluate(treatment.laws[slow], cells, time) for slow in plan.slow])
-    shares = np.where(cells[:, -1] > 0, 0, rates) * course.end / plan.steps
+    rates = np.array([treatment.evaluate(treatment.laws[slow], cells, time) for slow in scheme.slow])
+    shares = np.where(cells[:, -1] > 0, 0, rates) * course.end / scheme.steps
     reactions, parents = np.nonzero(shares)
     children = cells[parents]
-    children[:, : len(course.network.species)] += course.network.stoichiometry[np.array(plan.slow)[reactions]]
-    # One that cannot be branched on is left to the kernel, which fires it or says what is wrong with it.
-    unfit = np.asarray(~((shares >= 0) & (shares * len(plan.slow) < 1)).all(axis=1))
+    children[:, : len(course.network.species)] += course.network.stoichiometry[np.array(scheme.slow)[reactions]]
+    # A reaction that is too likely, or makes a count negative, is left to the kernel, which fires it or raises.
+    unfit = np.asarray(~((shares >= 0) & (shares * len(scheme.slow) < 1)).all(axis=1))
     unfit[reactions[(children[:, treatment.reacting] < 0).any(axis=1)]] = True
     if unfit.any():
-        raise _TooFast(*np.array(plan.slow)[unfit].tolist())
+        raise _NotSlow(*np.array(scheme.slow)[unfit].tolist())
     return _TreatedWalkers(
         np.vstack([cells, course.settle(children, time, fresh_keys(len(children), random))]),
         np.append(walkers.weights * (1 - shares.sum(axis=0)), walkers.weights[parents] * shares[reactions, parents]),
@@ -221,40 +236,43 @@ def _branched(
 
 
 def _resampled(
-    experiment: Experiment, plan: Plan, walkers: _TreatedWalkers, time: float, random: np.random.Generator
+    experiment: Experiment, scheme: TreatedScheme, walkers: _TreatedWalkers, time: float, random: np.random.Generator
 ) -> _TreatedWalkers:
-    """Every level of progress gets as many walkers as any other, spread over its bins by the root of their weight."""
+    """Each level of the distance gets equally many walkers, spread over its bins by the square root of their weight."""
     cells, treatment = walkers.cells, experiment.course.treatment
-    if plan.coordinate is None:
-        distances = experiment.outcomes.distance(treatment, plan.outcome, cells, time)
+    if scheme.coordinate is None:
+        distances = experiment.outcomes.distance(treatment, scheme.outcome, cells, time)
         order = np.argsort(-distances)
         behind = order[np.searchsorted(np.cumsum(walkers.weights[order]), _BEHIND)]
         clipped = np.minimum(distances, distances[behind])
     else:
-        clipped = distances = np.nan_to_num(treatment.evaluate(plan.coordinate, cells, time), posinf=0, neginf=0)
+        clipped = distances = np.nan_to_num(treatment.evaluate(scheme.coordinate, cells, time), posinf=0, neginf=0)
     going = cells[:, -1] == 0
     levels = ((clipped - clipped.min()) * ((_LEVELS - 1) / (np.ptp(clipped) or 1))).round().astype(np.int32)
     levels = np.where(going, 1 + levels + _LEVELS * walkers.branchings, 0)
     hidden = _hidden(experiment, cells, distances) * going[:, None]
-    for kept in (hidden.shape[1], 1, 0):  # As many as leaves a few walkers for each bin.
+    for kept in (hidden.shape[1], 1, 0):  # Bin by as many of these as leaves four walkers for each bin.
         labels = hash_rows(np.column_stack([levels, hidden[:, :kept]]), range(1 + kept))
         _, members, bins = np.unique(labels, return_index=True, return_inverse=True)
-        if 4 * len(members) <= plan.walkers:
+        if 4 * len(members) <= scheme.walkers:
             break
     weights, level = np.bincount(bins, walkers.weights).astype(np.float64), levels[members]
     claims = np.sqrt(weights / np.bincount(level, weights)[level])
     even = claims / (np.bincount(level, claims)[level] * len(np.unique(level)))
-    counts = allocate(weights, (1 - _BY_WEIGHT) * even + _BY_WEIGHT * weights * going[members], plan.walkers)
+    counts = allocate(weights, (1 - _BY_WEIGHT) * even + _BY_WEIGHT * weights * going[members], scheme.walkers)
     parents, weights = resample(bins, walkers.weights, counts, random)
     return _TreatedWalkers(cells[parents], weights, walkers.branchings[parents])
 
 
 def _hidden(experiment: Experiment, cells: Cells, distances: Floats) -> Indices:
-    """What the distance does not show: the main direction of the counts across it, promoters, and triggers."""
+    """Further columns to bin by, for what the distance does not show.
+
+    They are the main axis of the protein counts that is uncorrelated with it, the promoters, and the events' triggers.
+    """
     treatment, structure = experiment.course.treatment, find_structure(experiment.course.network)
     roots = np.sqrt(cells[:, list(structure.proteins)])
     roots, along = roots - roots.mean(axis=0), distances - distances.mean()
     roots -= np.outer(along, along @ roots / (along @ along or 1))
     across = roots @ np.linalg.eigh(roots.T @ roots)[1][:, -1] if roots.shape[1] > 1 else np.zeros(len(cells))
     discrete = cells[:, [*structure.promoters, *range(len(treatment.names), treatment.width - 1)]]
-    return np.column_stack([across.round(), discrete]).astype(np.int32)  # One unit is two deviations of a count.
+    return np.column_stack([across.round(), discrete]).astype(np.int32)  # A unit is two Poisson deviations.

@@ -72,6 +72,7 @@ def _exact(result: Result) -> list[str]:
 
 
 def _reduced(result: Result) -> list[str]:
+    """Sentences on how fast reactions were reduced, and how the error of that was corrected."""
     if not (record := result.provenance.get("reduction")):
         return []
     design = Design(*(record[field.name] for field in fields(Design)))
@@ -150,6 +151,7 @@ def repeat(result: Result) -> tuple[str, str]:
 
 
 def _python(result: Result, model: str) -> list[str]:
+    """The lines of Python that repeat `result`. `model` is the expression for its network."""
     provenance = result.provenance
     settings, analysis = provenance.get("settings", {}), dict(provenance.get("analysis", {}))
     if analysis.get("discretization") == "auto":

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from estimation.flux import kept_part
-from grnmsm_sim.sampling.weighted.routes import Routes
+from grnmsm_sim.sampling.weighted.routes import TrainingRates
 
 
 def square(rare=1e-12):
@@ -13,10 +13,10 @@ def square(rare=1e-12):
 
 
 def after(*history):
-    return Routes(history, np.arange(5) < 4, linked=True)
+    return TrainingRates(history, np.arange(5) < 4, linked=True)
 
 
-def test_a_route_that_one_rehearsal_loses_still_matters():
+def test_a_route_that_one_training_run_loses_still_matters():
     routes = after(square(), square(), square(1e-20))
     assert routes.relevance[0, 2] == pytest.approx(1)
     assert routes.collapsed.tolist() == [True, False, False, False, False]
@@ -31,6 +31,6 @@ def test_a_route_that_never_mattered_is_let_go():
 
 
 @pytest.mark.parametrize("rare, kept", [(1e-12, 1), (5e-13, 0.5), (1e-19, 1e-7), (0, 0)])
-def test_the_run_is_held_to_the_routes_of_its_rehearsals(rare, kept):
+def test_the_run_is_held_to_the_routes_of_its_training_runs(rare, kept):
     flux = (square(rare) * [[1e-9], [1], [0.3], [1e-4], [0]])[None, :4, :4]
     assert kept_part(flux, after(square(), square(), square()).exits) == pytest.approx(kept, rel=1e-3, abs=1e-12)
