@@ -39,13 +39,69 @@ def analyze(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Result:
-    """Phenotypes and their kinetics from trajectories.
+    """Finds the phenotypes and their kinetics in trajectories, whether stored by this package or made elsewhere.
 
-    `data` is a store, its path or a run's folder; or arrays, tables and other simulators' output, which
-    may need `species`, `dt`, `time_column` or `run_column` (see `read_trajectories`).
-    `microstates` is a number of cells, another result's `micro.discretization`,
-    or a function from states (frames, species) to cell numbers. `discretization`
-    "slow" clusters in slow coordinates even where "bins" would do. What is None is chosen from the data.
+    Parameters
+    ----------
+    data : Store, path, array, table, or a list of arrays, tables or paths
+        A store, its path or a run's folder. Or molecule counts over time, in any form that `read_trajectories` reads,
+        such as CSV files or an array of shape (trajectories, frames, species).
+    lag : float, optional
+        The time step of the transition matrix and the pathways, in the model's time unit. By default it is chosen from
+        the implied timescales.
+    macrostates : int, optional
+        The number of phenotypes, from 1 to 64. By default it is read from the gap in the timescales.
+    observe : str or sequence of str, optional
+        The species or observables that define the microstates, as a list or as "a,b". By default all species that feed
+        back.
+    microstates : int, Microstates or callable, optional
+        About how many microstates to make, from 2 to 2000; another result's `micro.discretization`; or a function from
+        states, of shape (frames, species), to a microstate number for each. By default the number is chosen by a score
+        on held-out data.
+    discretization : {"auto", "bins", "slow"}, default "auto"
+        Whether microstates are bins of the counts, or clusters in the slow coordinates. "auto" takes bins where they
+        will do.
+    species : sequence of str, optional
+        For outside data: the columns to use, or a name for each if they have none. By default all columns of counts.
+    dt : float, optional
+        For outside data: the time between frames, in the data's unit. By default it is taken from the times, and
+        without those time is counted in frames.
+    time_column : str, optional
+        For outside data: the column of times, by name or by number from 1, or "none". By default it is found from the
+        columns' names and values.
+    run_column : str, optional
+        Likewise, the column that tells trajectories apart, or several with commas between.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Result
+        Print it for a summary. Quote it only if `reliable` is true; otherwise its `warnings` say what to do.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read or an option is wrong; if a store is given with an option for outside data; or if the
+        store was made by `rate`.
+    EstimationError
+        If no Markov model can be made of the data.
+
+    See Also
+    --------
+    read_trajectories : Shows how a table was understood.
+    run : Samples until the analysis is precise.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> store = gm.simulate("ets", trajectories=32, time=5000, dt=1, seed=1)
+    >>> gm.analyze(store, macrostates=2).names
+    ('Hi/Lo', 'Lo/Hi')
     """
     options = Options(lag, macrostates, observe, microstates, discretization)
     reading = {"species": species, "dt": dt, "time_column": time_column, "run_column": run_column}

@@ -10,9 +10,37 @@ from ssa.errors import InputError
 
 
 def coarse_grain(result: Result, macrostates: int) -> Result:
-    """The same model divided into another number of macrostates.
+    """Divides the states of a result into another number of phenotypes.
 
-    A sampled result's store is analyzed again, with the lag and the microstates chosen afresh for that number.
+    An exact result is solved again within the same limits on the counts. A sampled result's store is analyzed again,
+    with the lag and the microstates chosen afresh for that number.
+
+    Parameters
+    ----------
+    result : Result
+        It is not changed.
+    macrostates : int
+        The number of phenotypes, from 1 to 64.
+
+    Returns
+    -------
+    Result
+        The new division, with a verdict of its own.
+
+    Raises
+    ------
+    InputError
+        If the number is out of range, or the trajectories of a sampled result are not at hand.
+
+    See Also
+    --------
+    nesting : How the phenotypes of two divisions contain each other.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> gm.coarse_grain(gm.exact("ets"), 2).names
+    ('Hi/Lo', 'Lo/Hi')
     """
     if result.method == "exact":
         return regroup(result, macrostates)

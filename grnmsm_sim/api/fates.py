@@ -63,13 +63,76 @@ def fates(
     progress: bool = False,
     command: Sequence[str] | None = None,
 ) -> Fates:
-    """The share of cells in each phenotype up to `time`, under the model's events and the steps `at`.
+    """Follows cells through a treatment, and gives the share of them in each phenotype over time.
 
-    The phenotypes are those of the network as it stands at `time`. Cells begin in the initial state, or in equilibrium
-    within the phenotype `start` of the untreated network. `sampler` is "ssa", "we" or "exact"; by default the master
-    equation is solved if that is quick, and weighted ensemble takes over from plain cells for a fate that is rare.
-    Sampling ends when every final share is known to ±`precision` of itself (4%), or after `budget` seconds (60).
-    `out` is a folder for result.json, fates.csv and report.html. `cores` is as for `run`.
+    The phenotypes are those of the network as it stands at `time`.
+
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    time : float
+        How long to follow the cells, in the model's time unit. Shares are given at 51 even times from 0 to this.
+    at : str, tuple, or a list of these, optional
+        Steps of a treatment, each "TIME:NAME=VALUE" or (time, name, value), which set a parameter or a count: for
+        example ["0:I=2", "4:I=0"]. The model's own events are followed too.
+    start : str, optional
+        A phenotype of the untreated network, such as "Hi/Lo", in whose equilibrium the cells begin. By default they
+        begin in the initial state.
+    sampler : {"ssa", "we", "exact"}, optional
+        Plain simulation, weighted ensemble, or the master equation. By default the master equation is solved if that is
+        quick. Otherwise cells are simulated, with a weighted ensemble for each fate that is rare.
+    precision : float, default 0.04
+        Sampling ends when the 95% interval of each final share is within this fraction of it.
+    budget : float, default 60
+        Wall seconds to spend at most on sampling. The call ends within about 1.25 times this and 10 s.
+    macrostates : int, optional
+        The number of phenotypes, from 1 to 64. By default it is read from the gap in the timescales.
+    bins : str, optional
+        A progress coordinate such as "a-b" for a weighted ensemble, which is then the sampler. By default walkers are
+        binned by their distance from the fate.
+    walkers : int, optional
+        The walkers in each replica of a weighted ensemble, which is then the sampler. By default 256 to 4096, as the
+        budget allows.
+    max_count : int, optional
+        With `sampler="exact"`, the most copies of each protein that the master equation allows. By default the limit
+        grows until it no longer matters.
+    seed : int, optional
+        Makes the answer repeatable, given the same `budget` and `cores`, unless the budget runs out. By default one is
+        drawn, and recorded in the answer.
+    out : str or path, optional
+        A folder for result.json, fates.csv and report.html. By default nothing is saved.
+    cores : int, optional
+        The number of cores to plan the work for, up to 1000. By default $GRNMSM_CORES, or else all that there are.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+    command : sequence of str, optional
+        The words of a command line, which the report shows as the way to repeat the call.
+
+    Returns
+    -------
+    Fates
+        `answer["Lo/Hi"].probability` has that phenotype's share at each of `answer.times`.
+
+    Raises
+    ------
+    InputError
+        If the model, a step or an option is wrong, `start` names no phenotype, or `out` holds a result.
+
+    See Also
+    --------
+    rate : With `within`, the chance of meeting a condition by a given time.
+    sweep : With `time`, the fates over doses or lengths of a treatment.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> pulse = gm.fates("ets", 20, start="Hi/Lo", at=["0:f=1", "4:f=0.01"])
+    >>> switched = pulse["Lo/Hi"].probability[-1]
     """
     method = TransientOptions(sampler, precision, max_count, walkers, bins)
     course = checked_course(with_treatment(load(model), at), at, time, "time", bins=bins)

@@ -46,16 +46,86 @@ def rate(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Any:
-    """The mean first-passage time from the local equilibrium within `source` to `target`.
+    """Measures the mean time to get from one set of states to another, or the chance of arriving within a time.
 
-    From a source that is left for good, the time is counted from the initial state.
-    Both are conditions on copy numbers, like "a-b>=100". `sampler` is "ssa", "we" or "exact"; by default
-    weighted ensemble is used if passages are too rare to wait for. Sampling ends at ±`precision` (4%) or after
-    `budget` seconds (60). `out` keeps a weighted ensemble's store, which `resume` continues. `cores` is as for `run`.
-    Fast reversible reactions are reduced where exact sampling would take too long, unless `reduce` is false.
+    No microstates enter into the answer, so this is the way to check one rate of a large model.
 
-    With `within`, the answer is no `Rate` but a `Chance`: that `target` has held by that time, under the model's events
-    and the steps `at`. Without `source`, cells then start in the initial state. The options are as for `fates`.
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    source : str, optional
+        A condition on the counts, such as "a-b>=15". Cells start in equilibrium where it holds; but if they leave it
+        for good, the mean time is counted from the initial state. It may be left out only with `within`, and cells then
+        start in the initial state.
+    target : str
+        The condition whose first holding ends the wait. It must be given.
+    within : float, optional
+        A time, in the model's unit. It asks for the chance that `target` has held by then, in place of a mean time.
+    at : str, tuple, or a list of these, optional
+        Steps of a treatment, each "TIME:NAME=VALUE" or (time, name, value), which set a parameter or a count: for
+        example ["0:I=2", "4:I=0"]. The model's own events are followed too. It needs `within`.
+    sampler : {"ssa", "we", "exact"}, optional
+        Plain simulation, weighted ensemble, or the master equation. By default weighted ensemble is used if arrivals
+        are too rare to wait for, or if `bins` or `walkers` is given. With `within`, the master equation is preferred if
+        it is quick.
+    precision : float, default 0.04
+        Sampling ends when the 95% interval is within this fraction of the value.
+    budget : float, default 60
+        Wall seconds to spend at most on sampling. The call ends within about 1.25 times this and 10 s.
+    bins : str or mapping, optional
+        The bins of a weighted ensemble: a progress coordinate such as "a-b", or a grid such as {"a": [10, 20, 40], "b":
+        16}, which gives each expression its edges or its number of bins. By default they are learnt. With `within`,
+        only a progress coordinate.
+    walkers : int, optional
+        The walkers in each replica of a weighted ensemble, from 20 to a million. By default up to some thousands, as
+        the barrier needs and the budget allows.
+    max_count : int, optional
+        With `sampler="exact"`, the most copies of each protein that the master equation allows. By default the limit
+        grows until it no longer matters.
+    reduce : bool, default True
+        Whether fast reversible reactions may be averaged or slowed where the exact network would take too long. The
+        error of that is measured and corrected. With `within` they never are.
+    seed : int, optional
+        Makes the answer repeatable, given the same `budget` and `cores`, unless the budget runs out. By default one is
+        drawn, and recorded in the answer.
+    out : str or path, optional
+        For a mean time, where to keep the store of a weighted ensemble, which is then the sampler. With `within`, a
+        folder for result.json.
+    resume : bool, default False
+        Whether to continue the weighted ensemble at `out`. Not with `within`.
+    cores : int, optional
+        The number of cores to plan the work for, up to 1000. By default $GRNMSM_CORES, or else all that there are.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Rate or Chance
+        A `Rate`, with the mean time in `mfpt`. With `within` a `Chance`, with `probability`.
+
+    Raises
+    ------
+    InputError
+        If the model, a condition or an option is wrong, or if for a mean time the two sets overlap or one has no
+        reachable state.
+
+    See Also
+    --------
+    Result.passage_time : The mean time between two phenotypes of a result.
+    screen : This time under each knock-down and over-expression.
+    fates : The shares of all phenotypes over time.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> gm.rate("ets", "a-b>=15", "b-a>=15", sampler="exact").reliable
+    True
+    >>> chance = gm.rate("ets", target="a>=60", within=20).probability
     """
     if target is None or (within is None and (source is None or at)):
         raise InputError(

@@ -58,16 +58,98 @@ def run(
     progress: bool = False,
     command: Sequence[str] | None = None,
 ) -> Result:
-    """Samples a network and analyzes it. `model` is a network, a built-in name or a file.
+    """Finds a network's phenotypes, their lifetimes and the switches between them, by simulation.
 
-    Sampling ends when the slow timescales are known to ±`precision` (by default 2%, or 4% by weighted
-    ensemble), or after `budget` wall seconds (by default 60). `sampler` is "ssa" or "we"; by default weighted
-    ensemble takes over where switches are too rare. `out` is a folder for the store, the result and the report;
-    those include the `paths` between two macrostates. `resume` continues the run in it.
-    Fast reversible reactions are reduced where exact sampling would take too long, unless `reduce` is false.
-    The run is planned for `cores`, by default all there are, which a seed needs to repeat; `workers` change no result.
-    `command` is recorded in the report as the way to repeat the run.
-    The other options are those of `analyze` and `weighted_ensemble`.
+    It searches for basins, chooses a sampler, and samples in rounds until the answer is precise or the budget is spent.
+    If a treatment ends in constant rates, the answer is for the network after its last step.
+
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    sampler : {"ssa", "we"}, optional
+        Plain simulation, or weighted ensemble. By default weighted ensemble is used if switches are too rare to wait
+        for, or if `bins` is given.
+    precision : float, optional
+        Sampling ends when the 95% intervals of the slow timescales and lifetimes are within this fraction of their
+        values. By default 0.02, or 0.04 for a weighted ensemble.
+    budget : float, default 60
+        Wall seconds to spend at most on sampling. The call ends within about 1.25 times this and 10 s.
+    lag : float, optional
+        The time step of the transition matrix and the pathways, in the model's time unit. By default it is chosen from
+        the implied timescales.
+    macrostates : int, optional
+        The number of phenotypes, from 1 to 64. By default it is read from the gap in the timescales.
+    observe : str or sequence of str, optional
+        The species or observables that define the microstates, as a list or as "a,b". By default all species that feed
+        back.
+    microstates : int, Microstates or callable, optional
+        About how many microstates to make, from 2 to 2000; another result's `micro.discretization`; or a function from
+        states, of shape (frames, species), to a microstate number for each. By default the number is chosen by a score
+        on held-out data.
+    discretization : {"auto", "bins", "slow"}, default "auto"
+        Whether microstates are bins of the counts, or clusters in the slow coordinates. "auto" takes bins where they
+        will do.
+    bins : str or mapping, optional
+        The bins of a weighted ensemble: a progress coordinate such as "a-b", or a grid such as {"a": [10, 20, 40], "b":
+        16}, which gives each expression its edges or its number of bins. By default they are learnt.
+    walkers : int, optional
+        The walkers in each replica of a weighted ensemble, from 20 to a million. By default up to some thousands, as
+        the barrier needs and the budget allows.
+    replicas : int, optional
+        The number of independent weighted ensembles, whose spread gives the intervals. By default 10, rounded up to a
+        multiple of `cores`.
+    paths : (str, str), optional
+        Two phenotypes whose pathways go into the files in `out`. `Result.pathways` gives those of any two.
+    reduce : bool, default True
+        Whether fast reversible reactions may be averaged or slowed where the exact network would take too long. The
+        error of that is measured and corrected.
+    seed : int, optional
+        Makes the answer repeatable, given the same `budget` and `cores`, unless the budget runs out. By default one is
+        drawn, and recorded in the answer.
+    out : str or path, optional
+        A folder or an fsspec URL for trajectories.zarr, result.json, result.npz and report.html. By default the
+        trajectories are temporary, and last as long as the result.
+    resume : bool, default False
+        Whether to continue the run in `out`, for a further `budget`. The model, seed, sampler, lag and bins must be as
+        before.
+    cores : int, optional
+        The number of cores to plan the work for, up to 1000. By default $GRNMSM_CORES, or else all that there are.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+    command : sequence of str, optional
+        The words of a command line, which the report shows as the way to repeat the call.
+
+    Returns
+    -------
+    Result
+        Print it for a summary. Quote it only if `reliable` is true; otherwise its `warnings` say what to do.
+
+    Raises
+    ------
+    InputError
+        If the model or an option is wrong, `out` is taken, a count grows without end, or the budget is too small for
+        any answer.
+    EstimationError
+        If no Markov model can be made of what was sampled.
+
+    See Also
+    --------
+    exact : The same answer from the master equation, for up to about three proteins.
+    analyze : Another analysis of the same trajectories.
+    rate : One passage time, between sets of states that you define.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> result = gm.run("ets", seed=1, precision=0.1)
+    >>> result.names, result.reliable
+    (('Hi/Hi', 'Hi/Lo', 'Lo/Hi'), True)
+    >>> lifetime = result["Hi/Lo"].lifetime
     """
     network = after_treatment(load(model))
     check_sampler(sampler, exact=False)
@@ -101,7 +183,7 @@ def _with_sensitivities(job: Job, result: Result) -> tuple[Result, Sensitivities
         return result, None
     try:
         return result, find_sensitivities(result, job.cluster.map, seconds)
-    except Exception as error:  # The run is over by now, and no section of the report is worth its result.
+    except Exception as error:  # A fault in one section of the report must not lose a finished run.
         cause = f"The report has no sensitivities, since they failed ({type(error).__name__}: {error}). "
         found = [warn("no-sensitivities", cause + "The rest is not affected."), internal_error(error)]
         return amended(result, checked(found)), None
@@ -125,11 +207,70 @@ def weighted_ensemble(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Store:
-    """Weighted-ensemble sampling only, into the store `out`; `analyze` gives the result.
+    """Samples a network by weighted ensemble, and returns the walkers for `analyze`.
 
-    Each of `replicas` has `walkers`, resampled every `dt` in `bins`: a progress coordinate such as "a-b", or
-    a grid such as {"a": [10, 20, 40], "b": 16}. They run for `time`, or by default until the result is precise.
-    With `reduce`, fast reversible reactions are averaged or slowed where exact sampling would take too long.
+    Walkers carry weights, and are split and merged so that many of them are on the way between basins. That shows
+    switches too rare to wait for.
+
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads. It must have
+        no treatment.
+    time : float, optional
+        How long each replica runs, in the model's time unit; it is rounded up to whole chunks of the store. By default
+        they run until the slow timescales are known to 4%.
+    dt : float, optional
+        The time between resamplings. By default it is learnt, and is at most a third of the proteins' relaxation time.
+    bins : str or mapping, optional
+        The bins of a weighted ensemble: a progress coordinate such as "a-b", or a grid such as {"a": [10, 20, 40], "b":
+        16}, which gives each expression its edges or its number of bins. By default they are learnt.
+    walkers : int, optional
+        The walkers in each replica of a weighted ensemble, from 20 to a million. By default up to some thousands, as
+        the barrier needs and the budget allows.
+    replicas : int, optional
+        The number of independent weighted ensembles, whose spread gives the intervals. By default 10, rounded up to a
+        multiple of `cores`.
+    reduce : bool, default False
+        Whether fast reversible reactions may be averaged or slowed where the exact network would take too long.
+    budget : float, default 60
+        Wall seconds to spend at most on sampling. The call ends within about 1.25 times this and 10 s.
+    seed : int, optional
+        Makes the answer repeatable, given the same `budget` and `cores`, unless the budget runs out. By default one is
+        drawn, and recorded in the answer.
+    out : str or path, optional
+        A path or an fsspec URL for the store. By default it is temporary, and lasts as long as the object returned.
+    resume : bool, default False
+        Whether to continue the store at `out`.
+    cores : int, optional
+        The number of cores to plan the work for, up to 1000. By default $GRNMSM_CORES, or else all that there are.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Store
+        The states, weights and ancestry of the walkers.
+
+    Raises
+    ------
+    InputError
+        If the model or an option is wrong, the model has a treatment, or `out` is taken.
+
+    See Also
+    --------
+    run : Samples and analyzes in one call, and chooses the sampler.
+    switching_trajectories : Whole trajectories that end in a switch.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> store = gm.weighted_ensemble("ets", walkers=200, replicas=5, time=100, seed=1)
+    >>> slowest = gm.analyze(store).timescales[0]
     """
     network, ensemble = load(model), EnsembleOptions(bins, walkers, replicas, dt)
     if network.treated:

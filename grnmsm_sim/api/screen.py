@@ -49,13 +49,76 @@ def screen(
     progress: bool = False,
     command: Sequence[str] | None = None,
 ) -> Screen:
-    """The passage time from `source` to `target`, as in `rate`, with each gene `fold` times weaker or stronger.
+    """Knocks each gene down and over-expresses it, and ranks the changes by how fast they make a switch.
 
-    `pairs` adds every two changes together, and `genes` names the products to change. `sampler` is "ssa", "we" or
-    "exact"; by default the master equation is solved wherever the budget allows. Contenders are sampled to
-    ±`precision` (5%), and clear losers may get only a bound. All of it takes `budget` seconds (60) at most.
-    `out` is a folder for result.json, screen.csv and report.html, and for the finished tasks, which `resume` keeps.
-    `cores` is as for `run`.
+    A change multiplies the rates at which the gene's product is made. Each time is what `rate` gives for the changed
+    network.
+
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    source, target : str
+        Conditions on the counts, such as "a-b>=15". The time is from the equilibrium within `source` until `target`
+        first holds.
+    fold : float, default 4
+        Each gene's synthesis is divided by this, and multiplied by it. It must be above 1.
+    pairs : bool, default False
+        Whether also to change every two genes together, in all four ways.
+    genes : str or sequence of str, optional
+        The products to change, as a list or as "a,b". By default one for each gene.
+    sampler : {"ssa", "we", "exact"}, optional
+        Plain simulation, weighted ensemble, or the master equation. By default the master equation is solved for each
+        change that the budget allows, and the rest are sampled.
+    precision : float, default 0.05
+        A change that may be among the fastest is sampled until its 95% interval is within this fraction of its time.
+        One that is clearly slower may get only a lower bound.
+    budget : float, default 60
+        Wall seconds for the whole screen.
+    reduce : bool, default True
+        Whether fast reversible reactions may be averaged or slowed where the exact network would take too long. The
+        error of that is measured and corrected.
+    seed : int, optional
+        Makes the answer repeatable, given the same `budget` and `cores`, unless the budget runs out. By default one is
+        drawn, and recorded in the answer.
+    out : str or path, optional
+        A folder for result.json, screen.csv, report.html and each finished measurement. By default nothing is saved.
+    resume : bool, default False
+        Whether to keep the reliable measurements in `out`, and go on with the rest. Only the budget, the cores and the
+        workers may differ.
+    cores : int, optional
+        The number of cores to plan the work for, up to 1000. By default $GRNMSM_CORES, or else all that there are.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+    command : sequence of str, optional
+        The words of a command line, which the report shows as the way to repeat the call.
+
+    Returns
+    -------
+    Screen
+        Its `perturbations` are the changes, fastest first, and `baseline` is the time with no change.
+
+    Raises
+    ------
+    InputError
+        If the model, a condition, a gene or an option is wrong, or `out` is taken.
+
+    See Also
+    --------
+    plot_screen : Draws the ranking.
+    perturbed : One changed network, for further study.
+    sensitivity : The effect of a small change in each parameter.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> found = gm.screen("ets", "a-b>=15", "b-a>=15", fold=1.25, genes=["a"])
+    >>> found.perturbations[0].changes
+    {'a': 0.8}
     """
     network = after_treatment(load(model))
     check_sampler(sampler)

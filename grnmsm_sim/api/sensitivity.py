@@ -53,12 +53,68 @@ def sensitivity(
     progress: bool = False,
     command: Sequence[str] | None = None,
 ) -> Sensitivities:
-    """d ln(quantity) / d ln(parameter), for every slow quantity and every parameter.
+    """Finds which parameters control each slow timescale, lifetime, probability and passage time.
 
-    `model` is a network, a built-in name or a file, which is solved if that is quick and else sampled as by `run`;
-    `sampler` ("ssa", "we" or "exact") decides instead. Or it is a `Result`, a run's folder or a store, and nothing
-    is sampled. `rate_error`, like 0.1 or "10%", adds the range that so much doubt about each parameter implies.
-    `out` is a folder for result.json, sensitivities.csv and report.html. `cores` is as for `run`.
+    A sensitivity is d ln(quantity) / d ln(parameter): at 12, raising the parameter by 1% raises the quantity by 12%.
+
+    Parameters
+    ----------
+    model : str, path, Network, Result or Store
+        A model, as `load` reads it. Or a finished run, as a result, its file, a run's folder or a store. That is not
+        sampled again, so it takes no `sampler`, `max_count`, `precision` or `reduce`.
+    rate_error : float or str, optional
+        How far each parameter may be off, as 0.1 or "10%". The answer then has the `ranges` that this implies.
+    sampler : {"ssa", "we", "exact"}, optional
+        Plain simulation, weighted ensemble, or the master equation. By default the master equation is solved if that is
+        quick, and otherwise the model is sampled as by `run`.
+    macrostates : int, optional
+        The number of phenotypes, from 1 to 64. By default it is read from the gap in the timescales.
+    max_count : int or mapping of str to int, optional
+        The most copies of each protein, or of each one named, in the master equation, which is then the method. By
+        default the limit grows until it no longer matters.
+    precision : float, optional
+        Sampling ends when the 95% intervals of the slow timescales and lifetimes are within this fraction of their
+        values. By default 0.02, or 0.04 for a weighted ensemble.
+    budget : float, default 60
+        Wall seconds, of which sampling gets four fifths at most.
+    reduce : bool, default True
+        Whether fast reversible reactions may be averaged or slowed where the exact network would take too long. The
+        error of that is measured and corrected.
+    seed : int, optional
+        Makes the answer repeatable, given the same `budget` and `cores`, unless the budget runs out. By default one is
+        drawn, and recorded in the answer.
+    out : str or path, optional
+        A folder for result.json, sensitivities.csv and report.html. By default nothing is saved.
+    cores : int, optional
+        The number of cores to plan the work for, up to 1000. By default $GRNMSM_CORES, or else all that there are.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+    command : sequence of str, optional
+        The words of a command line, which the report shows as the way to repeat the call.
+
+    Returns
+    -------
+    Sensitivities
+        `answer[quantity][parameter]` is an `Estimate`, and `answer.ranked(quantity)` puts the strongest first.
+
+    Raises
+    ------
+    InputError
+        If the model or an option is wrong, a run has no model, or the master equation that was asked for is too large.
+
+    See Also
+    --------
+    sweep : Measures the effect of a large change.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> answer = gm.sensitivity("ets", rate_error="5%")
+    >>> parameter, strength = answer.ranked("lifetime Hi/Lo")[0]
     """
     error, options = read_rate_error(rate_error), Options(macrostates=macrostates)
     check_sampler(sampler)

@@ -48,12 +48,63 @@ def simulate(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Store:
-    """Exact trajectories, each `time` long with a frame every `dt`, the first at time 0.
+    """Simulates independent trajectories from the initial state, by Gillespie's exact method.
 
-    By default `dt` is about the proteins' relaxation time and `time` a few seconds' worth. If `budget`
-    wall seconds run out first, the store is shorter, and `resume` completes it. Without `out` the store is temporary.
-    The model's events are followed, and so are the steps `at`, like ["0:I=2", "4:I=0"].
-    With `reduce`, fast reversible reactions are averaged or slowed, and the trajectories are no longer exact.
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    trajectories : int, default 64
+        How many.
+    time : float, optional
+        The length of each, in the model's time unit. By default what a few seconds of computing give. It is needed if a
+        treatment has no end.
+    dt : float, optional
+        The time between stored frames, the first of which is at time 0. By default about the proteins' relaxation time.
+    at : str, tuple, or a list of these, optional
+        Steps of a treatment, each "TIME:NAME=VALUE" or (time, name, value), which set a parameter or a count: for
+        example ["0:I=2", "4:I=0"]. The model's own events are followed too.
+    reduce : bool, default False
+        Whether to average or slow fast reversible reactions. The trajectories are then no longer exact. It cannot be
+        used with a treatment.
+    seed : int, optional
+        Makes the trajectories repeatable. By default one is drawn, and recorded in the store.
+    out : str or path, optional
+        A path or an fsspec URL for the store. By default it is temporary, and lasts as long as the object returned.
+    budget : float, optional
+        Wall seconds, after which the trajectories end early. By default there is no limit.
+    resume : bool, default False
+        Whether to complete the store at `out`, which a budget or an interruption has cut short.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Store
+        `store.array()[:]` has the counts, with shape (trajectories, frames, species).
+
+    Raises
+    ------
+    InputError
+        If the model or an option is wrong, or `out` is taken.
+    SimulationError
+        If a rate or a count takes a value that cannot be simulated, such as a negative one.
+
+    See Also
+    --------
+    analyze : The phenotypes in these trajectories.
+    run : Chooses its own starts and lengths, so as to see every switch.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> store = gm.simulate("ets", trajectories=8, time=100, dt=1, seed=1)
+    >>> store.array().shape
+    (8, 101, 5)
     """
     network = with_treatment(load(model), at)
     check_positive(trajectories=trajectories, time=time, dt=dt)

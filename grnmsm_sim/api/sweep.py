@@ -46,14 +46,60 @@ def sweep(
     seed: int | None = None,
     **options: Any,
 ) -> Sweep:
-    """Analyzes `model` at every combination of `values`, or with `together` at their first, their second, and so on.
+    """Repeats an analysis over values of parameters: that of the steady state, or of the response to a treatment.
 
-    `method` is "exact", "ssa", "we", or "auto": exact where that fits, and sampled elsewhere. `options` go to
-    `exact` or `run`. Each point is one dask task, with a seed of its own drawn from `seed`.
+    A point that fails does not stop the others. Its reason is in the answer's `errors`.
 
-    With `time` each point is a call of `fates`, and with `within` one of `rate`, whose options it then takes.
-    The answer is a `Response`. The steps `at` may name what is varied, as in ["0:I=dose", "length:I=0"].
-    The default `method` is then "auto", and otherwise "exact".
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    values : mapping of str to sequence of float
+        The values of each parameter or initial count to vary. Every combination is a point, up to 10,000.
+    method : {"exact", "ssa", "we", "auto"}, optional
+        The master equation, plain simulation, weighted ensemble, or the first where it fits and sampling elsewhere. By
+        default "exact", or "auto" with `time` or `within`.
+    at : str, tuple, or a list of these, optional
+        Steps of a treatment, each "TIME:NAME=VALUE" or (time, name, value), which set a parameter or a count: for
+        example ["0:I=2", "4:I=0"]. The model's own events are followed too. A time or a value may name what is varied,
+        as in ["0:I=dose", "length:I=0"]. It needs `time` or `within`.
+    time : float, optional
+        Asks at each point for the `fates` of cells up to this time, in the model's unit.
+    within : float, optional
+        Asks at each point for the chance that the condition `target=` has held by this time, as `rate` does.
+    together : bool, default False
+        Whether the lists in `values` are taken side by side, in place of every combination. They must be of one length.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    seed : int, optional
+        The seed from which each point's own is drawn. By default one is drawn, and recorded in the answer.
+    **options
+        Keywords for each point's call of `exact`, `run`, `fates` or `rate`, such as `macrostates`, `precision` or
+        `budget`, which is for each point. Not `out`, `resume` or `sampler`.
+
+    Returns
+    -------
+    Sweep or Response
+        With `points`, a result for each in `results`, and `to_pandas()`. It is a `Response` with `time` or `within`.
+
+    Raises
+    ------
+    InputError
+        If the model, a name in `values`, a step or an option is wrong.
+
+    See Also
+    --------
+    plot_response : Draws a dose-response curve.
+    sensitivity : The effect of a small change in every parameter, from one analysis.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> found = gm.sweep("ets", {"f": [0.01, 0.02]})
+    >>> [len(result.names) for result in found.results]
+    [3, 3]
     """
     from ssa.parallel.cluster import Cluster
 
@@ -149,7 +195,7 @@ def _analyze_point(
         result = _solve(verbs, network, options)
     except (InputError, EstimationError) as error:
         return None, str(error), notices
-    except Exception as error:  # Whatever went wrong here, the other points are worth keeping.
+    except Exception as error:  # A fault at one point must not lose the others.
         return None, f"{type(error).__name__}: {error}", (*notices, internal_error(error))
     return result, None, result.warnings
 

@@ -28,10 +28,20 @@ _MOST_COPIES = 1e6, 1e10  # That starts reach: most of them, and a few more for 
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """A rest point. `state` has one amount for each species, and `amounts` the same by label.
+    """A state in which the deterministic rate equations are at rest.
 
-    `eigenvalues` are the Jacobian's within the conserved totals, the least stable first. `kind` is "stable node",
-    "stable focus", "saddle", "unstable node", "unstable focus" or "marginal". Sinks keep their initial counts.
+    Attributes
+    ----------
+    state : ndarray, shape (species,)
+        The amount of each species, in molecules. Sinks, which no rate reads, keep their initial counts.
+    amounts : dict of str to float
+        The same, by the species' labels.
+    eigenvalues : ndarray
+        Those of the Jacobian with the conserved totals held, the least stable first, in inverse time units.
+    kind : str
+        "stable node", "stable focus", "saddle", "unstable node", "unstable focus" or "marginal".
+    stable : bool
+        Whether it is one of the first two kinds.
     """
 
     state: Floats
@@ -46,10 +56,20 @@ class FixedPoint:
 
 @dataclass(frozen=True, eq=False)
 class Nullclines:
-    """The flow in the plane of two species, with all others at their quasi-steady state.
+    """The flow of the rate equations in the plane of two species, with all others at their quasi-steady state.
 
-    `drift[k, i, j]` is the rate of change of species `labels[k]` at (`grid[0][i]`, `grid[1][j]`).
-    `curves[k]` are the lines on which it is zero, each of shape (points, 2).
+    Attributes
+    ----------
+    labels : (str, str)
+        The two species.
+    grid : (ndarray, ndarray)
+        The amounts along each axis, in molecules. They are closest near 0.
+    drift : ndarray, shape (2, points, points)
+        `drift[k, i, j]` is the rate of change of `labels[k]` at (`grid[0][i]`, `grid[1][j]`).
+    curves : two tuples of ndarray
+        `curves[k]` has the lines on which `labels[k]` does not change, each of shape (vertices, 2).
+    fixed_points : tuple of FixedPoint
+        Those of the whole network.
     """
 
     labels: tuple[str, str]
@@ -60,9 +80,30 @@ class Nullclines:
 
 
 def fixed_points(network: Network) -> list[FixedPoint]:
-    """The fixed points with the conserved totals of the initial state, the stable ones first.
+    """Finds the states in which the deterministic rate equations are at rest, and their stability.
 
-    They are searched for from a few hundred starts, always the same, so one with a tiny basin can be missed.
+    The search has a few hundred starts, always the same, so it can miss a point with a tiny basin. A stable point need
+    not be a phenotype, and slow promoters can make phenotypes where there is none.
+
+    Parameters
+    ----------
+    network : Network
+        The model, as `load` returns it. Its initial state sets the conserved totals.
+
+    Returns
+    -------
+    list of FixedPoint
+        The stable ones first, each with `amounts`, `kind` and `eigenvalues`.
+
+    See Also
+    --------
+    nullclines : The flow in the plane of two species.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> [point.amounts for point in gm.fixed_points(gm.load("=> a; 10; a => ; 2 * a; a = 0"))]
+    [{'a': 5.0}]
     """
     return list(search_fixed_points(network)[0])
 
@@ -155,7 +196,41 @@ def _kind(eigenvalues: np.ndarray) -> str:
 def nullclines(
     network: Network, species: Sequence[str] | None = None, *, limits: Sequence[float] | None = None, points: int = 61
 ) -> Nullclines:
-    """Nullclines of two species, by default the first two proteins, from 0 to `limits` on a grid `points` wide."""
+    """Finds the curves on which each of two species is at rest, with all others at their quasi-steady state.
+
+    Parameters
+    ----------
+    network : Network
+        The model, as `load` returns it.
+    species : (str, str), optional
+        The two species. By default the first two proteins.
+    limits : (float, float), optional
+        The largest amount on each axis, in molecules; both begin at 0. By default about twice the largest at a fixed
+        point or in the initial state.
+    points : int, default 61
+        The number of grid points along each axis.
+
+    Returns
+    -------
+    Nullclines
+        With the `curves`, the `drift` on the `grid`, and the `fixed_points`.
+
+    Raises
+    ------
+    InputError
+        If the species are not two that change and that rates depend on, a limit is not positive, or `points` is under
+        2.
+
+    See Also
+    --------
+    fixed_points : Where the curves cross.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> gm.nullclines(gm.load("ets"), points=21).drift.shape
+    (2, 21, 21)
+    """
     from contourpy import contour_generator
 
     layout = Layout.of(network)

@@ -9,7 +9,15 @@ from estimation.uncertainty import Estimate
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """The slow timescales as they stood after `simulated_time`, summed over trajectories or walkers."""
+    """A run's estimates after one round of sampling.
+
+    Attributes
+    ----------
+    simulated_time : float
+        The time simulated so far in the model's unit, summed over trajectories or walkers.
+    timescales : tuple of Estimate
+        The slow timescales as they then stood.
+    """
 
     simulated_time: float
     timescales: tuple[Estimate, ...]

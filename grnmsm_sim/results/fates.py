@@ -20,7 +20,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Fate:
-    """A phenotype, the `mean` counts of its equilibrium, and the share of cells that are in it at each time."""
+    """One phenotype, as a fate of treated cells.
+
+    Attributes
+    ----------
+    name : str
+        Such as "Hi/Lo".
+    mean : dict of str to float
+        The mean of each species and observable in the phenotype's equilibrium.
+    probability : tuple of Estimate
+        The share of cells that are in it at each of `Fates.times`, with its 95% interval.
+    """
 
     name: str
     mean: dict[str, float]
@@ -29,10 +39,34 @@ class Fate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fates(BaseAnswer):
-    """What becomes of cells of `network`, from the initial state or from the phenotype `start`.
+    """The share of treated cells in each phenotype over time. `fates` returns it.
 
-    `phenotypes` is the analysis of the network as it stands at the last of `times`, which tells the fates apart.
-    `steps` are the times at which the treatment steps in every cell.
+    Print it for a summary. `answer["Lo/Hi"]` is the fate of that name.
+
+    Attributes
+    ----------
+    fates : tuple of Fate
+        One for each phenotype, with its `name`, its `mean` counts, and its `probability` at each of `times`.
+    times : tuple of float
+        Even times from 0 to the end, in the model's unit.
+    steps : tuple of float
+        The times after 0 at which the treatment takes a step in every cell.
+    start : str or None
+        The phenotype that the cells began in, or None for the initial state.
+    network : Network
+        The model, with the treatment among its events.
+    phenotypes : Result
+        The analysis of the network as it stands at the end, which defines the fates.
+    method : {"ssa", "we", "exact"}
+        Plain simulation, weighted ensemble, or the master equation.
+    reliable : bool
+        Whether the answer can be quoted, which needs every one of `checks` to have passed. If not, `warnings` say why.
+    checks : dict of str to str
+        Each check that this answer needs, with "passed", "failed" or "not run".
+    warnings : tuple of Notice
+        Each has a `code`, and a `message` that says what to do. A reliable answer may have some too, as remarks.
+    provenance : dict
+        Plain JSON on how the answer was made: the version, the "checks", and for a sampled answer the seed.
     """
 
     method: str
@@ -50,21 +84,45 @@ class Fates(BaseAnswer):
         return self.fates[self.phenotypes.index(name)]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The answer in plain Python types, as `--json` prints it. An unbounded number is None."""
         data: dict[str, Any] = {"method": self.method, "model": self.network.name, "time_unit": self.network.time_unit}
         data |= {"start": self.start, "events": [event.to_dict() for event in self.network.events]}
         return strict_json(data | self._fields("times", "fates", "reliable", "warnings", "provenance"))
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row for each time and fate."""
+        """A table with a row for each time and fate: time, fate, probability, low, high and reliable."""
         return self.phenotypes._views.of_fates(self).table()
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The shares over time, with their intervals."""
+        """Draws each phenotype's share over time, with its 95% interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return self.phenotypes._views.of_fates(self).plot(ax)
 
     def report(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Writes one HTML file that needs no network."""
+        """Writes a report, as one HTML file that can be read offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists. Otherwise that is an InputError.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         return self.phenotypes._views.of_fates(self).report(Path(path), overwrite)
 
     def __repr__(self) -> str:
@@ -73,7 +131,31 @@ class Fates(BaseAnswer):
 
 @dataclass(frozen=True)
 class Chance(BaseAnswer):
-    """`probability` is that `target` has held by the time `within`, from `source` or else the initial state."""
+    """The chance of meeting a condition by a given time. `rate` returns it if given `within`.
+
+    Attributes
+    ----------
+    probability : Estimate
+        The share of cells in which `target` has held at some moment, however briefly, with its 95% interval.
+    source : str or None
+        The condition within whose equilibrium the cells began, or None for the initial state.
+    target : str
+        The condition to be met.
+    within : float
+        The time allowed.
+    method : {"ssa", "we", "exact"}
+        Plain simulation, weighted ensemble, or the master equation.
+    time_unit : str
+        The name of the model's time unit, in which all times are given.
+    reliable : bool
+        Whether the answer can be quoted, which needs every one of `checks` to have passed. If not, `warnings` say why.
+    checks : dict of str to str
+        Each check that this answer needs, with "passed", "failed" or "not run".
+    warnings : tuple of Notice
+        Each has a `code`, and a `message` that says what to do. A reliable answer may have some too, as remarks.
+    provenance : dict
+        Plain JSON on how the answer was made: the version, the "checks", and for a sampled answer the seed.
+    """
 
     method: str
     source: str | None
@@ -86,7 +168,7 @@ class Chance(BaseAnswer):
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The answer in plain Python types, as `--json` prints it. An unbounded number is None."""
         return strict_json(self)
 
     def __repr__(self) -> str:

@@ -17,9 +17,20 @@ from ssa.model.network import Network
 
 @dataclass(frozen=True)
 class Macrostate:
-    """A phenotype. `mean` has the mean of each species and observable within it.
+    """A phenotype: a set of states that a cell stays in for much longer than it takes to wander through it.
 
-    `promoter_states` lists its most likely promoter configurations, each with its share.
+    Attributes
+    ----------
+    name : str
+        Such as "Hi/Lo" for two proteins, or for more the genes that are high, as in "OCT4+SOX2".
+    probability : Estimate
+        The share of cells in it at steady state.
+    lifetime : Estimate
+        The mean length of a stay, in the model's time unit. Brief trips over the border do not end one.
+    mean : dict of str to float
+        The mean of each species and observable within it.
+    promoter_states : tuple of (str, float)
+        Its likeliest promoter configurations, up to three, each with its share.
     """
 
     name: str

@@ -26,11 +26,29 @@ class Cloud:
 
 @dataclass(frozen=True, eq=False)
 class Microscopic:
-    """N microstates, numbered as the rows of `chain`.
+    """The Markov model on N microstates, beneath a result with C phenotypes. It is `Result.micro`.
 
-    `states` (N, species) has their copy numbers, or the mean over each cell. `memberships` (N, C) is fuzzy.
-    Microstate i is cell `cell_ids[i]` of `discretization`; the other cells were outside the connected set.
-    For sampled data `spectrum` is that of T(lag) as counted, while `stationary` has the lag bias removed.
+    Attributes
+    ----------
+    chain : Chain
+        The transition matrix, or for an exact result the generator. Its rows number the microstates.
+    spectrum : Spectrum
+        Its slowest modes. For sampled data they are those of the matrix as counted, with the bias of the lag.
+    stationary : ndarray, shape (N,)
+        The stationary probabilities, with that bias removed.
+    states : ndarray, shape (N, species)
+        Each microstate's molecule counts, or their mean if it holds many states.
+    memberships : ndarray, shape (N, C)
+        How far each microstate belongs to each phenotype. Rows sum to 1.
+    assignments : ndarray of int, shape (N,)
+        The phenotype to which each belongs most.
+    cloud : Cloud
+        The stationary law, as weighted `states`.
+    discretization : Microstates or None
+        The division of all states into cells, which `analyze` can use again. None after saving, if it was a function of
+        the user's.
+    cell_ids : ndarray of int, shape (N,)
+        Each microstate's cell. The other cells were outside the connected set.
     """
 
     chain: Chain
@@ -39,7 +57,7 @@ class Microscopic:
     states: Floats
     memberships: Floats
     cloud: Cloud
-    discretization: Discretization | None  # None once a result made with a user's own function has been saved.
+    discretization: Discretization | None
     cell_ids: Indices
 
     @cached_property
@@ -48,7 +66,18 @@ class Microscopic:
         return self.memberships.argmax(axis=1)
 
     def locate(self, states: ArrayLike) -> Indices:
-        """The microstate of each of `states`, shape (..., species), or -1 for a state outside the model."""
+        """Says which microstate each state belongs to.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., species)
+            Molecule counts, in the order of the result's `layout.species`.
+
+        Returns
+        -------
+        ndarray of int, shape (...)
+            The microstates, or -1 for a state outside the model.
+        """
         if self.discretization is None:
             raise InputError("This result's microstates were a Python function, which is not saved. Analyze again.")
         states = np.asarray(states)
@@ -61,9 +90,20 @@ class Microscopic:
         return rows[self.discretization.assigner()(states.reshape(-1, states.shape[-1]))].reshape(states.shape[:-1])
 
     def eigenvectors(self, count: int, *, side: str = "right") -> Floats:
-        """The first `count` eigenvectors as columns; a complex pair gives its real and imaginary parts.
+        """The slowest eigenvectors. A complex pair gives its real and imaginary parts.
 
-        Right ones are functions, the first being 1. Left ones are signed measures, the first the stationary law.
+        Parameters
+        ----------
+        count : int
+            How many, the stationary one included.
+        side : {"right", "left"}, default "right"
+            Right ones are functions of the state, the first being 1. Left ones are signed measures, the first being the
+            stationary law.
+
+        Returns
+        -------
+        ndarray, shape (N, count)
+            One in each column.
         """
         if side not in ("left", "right"):
             raise InputError(f"side is 'left' or 'right', not {side!r}.")

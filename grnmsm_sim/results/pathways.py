@@ -48,7 +48,17 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class Pathway:
-    """A route and its share of all switches. `switches` lists the genes that change, in order: ("a down", "b up")."""
+    """A route from one phenotype to another.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The phenotypes along it, with both ends.
+    probability : Estimate
+        Its share of all passages between those ends.
+    switches : tuple of str
+        The genes that change along it, in order, such as ("a down", "b up").
+    """
 
     states: tuple[str, ...]
     probability: Estimate

@@ -34,10 +34,61 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(BaseAnswer):
-    """What `run`, `analyze` and `exact` return. Times are in the model's own unit.
+    """A network's phenotypes, their kinetics, and the evidence for both. `run`, `analyze` and `exact` return it.
 
-    `reliable` means that the intervals can be quoted; if it is false, `warnings` say why and what to do.
-    `provenance` is plain JSON: the version, the settings, the seed and how much was sampled.
+    Print it for a summary. `result["Hi/Lo"]` is the phenotype, or macrostate, of that name. Times are in the model's
+    own unit, and each `Estimate` has a `value` and a 95% interval from `low` to `high`.
+
+    Attributes
+    ----------
+    macrostates : tuple of Macrostate
+        The phenotypes, each with `name`, `probability`, `lifetime`, `mean` and `promoter_states`.
+    names : tuple of str
+        Their names, in the same order.
+    timescales : list of Estimate
+        The times t2, t3, ... in which a population forgets its start, slowest first. C phenotypes have C - 1 slow ones,
+        and the next shows the gap.
+    plain_timescales : list of Estimate
+        The same, without the correction for the bias of the lag.
+    transition_matrix : ndarray, shape (C, C)
+        The chance of being in the column's phenotype one `lag` after being in the row's.
+    lag : float
+        The time step of `transition_matrix` and of the pathways.
+    reliable : bool
+        Whether the answer can be quoted, which needs every one of `checks` to have passed. If not, `warnings` say why.
+    checks : dict of str to str
+        Each check that this answer needs, with "passed", "failed" or "not run".
+    warnings : tuple of Notice
+        Each has a `code`, and a `message` that says what to do. A reliable answer may have some too, as remarks.
+    method : {"ssa", "we", "exact", "leap"}
+        Plain simulation, weighted ensemble, the master equation, or approximate leaps for a model with very many
+        molecules.
+    network : Network or None
+        The model, or None for trajectories from elsewhere.
+    time_unit : str
+        The name of the model's time unit, in which all times are given.
+    microstates : int
+        The number of microstates.
+    micro : Microscopic
+        The Markov model on them.
+    layout : Layout
+        The names of the species, and which columns of a state are proteins, promoter states and sinks.
+    kinetics : UncertainKinetics
+        The model between the phenotypes, with the variants of it from which the intervals come.
+    evidence : Evidence or None
+        What the checks measured, such as implied timescales and the Chapman-Kolmogorov test. None if exact.
+    history : tuple of Checkpoint
+        The slow timescales after each round of sampling.
+    provenance : dict
+        Plain JSON on how the answer was made: the version, the "checks", and for a sampled answer the seed. It also has
+        the settings, and how much was sampled.
+    plot : Plots
+        The figures, as in `result.plot.landscape()`.
+
+    See Also
+    --------
+    coarse_grain : The same data in another number of phenotypes.
+    compare : Whether two results agree.
     """
 
     method: str
@@ -59,14 +110,17 @@ class Result(BaseAnswer):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the phenotypes, in the order of `macrostates`."""
         return tuple(macrostate.name for macrostate in self.macrostates)
 
     @property
     def microstates(self) -> int:
+        """The number of microstates."""
         return self.micro.chain.size
 
     @property
     def time_unit(self) -> str:
+        """The name of the unit of all times."""
         return "time units" if self.network is None else self.network.time_unit
 
     @property
@@ -89,7 +143,23 @@ class Result(BaseAnswer):
         return self.kinetics.best.transition_matrix
 
     def index(self, name: str) -> int:
-        """The position of a macrostate. For a name like "Lo/Lo:A01B00", the part after the colon will do."""
+        """The position of a phenotype in `macrostates`, and so its row in `transition_matrix`.
+
+        Parameters
+        ----------
+        name : str
+            Its name; case is ignored. For a name like "Lo/Lo:A01B00", the part after the colon will do.
+
+        Returns
+        -------
+        int
+            The position, from 0.
+
+        Raises
+        ------
+        InputError
+            If the name does not pick out one phenotype.
+        """
         for names in (self.names, [full.rpartition(":")[2] for full in self.names]):
             for candidates, wanted in ((names, name), ([known.lower() for known in names], str(name).lower())):
                 if candidates.count(wanted) == 1:
@@ -101,30 +171,94 @@ class Result(BaseAnswer):
         return self.macrostates[self.index(name)]
 
     def transition_probability(self, source: str, target: str) -> Estimate:
-        """An entry of `transition_matrix`, with its interval."""
+        """The chance of being in `target` one lag after being in `source`.
+
+        Parameters
+        ----------
+        source, target : str
+            The names of two macrostates, such as "Hi/Lo".
+
+        Returns
+        -------
+        Estimate
+            That entry of `transition_matrix`, with its 95% interval.
+        """
         entry = self.index(source), self.index(target)
         return self.kinetics.estimates(lambda k: k.transition_matrix[entry], "probability")[0]
 
     def passage_time(self, source: str, target: str) -> Estimate:
-        """The mean first-passage time between two macrostates, by any route."""
+        """The mean first-passage time from one phenotype to another, by any route.
+
+        Parameters
+        ----------
+        source, target : str
+            The names of two macrostates, such as "Hi/Lo".
+
+        Returns
+        -------
+        Estimate
+            The time in the model's unit, with its 95% interval. It is 0 from a phenotype to itself.
+        """
         entry = self.index(source), self.index(target)
         if entry[0] == entry[1]:
             return Estimate.exact(0)
         return self.kinetics.estimates(lambda k: k.passage_times[entry])[0]
 
     def pathways(self, source: str, target: str, *, limit: int = 100) -> list[Pathway]:
-        """The routes from one macrostate to another, likeliest first, by transition path theory at the lag."""
+        """The routes from one phenotype to another, by transition path theory.
+
+        They depend on `lag`: a phenotype that is crossed within one lag is skipped.
+
+        Parameters
+        ----------
+        source, target : str
+            The names of two macrostates, such as "Hi/Lo". They must differ.
+        limit : int, default 100
+            The most routes to return.
+
+        Returns
+        -------
+        list of Pathway
+            Likeliest first, each with its `states`, its `probability` and the genes' `switches`.
+        """
         question, known = (self.index(source), self.index(target), limit), self.__dict__.setdefault("_pathways", {})
         if question not in known:  # Cached, since a run's JSON, report and summary all ask the same.
             known[question] = rank_pathways(self, *question)
         return list(known[question])
 
     def label(self, states: ArrayLike) -> Indices:
-        """The macrostate of each of `states`, shape (..., species), or -1 for a state outside the model."""
+        """Says which phenotype each state belongs to.
+
+        Parameters
+        ----------
+        states : array_like, shape (..., species)
+            Molecule counts, in the order of `layout.species`.
+
+        Returns
+        -------
+        ndarray of int, shape (...)
+            Positions in `macrostates`, or -1 for a state outside the model.
+
+        Raises
+        ------
+        InputError
+            If the number of species is wrong, or the result was saved and its microstates were a Python function.
+        """
         return np.append(self.micro.assignments, -1)[self.micro.locate(states)]
 
     def to_dict(self, paths: tuple[str, str] | None = None) -> dict[str, Any]:
-        """What `--json` prints. `paths` names the two macrostates whose pathways are wanted."""
+        """The result in plain Python types, as `--json` prints it.
+
+        Parameters
+        ----------
+        paths : (str, str), optional
+            Two phenotypes, whose "pathways" are then included.
+
+        Returns
+        -------
+        dict
+            Each estimate is {"value", "low", "high"}, and an unbounded number is None.
+        """
         names, count = self.names, len(self.names)
         chances = self.kinetics.estimates(lambda k: k.transition_matrix, "probability")
         data = {
@@ -146,12 +280,43 @@ class Result(BaseAnswer):
         return strict_json(data)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Writes everything to one .npz file, without pickle. `Result.load` reads it back."""
+        """Writes the result to one .npz file, without pickle, for `Result.load`.
+
+        The trajectories are not included, nor are microstates that were given as a Python function.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists. Otherwise that is an InputError.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         return npz.save(self, Path(path), overwrite=overwrite)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> Result:
-        """A saved result. If its store was moved or copied along with it, `provenance` says where that is now."""
+        """Reads a result that `save` has written.
+
+        Parameters
+        ----------
+        path : str or path
+            The .npz file.
+
+        Returns
+        -------
+        Result
+            If its store was moved or copied along with it, `provenance["store"]` says where that is now.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, is damaged, or was written by a newer version.
+        """
         result = npz.load(Path(path), Result)
         recorded = result.provenance.get("store")
         for place in places_to_look(Path(path), recorded) if isinstance(recorded, str) else ():
@@ -167,23 +332,104 @@ class Result(BaseAnswer):
     def report(
         self, path: str | PathLike[str], *, paths: tuple[str, str] | None = None, overwrite: bool = False
     ) -> Path:
-        """Writes one HTML file that needs no network."""
+        """Writes a report, as one HTML file that can be read offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        paths : (str, str), optional
+            The two phenotypes whose pathways are shown. By default a pair is chosen.
+        overwrite : bool, default False
+            Whether to replace a file that exists. Otherwise that is an InputError.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         return self._views.report(Path(path), paths, overwrite)
 
     def to_pandas(self, table: str = "macrostates") -> pd.DataFrame:
-        """One of the tables "macrostates", "timescales" and "transitions"."""
+        """A table of the result.
+
+        Parameters
+        ----------
+        table : {"macrostates", "timescales", "transitions"}, default "macrostates"
+            A row for each phenotype, for each timescale, or for each ordered pair of phenotypes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each estimate takes three columns, such as lifetime, lifetime_low and lifetime_high.
+        """
         return self._views.table(table)
 
     def to_csv(self, path: str | PathLike[str], table: str = "macrostates", *, overwrite: bool = False) -> Path:
-        """Writes a table of `to_pandas`, safe to open in a spreadsheet."""
+        """Writes a table of `to_pandas` as CSV, in which no name can be taken for a spreadsheet formula.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        table : {"macrostates", "timescales", "transitions"}, default "macrostates"
+            A row for each phenotype, for each timescale, or for each ordered pair of phenotypes.
+        overwrite : bool, default False
+            Whether to replace a file that exists. Otherwise that is an InputError.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+        """
         return self._views.csv(Path(path), table, overwrite)
 
     def to_deeptime(self, trajectories: Any = None) -> Any:
-        """The microstate model as a deeptime model, and the discrete trajectories."""
+        """The model on the microstates, for deeptime, which the optional extra `deeptime` installs.
+
+        Parameters
+        ----------
+        trajectories : Store, path, or list of arrays of shape (frames, species), optional
+            The trajectories to turn into microstate numbers. By default those of the result's own store, and none
+            unless it was sampled by plain simulation. Give [] for the model alone.
+
+        Returns
+        -------
+        model : deeptime.markov.msm.MarkovStateModel
+            It is not reversible. For a sampled result its timescales are `plain_timescales`, counted in frames. For an
+            exact one it is one short step of the master equation.
+        trajectories : list of ndarray
+            The microstate of each frame, or -1 for a state outside the model.
+
+        Raises
+        ------
+        InputError
+            If deeptime is not installed, or the trajectories are not at hand.
+        """
         return self._views.deeptime(trajectories)
 
     def to_pyemma(self, trajectories: Any = None) -> Any:
-        """As `to_deeptime`, for PyEMMA, which is the optional extra `pyemma`."""
+        """The model on the microstates, for PyEMMA, which the optional extra `pyemma` installs.
+
+        Parameters
+        ----------
+        trajectories : Store, path, or list of arrays of shape (frames, species), optional
+            The trajectories to turn into microstate numbers. By default those of the result's own store, and none
+            unless it was sampled by plain simulation. Give [] for the model alone.
+
+        Returns
+        -------
+        model : pyemma.msm.MSM
+            It is not reversible. For a sampled result its timescales are `plain_timescales`, counted in frames. For an
+            exact one it is one short step of the master equation.
+        trajectories : list of ndarray
+            The microstate of each frame, or -1 for a state outside the model.
+
+        Raises
+        ------
+        InputError
+            If PyEMMA is not installed, or the trajectories are not at hand.
+        """
         return self._views.pyemma(trajectories)
 
     def __repr__(self) -> str:

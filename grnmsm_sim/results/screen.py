@@ -26,9 +26,26 @@ def describe(changes: Mapping[str, float]) -> str:
 
 @dataclass(frozen=True)
 class Perturbation:
-    """The passage time with the synthesis of each gene in `changes` multiplied by its factor.
+    """One row of a screen: a change of one or two genes, and the passage time that it gives.
 
-    `method` is None if it was not measured. `findings` say what became of the two phenotypes.
+    Attributes
+    ----------
+    changes : dict of str to float
+        The factor on the synthesis of each gene's product. It is empty for the baseline.
+    name : str
+        The same in words, such as "a x0.25, b x4".
+    mfpt : Estimate
+        The mean first-passage time in the model's unit, with its 95% interval.
+    bound : bool
+        Whether only `mfpt.low` is known.
+    reliable : bool
+        Whether this row can be quoted.
+    method : {"ssa", "we", "exact"} or None
+        Plain simulation, weighted ensemble or the master equation; None if it was not measured.
+    findings : tuple of Notice
+        Whether the change removes the phenotype at the start or at the target. `remark` has them in a few words.
+    warnings : tuple of Notice
+        What else should be known of this row, such as why it is not reliable.
     """
 
     changes: dict[str, float]
@@ -52,14 +69,48 @@ class Perturbation:
         return "; ".join(FINDINGS[finding.code] for finding in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
+        """The row in plain Python types, as `--json` prints it. An unbounded number is None."""
         return strict_json({**vars(self), "bound": self.bound})
 
 
 @dataclass(frozen=True, repr=False)
 class Screen(BaseAnswer):
-    """The mean passage time from `source` to `target` under each of `perturbations`, fastest first.
+    """Knock-downs and over-expressions, ranked by the time that a switch takes. `screen` returns it.
 
-    `unperturbed` is the same for the network as it is. `genes` has the reactions that each change multiplies.
+    Print it for the ranking. Rows whose intervals overlap may be in either order.
+
+    Attributes
+    ----------
+    perturbations : tuple of Perturbation
+        Fastest first, each with its `changes`, its time `mfpt`, and a verdict of its own in `reliable`.
+    unperturbed : Perturbation
+        The same for the network with no change.
+    baseline : Estimate
+        The time of `unperturbed`.
+    model : str
+        The network's name.
+    source, target : str
+        The conditions between which the times are measured.
+    fold : float
+        The factor by which each gene's synthesis was divided and multiplied.
+    genes : dict of str to tuple of str
+        For each product that was changed, the names of the reactions whose rates were multiplied.
+    exact : bool
+        Whether every time that was measured comes from the master equation.
+    time_unit : str
+        The name of the model's time unit, in which all times are given.
+    reliable : bool
+        Whether the answer can be quoted, which needs every one of `checks` to have passed. If not, `warnings` say why.
+    checks : dict of str to str
+        Each check that this answer needs, with "passed", "failed" or "not run".
+    warnings : tuple of Notice
+        Each has a `code`, and a `message` that says what to do. A reliable answer may have some too, as remarks.
+    provenance : dict
+        Plain JSON on how the answer was made: the version, the "checks", and for a sampled answer the seed.
+
+    See Also
+    --------
+    plot_screen : Draws the ranking, or the heat map of pairs.
     """
 
     model: str
@@ -87,12 +138,35 @@ class Screen(BaseAnswer):
         return all(row.method in ("exact", None) for row in (self.unperturbed, *self.perturbations))
 
     def speedup(self, row: Perturbation) -> float:
-        """The baseline over the row's time; nan unless both were measured and are reliable."""
+        """How many times faster a change makes the switch.
+
+        Parameters
+        ----------
+        row : Perturbation
+            One of `perturbations`.
+
+        Returns
+        -------
+        float
+            The baseline over the row's time. It is nan unless both are reliable, and more than a bound.
+        """
         known = all(each.reliable and not each.bound for each in (self.unperturbed, row)) and row.mfpt.value > 0
         return self.baseline.value / row.mfpt.value if known else math.nan
 
     def effect(self, row: Perturbation) -> str:
-        """The speedup in words. There is none to speak of while the two intervals overlap."""
+        """The speedup in words.
+
+        Parameters
+        ----------
+        row : Perturbation
+            One of `perturbations`.
+
+        Returns
+        -------
+        str
+            Such as "3.2 times faster", or "no clear change" if the two intervals overlap. It is empty if nothing can be
+            said.
+        """
         if not (row.changes and row.reliable and self.unperturbed.reliable):
             return ""
         faster, slower = row.mfpt.high < 0.999 * self.baseline.low, row.mfpt.low > 1.001 * self.baseline.high
@@ -103,7 +177,7 @@ class Screen(BaseAnswer):
         return "no clear change"
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The answer in plain Python types, as `--json` prints it. An unbounded number is None."""
         rows = {"unperturbed": self.unperturbed.to_dict(), "perturbations": [p.to_dict() for p in self.perturbations]}
         return strict_json({"baseline": self.baseline, **vars(self), **rows})
 

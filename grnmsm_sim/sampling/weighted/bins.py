@@ -141,7 +141,7 @@ def stored_bins(store: Store) -> Bins:
     settings = EnsembleSettings.of(store.settings)
     grid = Grid(store.network, *settings.grid) if settings.grid else None
     if store.attributes["format_version"] == 1:
-        own_cells = stored_cells(store, settings.rungs, "rungs") if settings.rungs else None
+        own_cells = stored_cells(store, settings.rungs, "rungs") if settings.rungs else None  # That format's key.
         return CellBins(store.plan("shares"), stored_cells(store, settings.cells), store.plan("cores"), grid, own_cells)
     mapper = BinMapper.from_arrays(store.plan)
     return GridBins(store.plan("shares"), grid, mapper.cores) if grid else mapper
