@@ -143,10 +143,8 @@ def _create(
         dt = dt or (round_number(settling.time) if time is None else time / max(100, round(time / settling.time)))
     per_frame = dt * float(simulator.cost(states).mean()) + simulator.frame_cost
     if time is None:
-        time = dt * round_number(
-            float(np.clip(min(_DEFAULT_SECONDS, job.budget.capacity) / (rows * per_frame), 100, 1e5))
-        )
-        time = max(time, dt * math.ceil(least / dt))
+        affordable = min(_DEFAULT_SECONDS, job.budget.capacity) / (rows * per_frame)
+        time = dt * max(round_number(float(np.clip(affordable, 100, 1e5))), math.ceil(least / dt))
     if time < dt * (1 - 1e-9) or rows * time / dt * len(network.species) > MAX_VALUES:
         problem = "is longer than --time" if time < dt else f"would store more than {MAX_VALUES:.0e} counts"
         raise InputError(f"--dt {dt:g} {problem}. Change --dt, --time or --trajectories.")

@@ -19,16 +19,8 @@ if TYPE_CHECKING:
 
 def network_information(network: Network) -> tuple[dict[str, Any], str]:
     structure = find_structure(network)
-    roles = {
-        column: role
-        for role, columns in (
-            ("protein", structure.proteins),
-            ("promoter state", structure.promoters),
-            ("sink", structure.sinks),
-            ("constant", structure.constants),
-        )
-        for column in columns
-    }
+    roles = dict.fromkeys(structure.proteins, "protein") | dict.fromkeys(structure.promoters, "promoter state")
+    roles |= dict.fromkeys(structure.sinks, "sink") | dict.fromkeys(structure.constants, "constant")
     species = [[name, value, roles[column]] for column, (name, value) in enumerate(network.initial_values.items())]
     reactions = [
         [r.name, r.equation, to_text(law)] for r, law in zip(network.reactions, network.written_laws, strict=True)

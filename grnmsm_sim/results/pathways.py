@@ -71,9 +71,8 @@ class Pathway:
 def coarse_flux(kinetics: Kinetics, lag: float, source: int, target: int) -> ReactiveFlux:
     """The reactive flux of transition path theory, on the transition matrix between the macrostates."""
     # A link too weak for the solver to resolve must not cut the chain in two.
-    return reactive_flux(
-        Chain.from_transitions(np.maximum(kinetics.transition_matrix, 1e-100), lag), [source], [target]
-    )
+    chain = Chain.from_transitions(np.maximum(kinetics.transition_matrix, 1e-100), lag)
+    return reactive_flux(chain, [source], [target])
 
 
 def rank_pathways(result: Model, source: int, target: int, limit: int) -> list[Pathway]:

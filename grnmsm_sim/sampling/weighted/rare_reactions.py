@@ -27,9 +27,7 @@ def branching_step(
     basins = origins == np.unique(origins)[:, None]
     means = np.array([np.average(propensities[own], axis=0, weights=weights[own] + 1e-300) for own in basins])
     rare = set(np.flatnonzero(((means > 0) & (means < _RARE)).any(axis=0)).tolist())
-    steps = [
-        step / 2**halvings for halvings in range(5) if not halvings or step / 2**halvings >= _SHORTEST * relaxation
-    ]
     if not rare:
         return step
+    steps = [step, *(step / parts for parts in (2, 4, 8, 16) if step / parts >= _SHORTEST * relaxation)]
     return max(steps, key=lambda dt: len(rare.intersection(find_slow_reactions(network, states, dt, complete=True))))

@@ -48,12 +48,7 @@ def create(
     That round takes `effort` nominal seconds on each core, or more if the replicas need that to settle.
     """
     scheme, walkers, replicas = prepared.scheme, prepared.walkers, replicas or usual_replicas(job)
-    plan = {
-        **prepared.mapper.arrays(),
-        "states": walkers.states,
-        "weights": walkers.weights,
-        "origins": walkers.origins,
-    }
+    plan = prepared.mapper.arrays() | {name: getattr(walkers, name) for name in ("states", "weights", "origins")}
     plan |= {f"cells_{name}": getattr(prepared.space, name) for name in CELL_ARRAYS}
     grid = None
     if isinstance(scheme.bins, GridBins):
@@ -129,9 +124,8 @@ class EnsembleSampler:
         replicas, chunk = settings.replicas, store.array().chunks[1]
         recycling = None
         if settings.target:
-            recycling = Recycling(
-                store.network.expression(settings.target), store.plan("pool"), store.plan("pool_origins")
-            )
+            target = store.network.expression(settings.target)
+            recycling = Recycling(target, store.plan("pool"), store.plan("pool_origins"))
         scheme = Scheme(store.dt, settings.walkers, stored_bins(store), tuple(settings.slow_reactions), recycling)
         start = Walkers.start(store.plan("states"), store.plan("weights"), store.plan("origins"))
         store.reserve(replicas, goal)
@@ -164,8 +158,7 @@ class EnsembleSampler:
 
     def plan_round(self, answer: Any, growth: float) -> None:
         """Sets the store's goal to `growth` times the iterations so far, the burn-in apart."""
-        store = self.store
-        burn_in = self.settings.burn_in
+        store, burn_in = self.store, self.settings.burn_in
         store.commit(*store.committed, goal=whole_chunks(store, burn_in + (store.committed[1] - burn_in) * growth))
 
 

@@ -66,9 +66,8 @@ def train(
 ) -> tuple[TrainingRun | None, Walkers]:
     """Runs one replica. Returns its last two thirds, or None if `stop` came first, and its final walkers."""
     scheme, kept = ensemble.scheme, []
-    wanted = max(
-        24, min(iterations * 2 // 3, min(_MOST_ROWS, _MOST_VALUES // walkers.states.shape[1]) // scheme.capacity)
-    )
+    rows = min(_MOST_ROWS, _MOST_VALUES // walkers.states.shape[1])
+    wanted = max(24, min(iterations * 2 // 3, rows // scheme.capacity))
     for iteration in range(iterations):
         if stop():
             return None, walkers

@@ -165,9 +165,8 @@ def _python(result: Result, model: str) -> list[str]:
     ensemble = dict(asked.ensemble)
     if asked.command == "simulate":
         own = SimulateSettings.of(settings)
-        sampling = _call(
-            "store", "simulate", model, {"trajectories": own.trajectories, "time": own.time, "dt": own.dt} | seed
-        )
+        shape = {"trajectories": own.trajectories, "time": own.time, "dt": own.dt}
+        sampling = _call("store", "simulate", model, shape | seed)
     elif any(ensemble.get(key) for key in ("walkers", "replicas", "dt")):
         sampling = _call("store", "weighted_ensemble", model, ensemble | seed)
     else:
