@@ -27,8 +27,8 @@ from ssa.storage.store import Location, Store
 MAX_VALUES = 10**13
 
 _TRAJECTORIES = 64
-_TASK_SECONDS = 1.0  # Nominal. It bounds what an interruption loses.
-_DEFAULT_SECONDS = 4.0
+_TASK_SECONDS = 1.0  # Nominal seconds of one task, which is the most that an interruption loses.
+_DEFAULT_SECONDS = 4.0  # Nominal seconds of simulation if no `time` is given.
 
 
 def simulate(
@@ -47,12 +47,63 @@ def simulate(
     scheduler: Any = None,
     progress: bool = False,
 ) -> Store:
-    """Exact trajectories, each `time` long with a frame every `dt`, the first at time 0.
+    """Simulates independent trajectories from the initial state, by Gillespie's exact method.
 
-    By default `dt` is about the proteins' relaxation time and `time` a few seconds' worth. If `budget`
-    wall seconds run out first, the store is shorter, and `resume` completes it. Without `out` the store is temporary.
-    The model's events are followed, and so are the steps `at`, like ["0:I=2", "4:I=0"].
-    With `reduce`, fast reversible reactions are averaged or slowed, and the trajectories are no longer exact.
+    Parameters
+    ----------
+    model : str, path or Network
+        A network, a built-in name such as "misa", a model file, or Antimony text: whatever `load` reads.
+    trajectories : int, default 64
+        How many.
+    time : float, optional
+        The length of each, in the model's time unit. By default what a few seconds of computing give. It is needed if a
+        treatment has no end.
+    dt : float, optional
+        The time between stored frames, the first of which is at time 0. By default about the proteins' relaxation time.
+    at : str, tuple, or a list of these, optional
+        Steps of a treatment, each "TIME:NAME=VALUE" or (time, name, value), which set a parameter or a count: for
+        example ["0:I=2", "4:I=0"]. The model's own events are followed too.
+    reduce : bool, default False
+        Whether to average or slow fast reversible reactions. The trajectories are then no longer exact. It cannot be
+        used with a treatment.
+    seed : int, optional
+        Makes the trajectories repeatable. By default one is drawn, and recorded in the store.
+    out : str or path, optional
+        A path or an fsspec URL for the store. By default it is temporary, and lasts as long as the object returned.
+    budget : float, optional
+        Wall seconds, after which the trajectories end early. By default there is no limit.
+    resume : bool, default False
+        Whether to complete the store at `out`, which a budget or an interruption has cut short.
+    workers : int, optional
+        The number of local threads, by default one for each core. It does not change the answer.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to work on, or its address. By default the work is done in this process.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Store
+        `store.array()[:]` has the counts, with shape (trajectories, frames, species).
+
+    Raises
+    ------
+    InputError
+        If the model or an option is wrong, or `out` is taken.
+    SimulationError
+        If a rate or a count takes a value that cannot be simulated, such as a negative one.
+
+    See Also
+    --------
+    analyze : The phenotypes in these trajectories.
+    run : Chooses its own starts and lengths, so as to see every switch.
+
+    Examples
+    --------
+    >>> import grnmsm_sim as gm
+    >>> store = gm.simulate("ets", trajectories=8, time=100, dt=1, seed=1)
+    >>> store.array().shape
+    (8, 101, 5)
     """
     network = with_treatment(load(model), at)
     check_positive(trajectories=trajectories, time=time, dt=dt)
@@ -91,15 +142,13 @@ def _create(
         dt = dt or (round_number(settling.time) if time is None else time / max(100, round(time / settling.time)))
     per_frame = dt * float(simulator.cost(states).mean()) + simulator.frame_cost
     if time is None:
-        time = dt * round_number(
-            float(np.clip(min(_DEFAULT_SECONDS, job.budget.capacity) / (rows * per_frame), 100, 1e5))
-        )
-        time = max(time, dt * math.ceil(least / dt))
+        affordable = min(_DEFAULT_SECONDS, job.budget.capacity) / (rows * per_frame)
+        time = dt * max(round_number(float(np.clip(affordable, 100, 1e5))), math.ceil(least / dt))
     if time < dt * (1 - 1e-9) or rows * time / dt * len(network.species) > MAX_VALUES:
         problem = "is longer than --time" if time < dt else f"would store more than {MAX_VALUES:.0e} counts"
         raise InputError(f"--dt {dt:g} {problem}. Change --dt, --time or --trajectories.")
     frames = math.floor(time / dt * (1 + 1e-12)) + 1
-    # A chunk holds whole groups' trajectories only, so that the analysis reads each chunk once.
+    # The analysis reads the trajectories in `GROUPS` groups. A chunk that spanned two would be read twice.
     width = max(1, min(rows // GROUPS, max(LANES, CHUNK_VALUES // (frames * len(network.species)))))
     width = 2 ** int(math.log2(width))
     affordable = _TASK_SECONDS / (min(rows, max(width, LANES)) * per_frame)
@@ -109,7 +158,9 @@ def _create(
         design = vars(Design.of(fast, reduction.slowing))
         settings |= ReductionSettings(reduction=design, relaxation=relaxation_time(network, states)).to_dict()
     chunks = (width, min(length, frames))
-    kernel = _treated_kernel(network, time) if network.treated else simulator.kernel
+    kernel = simulator.kernel
+    if network.treated:
+        kernel = "stepwise" if Course(network, time).stepwise else "driven"
     return Store.create(
         location, network, "ssa", chunks, seed=job.seed, dt=dt, kernel=kernel, settings=settings, reduction=reduction
     )
@@ -124,17 +175,13 @@ def _fast_pairs(job: Job, network: Network) -> FastPairs | None:
 
 
 def _final_stage(network: Network, time: float | None) -> tuple[Network, float]:
-    """The untreated network by which a run is planned, and the least time that shows the whole treatment."""
+    """The network as the last step leaves it, by which the run is planned, and a time long enough to show that step."""
     course = Course(network, time or FOREVER)
     if time is None and (course.stages is None or any(map(course.treatment.drifts, course.treatment.laws))):
         raise InputError(f"The treatment of {network.name!r} has no end. Give --time, for how long to follow it.")
     course.check_rates()
     last = (course.stages or Course(network, 0.0).stages or [])[-1]
     return course.treatment.frozen(last.cell, last.start), 2 * last.start
-
-
-def _treated_kernel(network: Network, time: float) -> str:
-    return "stepwise" if Course(network, time).stepwise else "driven"
 
 
 def _complete(job: Job, store: Store, *, mend: bool) -> None:

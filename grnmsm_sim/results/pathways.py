@@ -16,6 +16,7 @@ from estimation.linear import Floats
 from estimation.tpt import Path, ReactiveFlux, reactive_flux
 from estimation.uncertainty import Estimate, UncertainKinetics
 from grnmsm_sim.models.layout import Layout
+from grnmsm_sim.results.answer import strict_json
 from grnmsm_sim.results.macrostates import Macrostate
 from grnmsm_sim.results.microscopic import Microscopic
 from ssa.errors import InputError
@@ -47,22 +48,31 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class Pathway:
-    """A route and its share of all switches. `switches` lists the genes that change, in order: ("a down", "b up")."""
+    """A route from one phenotype to another.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The phenotypes along it, with both ends.
+    probability : Estimate
+        Its share of all passages between those ends.
+    switches : tuple of str
+        The genes that change along it, in order, such as ("a down", "b up").
+    """
 
     states: tuple[str, ...]
     probability: Estimate
     switches: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"states": list(self.states), "probability": self.probability.to_dict(), "switches": list(self.switches)}
+        return strict_json(self)
 
 
 def coarse_flux(kinetics: Kinetics, lag: float, source: int, target: int) -> ReactiveFlux:
-    """TPT on the crisp coarse matrix."""
+    """The reactive flux of transition path theory, on the transition matrix between the macrostates."""
     # A link too weak for the solver to resolve must not cut the chain in two.
-    return reactive_flux(
-        Chain.from_transitions(np.maximum(kinetics.transition_matrix, 1e-100), lag), [source], [target]
-    )
+    chain = Chain.from_transitions(np.maximum(kinetics.transition_matrix, 1e-100), lag)
+    return reactive_flux(chain, [source], [target])
 
 
 def rank_pathways(result: Model, source: int, target: int, limit: int) -> list[Pathway]:
@@ -91,7 +101,7 @@ def rank_pathways(result: Model, source: int, target: int, limit: int) -> list[P
 
 
 def _switching_order(result: Model, start: int, end: int) -> tuple[str, ...]:
-    """The proteins that differ twofold between two macrostates, by how early in the passage each is half-way."""
+    """The proteins that differ twofold between two macrostates, those that change earliest in the passage first."""
     layout = result.layout
     before, after = (
         np.array([result.macrostates[index].mean[layout.species[column]] for column in layout.proteins])

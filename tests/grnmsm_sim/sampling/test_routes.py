@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from estimation.flux import kept_part
-from grnmsm_sim.sampling.weighted.routes import Routes
+from grnmsm_sim.sampling.weighted.routes import TrainingRates
 
 
 def square(rare=1e-12):
@@ -13,7 +13,7 @@ def square(rare=1e-12):
 
 
 def after(*history):
-    return Routes(history, np.arange(5) < 4, linked=True)
+    return TrainingRates(history, np.arange(5) < 4, linked=True)
 
 
 def test_a_route_that_one_training_run_loses_still_matters():
