@@ -10,7 +10,8 @@ import numpy as np
 
 from estimation.linear import Floats
 from estimation.uncertainty import Estimate
-from grnmsm_sim.results.result import Result, strict_json
+from grnmsm_sim.results.answer import strict_json
+from grnmsm_sim.results.result import Result
 from ssa.errors import InputError
 
 #: Intervals are widened this many times: about four standard errors, since a dozen numbers are compared at once.

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grnmsm_sim.analyses.comparison import macrostate_distances, match_macrostates
-from grnmsm_sim.results.result import Result, strict_json
+from grnmsm_sim.results.answer import strict_json
+from grnmsm_sim.results.result import Result
 from ssa.errors import Notice
 
 if TYPE_CHECKING:

@@ -36,10 +36,10 @@ class Verdict:
     def of(cls, answer: Any) -> Verdict:
         """That which `given_to` recorded. Of a result from an earlier release, only the outcome is known."""
         warnings = tuple(notice for notice in answer.warnings if notice.code != "not-checked")
-        states = {Check(name): state for name, state in answer.provenance.get("checks", {}).items()}
-        if not states:
-            doubted = [check for check in map(check_of, warnings) if check] or [Check.MODEL]
-            states = {Check.MODEL: PASSED} if answer.reliable else dict.fromkeys(doubted, FAILED)
+        recorded = answer.provenance.get("checks", {Check.MODEL: PASSED})
+        states = {Check(name): state for name, state in recorded.items()}
+        if not answer.reliable and set(states.values()) == {PASSED}:
+            states |= dict.fromkeys([*filter(None, map(check_of, warnings))] or [Check.MODEL], FAILED)
         ran, failed = (frozenset(c for c in states if states[c] in kinds) for kinds in ((PASSED, FAILED), (FAILED,)))
         return cls(warnings, frozenset(states), ran, failed)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimation.errors import EstimationError
 from grnmsm_sim.analyses.comparison import far_pair
+from grnmsm_sim.results.answer import verdict_words
 from grnmsm_sim.results.pathways import coarse_flux
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.terminal import printable, table
@@ -22,7 +23,7 @@ _SHOWN_PATHS = 10
 
 
 def headline(title: str, method: str, reliable: bool) -> str:
-    return printable(f"{title}, by {METHODS[method]} ({'reliable' if reliable else 'NOT RELIABLE, see the warnings'})")
+    return printable(f"{title}, by {METHODS[method]} ({verdict_words(reliable)})")
 
 
 def result_text(result: Result, paths: tuple[str, str] | None = None) -> str:
