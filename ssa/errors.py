@@ -16,9 +16,9 @@ class Message(str):
         return message
 
 
-def with_remedy(message: str, remedy: str) -> Message:
-    """The cause of `message`, with another remedy. A plain string is all cause."""
-    return Message(getattr(message, "cause", message), remedy)
+def cause_of(message: str) -> str:
+    """A `Message` without its remedy. A plain string is all cause."""
+    return getattr(message, "cause", message)
 
 
 class InputError(ValueError):
@@ -73,17 +73,13 @@ class Notice:
     Parameters
     ----------
     code : str
-        A short name that stays the same between releases, such as "rounded-count". docs/results.md lists them.
+        A short name that stays the same between releases, such as "rounded-count". docs/warnings.md lists them.
     message : str
         What was found and what to do about it. Its wording may change, so programs should test `code`.
     """
 
     code: str
     message: str
-
-    def with_remedy(self, remedy: str) -> "Notice":
-        """The same warning for a command that has another remedy for it."""
-        return Notice(self.code, with_remedy(self.message, remedy))
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -27,7 +27,7 @@ from grnmsm_sim.problems.steady.problem import MasterEquation, SteadyProblem
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.sensitivities import Sensitivities
 from grnmsm_sim.views.run_folder import run_folder, save_answer
-from ssa.errors import InputError, with_remedy
+from ssa.errors import InputError, Message, cause_of
 from ssa.model.network import Network
 from ssa.storage.store import Location, Store, resolve
 
@@ -177,4 +177,4 @@ def _steady_state(
             problem = SteadyProblem(own, network, place.location, options, sampler=sampler, exact=offer, **asked)
             return steady_state(problem)
     except TooManyStates as error:
-        raise TooManyStates(with_remedy(error.args[0], "Leave out --sampler exact and --max-count.")) from None
+        raise TooManyStates(Message(cause_of(error.args[0]), "Leave out --sampler exact and --max-count.")) from None

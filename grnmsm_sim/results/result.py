@@ -15,8 +15,7 @@ from estimation.linear import Floats, Indices
 from estimation.uncertainty import Estimate, UncertainKinetics, estimates
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.results import npz
-from grnmsm_sim.results.answer import BaseAnswer
-from grnmsm_sim.results.answer import strict_json as strict_json
+from grnmsm_sim.results.answer import BaseAnswer, strict_json
 from grnmsm_sim.results.checkpoint import Checkpoint
 from grnmsm_sim.results.macrostates import Macrostate
 from grnmsm_sim.results.microscopic import Microscopic

@@ -18,7 +18,7 @@ from grnmsm_sim.problems.screen.ranking import is_measured, reported
 from grnmsm_sim.problems.screen.variant import REMEDY, Variant
 from grnmsm_sim.results.codes import internal_error, warn
 from grnmsm_sim.results.screen import Perturbation
-from ssa.errors import InputError, Message, Notice, StoreError, with_remedy
+from ssa.errors import InputError, Message, Notice, StoreError, cause_of
 from ssa.parallel.cluster import Stop
 from ssa.simulator import Stopped
 
@@ -89,7 +89,7 @@ class ScreenProblem:
 
 def why_not(error: ValueError) -> str:
     """An error of `rate`, with a screen's remedy if its own is kept apart: that may be a flag of `rate` alone."""
-    return with_remedy(error.args[0], REMEDY) if isinstance(error.args[0], Message) else str(error)
+    return Message(cause_of(error.args[0]), REMEDY) if isinstance(error.args[0], Message) else str(error)
 
 
 def _task(

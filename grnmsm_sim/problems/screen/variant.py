@@ -13,8 +13,9 @@ from grnmsm_sim.planning.budget import Budget
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.planning.progress import Progress
 from grnmsm_sim.problems.passage.problem import PassageTime
+from grnmsm_sim.results.codes import warn
 from grnmsm_sim.results.screen import Perturbation
-from ssa.errors import Notice
+from ssa.errors import Notice, cause_of
 from ssa.model.network import Network
 from ssa.parallel.cluster import Cluster, Stop
 
@@ -46,7 +47,9 @@ class Variant:
         return Perturbation(self.changes, warnings=(Notice("not-measured", why), *more))
 
     def row(self, found: PassageTime, findings: tuple[Notice, ...] = ()) -> Perturbation:
-        warnings = (n.with_remedy(REMEDY) if n.code in _OTHER_REMEDY else n for n in found.verdict.explained)
+        warnings = (
+            warn(n.code, cause_of(n.message), REMEDY) if n.code in _OTHER_REMEDY else n for n in found.verdict.explained
+        )
         return Perturbation(self.changes, found.mfpt, found.verdict.reliable, found.method, findings, tuple(warnings))
 
     @contextmanager

@@ -16,7 +16,7 @@ from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import Verdict, checked, needs
 from grnmsm_sim.sampling.leaping import Trajectories
-from ssa.errors import Notice
+from ssa.errors import Notice, cause_of
 from ssa.leaping import MOST_COUNTED
 from ssa.model.network import Network
 
@@ -44,7 +44,7 @@ def with_caveats(result: Result, model: Fit, network: Network, sample: Trajector
 
 def _for_survey(notice: Notice, result: Result, sample: Trajectories) -> Notice:
     if notice.code != "not-connected":
-        return notice.with_remedy("Raise --budget.") if notice.code in _WANT_DATA else notice
+        return warn(notice.code, cause_of(notice.message), "Raise --budget.") if notice.code in _WANT_DATA else notice
     assert result.evidence is not None
     trajectories, length, _ = sample.frames.shape
     basis = f"leaped trajectories, divided by {_SAFETY} for their error" if sample.leaper else "exact trajectories"

@@ -25,7 +25,7 @@ from grnmsm_sim.problems.steady.problem import MasterEquation, SteadyProblem
 from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import Verdict, checked
-from ssa.errors import InputError, Notice, with_remedy
+from ssa.errors import InputError, Message, Notice, cause_of
 from ssa.model.network import Network
 from ssa.model.treatment import Treatment
 
@@ -79,7 +79,7 @@ def find_phenotypes(job: Job, network: Network, macrostates: int | None, *, exac
             problem = SteadyProblem(own, network, place.location, options, sampler=sampler, one_round=True, exact=offer)
             result = steady_state(problem)
     except TooManyStates as error:
-        raise TooManyStates(with_remedy(error.args[0], "Leave out --sampler exact.")) from None
+        raise TooManyStates(Message(cause_of(error.args[0]), "Leave out --sampler exact.")) from None
     except (TooCostly, OutOfTime):
         raise InputError(
             f"The phenotypes of {network.name!r} cannot be found in their part of the budget, {_SHARE:.0%}. Raise "
@@ -113,7 +113,7 @@ def partition_verdict(job: Job, result: Result) -> Verdict:
     if not causes:
         return checked([], Check.BASINS, Check.MACROSTATES)
     codes = ", ".join(notice.code for notice in causes)
-    cause = f"The phenotypes are in doubt ({codes}): {with_remedy(causes[0].message, '')}"
+    cause = f"The phenotypes are in doubt ({codes}): {cause_of(causes[0].message)}"
     return checked([warn("uncertain-phenotypes", cause)])
 
 

@@ -112,7 +112,7 @@ def test_no_verb_is_reliable_on_a_search_that_did_not_run(monkeypatch, tmp_path)
     }
     assert [name for name, verb in verbs.items() if not verb().reliable] == []
     monkeypatch.setattr(rest_points, "search_cost", lambda network: 1e9)
-    monkeypatch.setattr("grnmsm_sim.problems.steady.methods._WIDEST_SLICE", 0)
+    monkeypatch.setattr("grnmsm_sim.problems.steady.methods.NARROW", 0)
     for name, verb in verbs.items():
         answer = verb()
         assert not answer.reliable and "basins-not-searched" in codes(answer), name

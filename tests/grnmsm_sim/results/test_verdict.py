@@ -10,6 +10,7 @@ import pytest
 import grnmsm_sim as gm
 from grnmsm_sim.results.codes import CODES, Check, Severity, internal_error, warn
 from grnmsm_sim.results.verdict import Verdict, amended, checked, graded, needs
+from ssa.errors import cause_of
 from ssa.streams import Stream
 
 ROOT = Path(gm.__file__).parents[1]
@@ -52,7 +53,7 @@ def test_an_answer_of_an_earlier_release_keeps_its_verdict(reliable, warnings):
 def test_a_remedy_is_replaced_without_reading_the_text():
     notice = pickle.loads(pickle.dumps(warn("fuzzy", "Hi. Try it: overlaps.")))
     assert notice == gm.Notice("fuzzy", "Hi. Try it: overlaps. Try fewer --macrostates.")
-    assert notice.with_remedy("Wait.").message == "Hi. Try it: overlaps. Wait."
+    assert cause_of(notice.message) == "Hi. Try it: overlaps."
 
 
 def test_an_unexpected_exception_keeps_its_traceback(monkeypatch):

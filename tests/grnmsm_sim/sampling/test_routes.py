@@ -32,5 +32,5 @@ def test_a_route_that_never_mattered_is_let_go():
 
 @pytest.mark.parametrize("rare, kept", [(1e-12, 1), (5e-13, 0.5), (1e-19, 1e-7), (0, 0)])
 def test_the_run_is_held_to_the_routes_of_its_training_runs(rare, kept):
-    flux = (square(rare) * [[1e-9], [1], [0.3], [1e-4], [0]])[None, :4, :4]
+    flux = (square(rare) * [[1e-9], [1], [0.3], [1e-4], [0]])[None, None, :4, :4]
     assert kept_part(flux, after(square(), square(), square()).exits) == pytest.approx(kept, rel=1e-3, abs=1e-12)
