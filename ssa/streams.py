@@ -33,6 +33,7 @@ class Stream(IntEnum):
     PLANTING = 1 << 47
     HOLDING = 1 << 48
     TWIN = 1 << 49
+    TRAPS = 1 << 50
     BASELINE_CELLS = 1 << 51
     SURVEY = 1 << 52
     TRANSIENT_SOURCE = TREATED_PILOT = PLANTING

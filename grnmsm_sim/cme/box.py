@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ from ssa.model.structure import find_structure
 
 #: A box of this many states is solved in a fraction of a second.
 CHEAP = 12_000
+_BEYOND = 1.25, 1.5, 2, 3, 5, 10  # Times the counts of a box, at which a reaction that is idle in it is tried.
 Solved = TypeVar("Solved", bound=Any)
 
 
@@ -99,8 +101,27 @@ def missed_basins(space: StateSpace, known: tuple[Floats, bool] | None = None) -
         where = f"{space.network.labels[column]} = {basins[row, column]:.4g}"
         cause = f"The rate equations have a stable state at {where}, beyond the box, which ends at {space.box[column]}."
         return [warn("basin-outside-box", cause)]
+    if ((box := waking_box(space, {})) != space.box).any():
+        column = int((box - space.box).argmax())
+        where = f"{space.network.labels[column]} = {space.box[column]}"
+        return [warn("basin-outside-box", f"A reaction fires only beyond {where}, where the box ends.")]
     cause = "The rate equations have too many stable states to find them all, so one may lie beyond the box."
     return [] if complete else [warn("basins-not-searched", cause, "Analyze a part of the network.")]
+
+
+def waking_box(space: StateSpace, limits: Mapping[int, int]) -> Counts:
+    """The box, widened if some reaction that fires nowhere in it would fire at higher counts.
+
+    The errors at the walls cannot show such a threshold, though it may lead to a basin that is never left.
+    """
+    network, states = space.network, space.states[:: 1 + len(space.states) // 20_000]
+    unseen = np.flatnonzero(~network.propensities(states).any(axis=0))
+    idle = [network.laws[row] for row in unseen if not network.evaluate(network.laws[row], space.states).any()]
+    for factor in _BEYOND if idle else ():
+        further = np.where(space.reached, np.round(factor * states), states)
+        if any((network.evaluate(law, further) > 0).any() for law in idle):
+            return widened(space, factor, limits)
+    return space.box
 
 
 @dataclass(frozen=True, eq=False)

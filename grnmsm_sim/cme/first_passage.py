@@ -12,7 +12,7 @@ from scipy import sparse
 
 from estimation.linear import Floats, row_sums
 from estimation.passage import passage_times
-from grnmsm_sim.cme.box import first_box, grow_box, missed_basins, widened
+from grnmsm_sim.cme.box import first_box, grow_box, missed_basins, waking_box, widened
 from grnmsm_sim.cme.classes import downstream, first_arrival, long_run
 from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, given_limits, make_box
 from grnmsm_sim.cme.size import MAX_STATES, Counts, fits
@@ -69,6 +69,8 @@ def exact_passage_time(
         return listed
 
     def wider(last: StateSpace) -> Counts:
+        if ((box := waking_box(last, limits)) != last.box).any() and fits(network, box):
+            return box
         box, converged = widened(last, 1.15, limits), len(times) > 1 and _error(times) < _CONVERGED
         return last.box if converged or not fits(network, box) else box
 

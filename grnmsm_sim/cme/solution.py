@@ -15,10 +15,21 @@ from estimation.linear import Floats
 from estimation.microstates import Microstates
 from estimation.spectrum import GAP, MAX_MACROSTATES, Spectrum, count_macrostates
 from estimation.uncertainty import UncertainKinetics
-from grnmsm_sim.cme.box import CHEAP, Truncation, first_box, grow_box, grown, measure_truncation, missed_basins, widened
+from grnmsm_sim.cme.box import (
+    CHEAP,
+    Truncation,
+    first_box,
+    grow_box,
+    grown,
+    measure_truncation,
+    missed_basins,
+    waking_box,
+    widened,
+)
 from grnmsm_sim.cme.classes import LongRun, fast_rate, long_run
 from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, make_box
 from grnmsm_sim.cme.feedback import feedback_spectrum
+from grnmsm_sim.cme.merged import merged_basins
 from grnmsm_sim.cme.size import Counts, estimate_size, fits
 from grnmsm_sim.data.settings import Settings
 from grnmsm_sim.inference.names import name_macrostates
@@ -100,6 +111,9 @@ def converge(network: Network, limits: Mapping[int, int], least: int = 1) -> Sol
     def wider(solution: Solution) -> Counts:
         nonlocal pressed, unbounded, to_confirm
         space, errors = solution.space, solution.truncation.errors
+        if ((box := waking_box(space, limits)) != space.box).any() and fits(network, box):
+            to_confirm = None
+            return box
         if to_confirm and _same_timescales(to_confirm, solution):
             return space.box
         box = grown(space, solution.truncation, TOLERANCE, limits)
@@ -190,6 +204,7 @@ def conclude(solution: Solution, settings: ExactSettings, whole: tuple[Network, 
         verdict += remarks([*run.notices, *spectral])  # Without sampling noise, none of these is in doubt.
         verdict += checked(crispness_notices(names, partition, stationary), Check.MACROSTATES)
         verdict += checked([] if asked else _gap_notices(solution.cut_at, named, means[stationary.argmax()]))
+        verdict += checked([] if asked or whole else merged_basins(network, chain, states, assignments))
     provenance = {
         "version": version("grnmsm-sim"),
         "settings": settings.to_dict(),

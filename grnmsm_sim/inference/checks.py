@@ -10,6 +10,7 @@ from estimation.coarse import Partition
 from estimation.counting import Runner
 from estimation.evidence import Evidence
 from estimation.spectrum import MAX_MACROSTATES
+from grnmsm_sim.inference.background import unmixed_background
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
@@ -39,7 +40,7 @@ def judge(fit: Fit, assessment: Assessment, names: tuple[str, ...], partition: P
         verdict += needs(Check.BASINS) + checked(_absorbing(fit), Check.STEADY_STATE)
     verdict += checked(_switches(fit, evidence, names), Check.CROSSINGS) + _amount(fit, evidence)
     if not verdict.failed:
-        verdict += checked(_bias(fit, evidence), Check.MARKOV)
+        verdict += checked([*_bias(fit, evidence), *unmixed_background(fit)], Check.MARKOV)
     if not verdict.failed:
         verdict += checked(_too_wide(assessment, len(names)), Check.INTERVALS)
         if weighted:  # If the intervals are wide, bursts may be the cause, and those have another remedy.

@@ -8,15 +8,17 @@ from grnmsm_sim.data.settings import Landmarks
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
+from ssa.model.influence import upstream
 
 LASTING = 10  # Relaxation times for which a basin must hold, for its loss to be a fault and not a close call.
 EXAMPLES = 9  # States of each basin.
 
 
 def lost_basins(model: Fit, lists: Sequence[Landmarks], remedy: str | None = None) -> list[Notice]:
-    """A warning if a basin is in no macrostate, or shares one with a basin from which the user wants it told apart."""
+    """A warning if a basin is in no macrostate, or shares one with a basin from which it must be told apart."""
     layout, options = model.data.layout, model.options
     observed = [column for columns in options.columns(layout, model.data.network) for column in columns]
+    observed = sorted(upstream(model.data.network, observed)) if model.data.network else observed
     for landmarks in lists:
         may_share = (options.macrostates or len(landmarks)) < len(landmarks)
         found: list[tuple[int, np.ndarray]] = []

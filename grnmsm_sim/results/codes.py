@@ -68,11 +68,15 @@ CODES = {
     "not-connected": _fails(Check.CROSSINGS, f"{GO_ON}, or use --sampler we."),
     "few-crossings": _fails(Check.CROSSINGS, f"{GO_ON}, or use --sampler we."),
     "few-passages": _fails(Check.CROSSINGS, "Raise --budget, or use --sampler we."),
+    "unseen-trap": _fails(Check.BASINS, "Use --sampler exact or --sampler we, or widen --to to hold that state."),
     "not-exponential": _fails(Check.CROSSINGS, "Raise --budget."),
     "short-trajectories": _fails(Check.MARKOV, "Make each at least 12 lags long, or use a shorter --lag."),
     "lag-drift": _fails(Check.MARKOV, "Use more --microstates."),
     "coarse-microstates": _fails(Check.MARKOV, "Use more --microstates."),
     "start-memory": _fails(Check.MARKOV, "Make each trajectory longer."),
+    "unmixed-background": _fails(
+        Check.MARKOV, "Observe it too if it has few levels, or else hold it fixed at each level of interest."
+    ),
     "not-steady": _fails(Check.FLUX, f"{GO_ON}."),
     "uneven-flux": _fails(
         Check.FLUX, "Start again with more --walkers or a larger --budget, or give a progress coordinate with --bins."

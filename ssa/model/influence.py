@@ -1,10 +1,12 @@
 """Which species act on which: those that only follow the others, and those that only serve another."""
 
 from collections import ChainMap
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 
+from ssa.model.conservation import MAX_GENE_COPIES
 from ssa.model.expression import readers
 from ssa.model.intervals import Interval, bounds, rate_elasticity
 from ssa.model.network import Network
@@ -23,13 +25,39 @@ def followers(network: Network) -> tuple[int, ...]:
     """
     structure, reading, box = find_structure(network), readers(network.laws), _box(network)
     left = set(structure.dynamic)
-    pending = {column: _changed(network, reading[network.species[column]]) - {column} for column in structure.proteins}
+    proteins = set(structure.proteins) - set(gene_states(network))
+    pending = {column: _changed(network, reading[network.species[column]]) - {column} for column in sorted(proteins)}
     while last := [column for column, changed in pending.items() if changed.isdisjoint(left)]:
         for column in last:
             del pending[column]
             if all(_only_relaxes(network, column, row, box) for row in reading[network.species[column]]):
                 left.remove(column)
-    return tuple(sorted(set(structure.proteins) - left)) if left & set(structure.proteins) else ()
+    return tuple(sorted(proteins - left)) if left & proteins else ()
+
+
+@lru_cache(maxsize=16)
+def gene_states(network: Network) -> tuple[int, ...]:
+    """The proteins that are promoter states in all but form: made at a rate like k*(1 - P), and so never in numbers."""
+    box, change, found = _box(network), network.stoichiometry, []
+    for column in find_structure(network).proteins:
+        making = np.flatnonzero(change[:, column] > 0)
+        for most in range(max(network.initial_state[column], 1), MAX_GENE_COPIES + 1):
+            full = ChainMap({network.species[column]: (float(most), float(most))}, box)
+            if change[:, column].max() == 1 and all(bounds(network.laws[row], full)[1] <= 0 for row in making):
+                found.append(column)
+                break
+    return tuple(found)
+
+
+def upstream(network: Network, columns: Iterable[int]) -> set[int]:
+    """`columns`, and the species of the state that act on them, directly or through others."""
+    reading, found = readers(network.laws), set(columns)
+    acts_on = {
+        column: _changed(network, reading[network.species[column]]) for column in find_structure(network).dynamic
+    }
+    while more := {column for column, changed in acts_on.items() if changed & found} - found:
+        found |= more
+    return found
 
 
 @lru_cache(maxsize=16)

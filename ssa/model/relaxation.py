@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ssa.aliases import Counts
-from ssa.model.influence import followers
+from ssa.model.influence import followers, gene_states
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
 
@@ -18,7 +18,8 @@ def relaxation_time(network: Network, states: Counts, proteins: Sequence[int] | 
     Followers are left out too. If `proteins` is given, only those columns count.
     """
     structure = find_structure(network)
-    proteins = sorted(set(structure.proteins) - set(followers(network)) if proteins is None else proteins)
+    asked = set(structure.proteins) - set(followers(network)) if proteins is None else set(proteins)
+    proteins = sorted(asked - set(gene_states(network)) or asked)
     states = states[: max(1, 2000 // (len(proteins) + 1))]
     if not proteins:
         return float(1 / max(network.propensities(states).sum(axis=1).max(), 1e-300))
