@@ -71,10 +71,10 @@ class Verdict:
         """The warnings to show: with one more if none says why the answer is not reliable, and no claim in doubt."""
         if any(check_of(notice) in (Check.BASINS, Check.MACROSTATES) for notice in self.doubts):
             return tuple(notice for notice in self.warnings if notice.code != "one-phenotype")
-        if self.reliable or self.doubts:
+        missing = [name for name, state in self.checks.items() if state == NOT_RUN] if self.checks else ["all"]
+        if self.doubts or not missing:
             return self.warnings
-        missing = ", ".join(name for name, state in self.checks.items() if state != PASSED) or "all"
-        return (*self.warnings, warn("not-checked", f"These checks did not run: {missing}."))
+        return (*self.warnings, warn("not-checked", f"These checks did not run: {', '.join(missing)}."))
 
     def about(self, *checks: Check) -> Verdict:
         """Only what bears on `checks`: for an answer that takes no more than that from another."""

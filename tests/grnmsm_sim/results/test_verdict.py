@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 import grnmsm_sim as gm
+from grnmsm_sim.problems.screen.ranking import ranking_verdict
 from grnmsm_sim.results.codes import CODES, Check, Severity, internal_error, warn
+from grnmsm_sim.results.screen import Perturbation
 from grnmsm_sim.results.verdict import Verdict, amended, checked, graded, needs
 from ssa.errors import cause_of
 from ssa.streams import Stream
@@ -25,6 +27,12 @@ def test_a_needed_check_that_nobody_made_is_not_passed():
     later = amended(answer, checked([], Check.BASINS))
     assert later.reliable and later.warnings == ()
     assert not Verdict().reliable
+
+
+def test_a_screen_that_fails_by_the_warning_of_a_row_reports_no_fault():
+    row = Perturbation({"a": 2}, RATE.mfpt, False, "ssa", warnings=(warn("few-passages", "Only 3."),))
+    answer = ranking_verdict([row]).given_to(RATE)
+    assert not answer.reliable and [notice.code for notice in answer.warnings] == ["few-passages"]
 
 
 @pytest.mark.parametrize("code", CODES)
