@@ -5,8 +5,9 @@ A problem says what is asked, and lists its estimators in order of preference. `
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ssa.errors import InputError
@@ -63,38 +64,23 @@ class Estimator(ABC, Generic[Problem, Answer]):
 
 
 def solve(problem: Any, estimators: Sequence[type[Estimator[Any, Answer]]], asked: str | None = None) -> Answer:
-    """The answer of the first chosen estimator that does not decline. `asked` is the user's method, if any."""
-    refusals = [Declined("No method can answer this within the budget. Raise --budget.")]
-    for estimator in choose([kind(problem) for kind in estimators], asked, refusals.append):
-        try:
-            return refine(estimator)
-        except Declined as refusal:
-            refusals.append(refusal)
-    raise refusals[-1]
+    """The answer by the method that the user `asked` for; or else by the first that is affordable and does not decline.
 
-
-def choose(
-    estimators: Sequence[Estimator[Any, Answer]], asked: str | None, declined: Callable[[Declined], None]
-) -> Iterator[Estimator[Any, Answer]]:
-    """The estimators to try: the one `asked` for; or else those that can be afforded, and then the last resorts.
-
-    A cost is worked out only when its turn comes, since that may take a pilot run. `declined` gets each refusal.
+    A cost is worked out only when its turn comes, since that may take a pilot run. A last resort that costs too much
+    goes to the back of the queue, and then runs whatever it costs. If all decline, the last refusal is raised.
     """
-    if asked:
-        yield from (estimator for estimator in estimators if asked in estimator.names)
-        return
-    too_costly = []
-    for estimator in estimators:
+    refusal = Declined("No method can answer this within the budget. Raise --budget.")
+    queue = [(kind(problem), bool(asked)) for kind in estimators if not asked or asked in kind.names]
+    while queue:
+        estimator, at_any_cost = queue.pop(0)
         try:
-            affordable = estimator.cost() <= estimator.allowance()
-        except Declined as refusal:
-            declined(refusal)
-            continue
-        if affordable:
-            yield estimator
-        else:
-            too_costly.append(estimator)
-    yield from (estimator for estimator in too_costly if estimator.last_resort)
+            if at_any_cost or (math.isfinite(cost := estimator.cost()) and cost <= estimator.allowance()):
+                return refine(estimator)
+            if estimator.last_resort:
+                queue.append((estimator, True))
+        except Declined as error:
+            refusal = error
+    raise refusal
 
 
 def refine(estimator: Estimator[Any, Answer]) -> Answer:

@@ -106,6 +106,14 @@ def test_the_last_refusal_is_the_error(estimators, said):
         answer(estimators)
 
 
+def test_not_even_an_endless_budget_buys_a_method_that_cannot_be_used():
+    class Unlimited(Dear):
+        def allowance(self):
+            return math.inf
+
+    assert "summed" not in answer([Unlimited, Thrown], budget=math.inf)[1]
+
+
 def test_a_successor_takes_over():
     assert answer([HandingOver]) == (3.5, [100, "summed"])
 
