@@ -42,10 +42,10 @@ def judge(fit: Fit, assessment: Assessment, names: tuple[str, ...], partition: P
         verdict += checked(_bias(fit, evidence), Check.MARKOV)
     if not verdict.failed:
         verdict += checked(_too_wide(assessment, len(names)), Check.INTERVALS)
-        if weighted:  # If the intervals are wide, bursts may be the cause, and those have another remedy.
-            verdict += checked(
-                uneven_flux(fit, run) or ([] if verdict.failed else unsteadiness(assessment)), Check.FLUX
-            )
+        if weighted and verdict.failed:  # Bursts of flux may be why the intervals are wide, and have another remedy.
+            verdict += checked(uneven_flux(fit, run))
+        elif weighted:
+            verdict += checked(uneven_flux(fit, run) or unsteadiness(assessment), Check.FLUX)
     if not verdict.codes & {"absorbing", "not-connected", "too-little-data"}:
         spectrum = fit.scan.spectra[0 if len(names) == 1 else fit.lag_index]
         found = spectrum_notices(spectrum, partition, fit.options.macrostates)

@@ -10,6 +10,8 @@ import numpy as np
 from estimation.uncertainty import Estimate
 from grnmsm_sim.cme.first_passage import exact_passage_time
 from grnmsm_sim.data.settings import RateSettings, ReductionSettings
+from grnmsm_sim.discovery.cost import TooCostly
+from grnmsm_sim.discovery.rest_points import not_searched
 from grnmsm_sim.discovery.settling import round_number
 from grnmsm_sim.inference.checks import CURED_BY_DATA
 from grnmsm_sim.inference.recycling import recycled_flux
@@ -18,7 +20,7 @@ from grnmsm_sim.planning.estimator import Declined, Estimator, refine, solve
 from grnmsm_sim.problems.passage.problem import PassageProblem, PassageTime
 from grnmsm_sim.problems.passage.side_basins import with_side_basins_bounded
 from grnmsm_sim.results.codes import Check
-from grnmsm_sim.results.verdict import needs
+from grnmsm_sim.results.verdict import checked, needs
 from grnmsm_sim.sampling.costs import prepare_ensemble, unreduced, waiting_cost
 from grnmsm_sim.sampling.direct.waits import Waiting, WaitingTimes
 from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, require_allowed, twin_growth
@@ -109,13 +111,19 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
             weighted.create_twin(setup.twin.job(job), setup.twin_simulator, prepared, store, settings, TWIN_SHARE)
         return store
 
+    def open(self) -> None:
+        super().open()
+        self._before = RateSettings.of(self.store.settings).verdict
+        if not self._before.ran:  # An earlier release stored no checks. They are made now, while there is time.
+            try:
+                self._before += self.problem.setup.verdict
+            except TooCostly:
+                self._before += checked([not_searched("The budget is too small to search for basins")])
+
     def analyze(self) -> PassageTime:
         problem, settings = self.problem, RateSettings.of(self.store.settings)
         *twin, (mfpt, verdict) = (recycled_flux(sampler.store, problem.job.cluster.map) for sampler in self.samplers)
-        before = (
-            settings.verdict if settings.checks else settings.verdict + problem.setup.verdict
-        )  # An earlier release's.
-        answer = PassageTime("we", _widened(mfpt, settings.start_error, settings.blur), _NEEDS + before + verdict)
+        answer = PassageTime("we", _widened(mfpt, settings.start_error, settings.blur), _NEEDS + self._before + verdict)
         if self.store.reduction:
             reduced = ReductionSettings.of(self.store.settings)
             answer = answer.corrected(Design(**reduced.reduction), next(iter(twin), None), reduced.relaxation)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from grnmsm_sim.discovery.barriers import is_hopeless
@@ -83,6 +84,11 @@ class SteadyProblem:
             else self.sampler or ("we" if self.ensemble.bins is not None else None)
         )
 
+    @cached_property
+    def hopeless(self) -> bool:
+        """Whether to survey without trying a sampler, since the rate equations show that none would join the basins."""
+        return self.unconstrained and is_hopeless(self.network, self.job.budget.capacity, self.reduce)
+
     @property
     def pilot(self) -> Pilot:
         """Raises `Declined` if the network is too costly to sample, or no sampler could join its basins."""
@@ -125,7 +131,7 @@ class SteadyProblem:
         return self.sampler is None and waiting_cost(pilot, pilot.simulated_time / most) <= self.job.budget.pooled
 
     def _first_pilot(self) -> None:
-        if self.unconstrained and is_hopeless(self.network, self.job.budget.capacity, self.reduce):
+        if self.hopeless:
             raise TooCostly("No sampler would join the basins of this network. Use fewer molecules.")
         pilot = self.new_pilot(thorough=self.might_wait)
         lag, slowest = self.options.lag, pilot.slow_times.max(initial=0)

@@ -206,9 +206,10 @@ class WeightedRun(_Run):
         uneven = "uneven-flux" in codes and "wide-interval" not in codes  # A short first round may only seem so.
         if uneven and not problem.ensemble.dt and self._may_start_again(result) and problem.first_try("shorter step"):
             problem.job.progress.say("Weight crosses unevenly, so the ensemble starts again with a shorter step.")
-            if (again := WeightedRun(problem, self._reason)).prepare(forced=True, longest=self.store.dt / 2):
-                discard(problem.location)
-                return again
+            with suppress(TooCostly):  # Or `solve` would try another sampler, in the place that this store holds.
+                if (again := WeightedRun(problem, self._reason)).prepare(forced=True, longest=self.store.dt / 2):
+                    discard(problem.location)
+                    return again
         return None
 
     def _why_weighted(self) -> str | None:

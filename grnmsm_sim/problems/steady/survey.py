@@ -38,7 +38,7 @@ class Survey(Estimator[SteadyProblem, Result]):
         problem, job, network = self.problem, self.problem.job, self.problem.network
         rest = RestPoints.of(network, job.budget.capacity)
         # With few molecules the cost is that of fast reactions, whose noise leaping would get wrong.
-        if not (problem.unconstrained and len(rest.abundant) and job.budget.left):
+        if not (problem.hopeless or (problem.unconstrained and len(rest.abundant) and job.budget.left)):
             raise problem.refusal or OutOfTime.of(job.budget)
         job.progress.stage("Surveying the basins")
         sample = sample_basins(job, Simulator(network), rest, problem.options.lag)

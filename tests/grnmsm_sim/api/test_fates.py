@@ -107,7 +107,7 @@ def test_a_cell_that_has_yet_to_commit_is_in_no_phenotype():
 
 @pytest.mark.verify
 def test_sampled_phenotypes_give_the_same_fates(monkeypatch):
-    monkeypatch.setattr(steady, "_WIDEST_SLICE", 0)
+    monkeypatch.setattr(steady, "NARROW", 0)
     answer = gm.fates(GENE, 10, start="Lo", at=PULSE, sampler="ssa", budget=20, **QUICK)
     assert (answer.phenotypes.method, answer.reliable) == ("ssa", True)
     assert agrees(answer["Hi"].probability[-1], promoter_on([(0.002, 1), (0.5, 1.5), (0.002, 7.5)]))

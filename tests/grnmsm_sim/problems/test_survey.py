@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 import grnmsm_sim as gm
 from grnmsm_sim.discovery.barriers import barriers, is_hopeless
+from grnmsm_sim.planning.budget import Budget
 from grnmsm_sim.sampling import leaping as trajectories
 from ssa.errors import InputError
 from support.switches import within
@@ -51,6 +52,11 @@ def test_a_toggle_of_1e9_molecules_has_its_phenotypes_and_only_bounds(tmp_path):
 def test_a_crowded_basin_is_found_from_a_start_with_few_molecules():
     result = gm.run("=> x; 20 + 1e9*x^2/(4e8^2 + x^2); x => ; x; x = 0", seed=1)
     assert [state.mean["x"] for state in result.macrostates] == pytest.approx([8e8, 20], rel=0.02)
+
+
+def test_a_hopeless_switch_is_surveyed_in_overtime(monkeypatch):
+    monkeypatch.setattr(Budget, "left", 0.0)
+    assert gm.run(gm.load(TOGGLE, system_size=2e8), seed=1).names == ("Hi/Lo", "Lo/Hi")
 
 
 def test_one_stable_point_is_a_reliable_answer():
