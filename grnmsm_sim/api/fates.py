@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from grnmsm_sim.discovery.treatment import final_network, pilot_treatment, with_ways_ajar
+from grnmsm_sim.discovery.treatment import final_network, pilot_treatment, with_stopped_reactions_traced
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.conditions import read_condition
 from grnmsm_sim.models.loader import load
@@ -151,7 +151,7 @@ def fates(
         final, remarks = final_network(course, pilot)
         phenotypes = phenotypes_of(final, macrostates)
         if start is not None:
-            untreated = with_ways_ajar(_untreated(course), course, pilot)
+            untreated = with_stopped_reactions_traced(_untreated(course), course, pilot)
             initial = start_in_phenotype(job, phenotypes_of(untreated, None), start)
             pilot = pilot_treatment(job, course, initial.states, initial.weights)
         times = np.append(frame_times(range(_FRAMES), time / _FRAMES), time)

@@ -8,9 +8,9 @@ import numpy as np
 from estimation.sources import GROUPS
 from grnmsm_sim.data.destination import destination
 from grnmsm_sim.data.settings import ReductionSettings, SimulateSettings
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.discovery.settling import round_number, settle
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.models.loader import load
 from grnmsm_sim.models.stiffness import FastPairs, find_fast
 from grnmsm_sim.models.treatments import FOREVER, Steps, check_steps, with_treatment
@@ -137,7 +137,7 @@ def _create(
     if time is None or dt is None:
         settling = settle(simulator, job.seed, stop=job.budget.part(0.5))
         if time is None and settling.growing:
-            RestPoints.of(steady, job.budget.capacity).refuse_growth(settling)
+            FixedPoints.of(steady, job.budget.capacity).refuse_growth(settling)
         states = settling.states
         dt = dt or (round_number(settling.time) if time is None else time / max(100, round(time / settling.time)))
     per_frame = dt * float(simulator.cost(states).mean()) + simulator.frame_cost
@@ -155,8 +155,8 @@ def _create(
     length = int(np.clip(min(CHUNK_VALUES // (width * len(network.species)), affordable, 2**16), 16, None))
     settings = SimulateSettings(trajectories=rows, time=time, dt=dt, frames=frames).to_dict()
     if fast and reduction:
-        design = vars(Design.of(fast, reduction.slowing))
-        settings |= ReductionSettings(reduction=design, relaxation=relaxation_time(network, states)).to_dict()
+        record = vars(ReducedPairs.of(fast, reduction.slowing))
+        settings |= ReductionSettings(reduction=record, relaxation=relaxation_time(network, states)).to_dict()
     chunks = (width, min(length, frames))
     kernel = simulator.kernel
     if network.treated:

@@ -83,9 +83,9 @@ def _fast_pairs(network: Network) -> list[dict[str, Any]]:
 
 def store_notices(store: Store) -> list[Notice]:
     """The warnings of the store's model, and one more if its fast reactions were reduced."""
-    from grnmsm_sim.inference.reduced import Design, uncorrected
+    from grnmsm_sim.inference.reduced import ReducedPairs, uncorrected
 
-    reduced = [uncorrected(Design(**ReductionSettings.of(store.settings).reduction))] if store.reduction else []
+    reduced = [uncorrected(ReducedPairs(**ReductionSettings.of(store.settings).reduction))] if store.reduction else []
     return [*store.network.notices, *reduced]
 
 

@@ -16,10 +16,10 @@ from estimation.microstates import Microstates
 from grnmsm_sim.cme.box import grow_box, grown, known_basins, with_room
 from grnmsm_sim.cme.enumeration import SAMPLE_INSTEAD, TooManyStates, make_box
 from grnmsm_sim.cme.first_order import FirstOrderTerm, switching_rates
-from grnmsm_sim.cme.size import LARGEST, Counts, Size, estimate_size
+from grnmsm_sim.cme.size import LARGEST, Size, estimate_size
 from grnmsm_sim.cme.solution import TOLERANCE, ExactSettings, Solution, conclude, solve
 from grnmsm_sim.inference.correction import Correction, Quantities, mean_counts, with_correction
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import MAX_CONFIGURATIONS
 from grnmsm_sim.models.stiffness import FastPairs, find_fast
@@ -27,6 +27,7 @@ from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import amended, model_verdict
+from ssa.aliases import Counts
 from ssa.errors import InputError, Message
 from ssa.model.expression import Symbol
 from ssa.model.network import Network
@@ -46,11 +47,11 @@ def solve_averaged(network: Network, limits: Mapping[int, int], settings: ExactS
     if not fast or not fast.reduction.averages:
         return None
     result, rates = _solved(fast, limits, settings, TOLERANCE, LARGEST)
-    design, own = Design.of(fast, fast.reduction.slowing), Quantities.of(result)
+    reduced, own = ReducedPairs.of(fast, fast.reduction.slowing), Quantities.of(result)
     if rates is None:
-        correction = Correction.unmeasured(design, own.size, own.height(result, _relaxation(result)))
+        correction = Correction.unmeasured(reduced, own.size, own.height(result, _relaxation(result)))
     else:
-        correction = Correction.expanded(design, own, rates)
+        correction = Correction.expanded(reduced, own, rates)
     return amended(with_correction(result, correction), model_verdict(network) + correction.verdict)
 
 

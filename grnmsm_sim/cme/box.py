@@ -12,10 +12,11 @@ from estimation.linear import Floats
 from estimation.spectrum import Spectrum
 from grnmsm_sim.cme.classes import LongRun
 from grnmsm_sim.cme.enumeration import StateSpace, TooManyStates, make_box
-from grnmsm_sim.cme.size import MAX_SLICE, Counts, Size, estimate_size, fits
+from grnmsm_sim.cme.size import MAX_SLICE, Size, estimate_size, fits
 from grnmsm_sim.models.mean_field import MeanField
 from grnmsm_sim.models.rate_equations import fixed_points, frozen_basins, search_fixed_points
 from grnmsm_sim.results.codes import warn
+from ssa.aliases import Counts
 from ssa.errors import Notice
 from ssa.model.network import Network
 from ssa.model.structure import find_structure

@@ -14,9 +14,10 @@ from scipy import sparse
 from estimation.chain import Chain
 from estimation.linear import Floats
 from grnmsm_sim.cme.listing import Listing, jump_matrix, jump_table, key_weights
-from grnmsm_sim.cme.size import MAX_SLICE, MAX_STATES, Counts, estimate_size, independent
+from grnmsm_sim.cme.size import MAX_SLICE, MAX_STATES, estimate_size, independent
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.planning.estimator import Declined
+from ssa.aliases import Counts
 from ssa.errors import InputError, Message, SimulationError
 from ssa.model.expression import evaluate, symbols
 from ssa.model.network import MAX_COUNT, Network

@@ -15,12 +15,13 @@ from estimation.passage import passage_times
 from grnmsm_sim.cme.box import first_box, grow_box, missed_basins, widened
 from grnmsm_sim.cme.classes import downstream, first_arrival, long_run
 from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, given_limits, make_box
-from grnmsm_sim.cme.size import MAX_STATES, Counts, fits
+from grnmsm_sim.cme.size import MAX_STATES, fits
 from grnmsm_sim.cme.solution import NOTABLE, UNRELIABLE
 from grnmsm_sim.models.conditions import never_reached, start_notice, with_sinks_watched
 from grnmsm_sim.planning.estimator import Declined
 from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.verdict import Verdict, checked, graded
+from ssa.aliases import Counts
 from ssa.errors import InputError
 from ssa.model.expression import evaluate, symbols, to_text
 from ssa.model.network import Network

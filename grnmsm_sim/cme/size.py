@@ -6,12 +6,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ssa.aliases import Counts
 from ssa.model.network import Network
 from ssa.model.structure import find_structure
-
-Counts = NDArray[np.int64]
 
 # Nominal CPU seconds of each job on one box: for each state, and that again for each state of a slice.
 STEADY_STATE = 1e-4, 0.0  # With the growth of the box. It holds for slices of up to `NARROW` states.

@@ -19,7 +19,7 @@ from grnmsm_sim.cme.box import CHEAP, Truncation, first_box, grow_box, grown, me
 from grnmsm_sim.cme.classes import LongRun, fast_rate, long_run
 from grnmsm_sim.cme.enumeration import MaxCount, StateSpace, enumerate_box, make_box
 from grnmsm_sim.cme.feedback import feedback_spectrum
-from grnmsm_sim.cme.size import Counts, estimate_size, fits
+from grnmsm_sim.cme.size import estimate_size, fits
 from grnmsm_sim.data.settings import Settings
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.spectrum_warnings import crispness_notices, spectrum_notices
@@ -31,6 +31,7 @@ from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.microscopic import Cloud, Microscopic
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import Verdict, checked, graded, model_verdict, needs, remarks
+from ssa.aliases import Counts
 from ssa.errors import Notice
 from ssa.model.influence import followers
 from ssa.model.network import Network

@@ -108,6 +108,6 @@ class EnsembleSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ReductionSettings(Settings):
-    reduction: dict[str, Any]  # The fields of a `Design`.
+    reduction: dict[str, Any]  # The fields of a `ReducedPairs`.
     relaxation: float
     solved: dict[str, Any] | None = None  # The error of the reduction, if the averaged master equation gave it.

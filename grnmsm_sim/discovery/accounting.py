@@ -6,9 +6,9 @@ import numpy as np
 
 from grnmsm_sim.data.settings import RunSettings
 from grnmsm_sim.discovery.cost import TooCostly
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.discovery.holding import plant, try_points
 from grnmsm_sim.discovery.pilot import Pilot, run_pilot
-from grnmsm_sim.discovery.rest_points import RestPoints
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.planning.budget import DEFAULT_BUDGET, Budget
@@ -37,9 +37,9 @@ def _search(job: Job, store: Store, model: Fit) -> Verdict:
     if not model.data.layout.dynamic:
         return checked([], Check.BASINS)
     if RunSettings.of(store.settings).command == "run":
-        rest, simulator = RestPoints.of(network, job.budget.capacity), Simulator(network, reduction=store.reduction)
-        holding = try_points(job, simulator, rest.stable, plant(job, network, rest.stable))
-        return checked([*rest.untried, *holding.skipped, *lost_basins(model, [holding.landmarks])], Check.BASINS)
+        fixed, simulator = FixedPoints.of(network, job.budget.capacity), Simulator(network, reduction=store.reduction)
+        holding = try_points(job, simulator, fixed.stable, plant(job, network, fixed.stable))
+        return checked([*fixed.untried, *holding.skipped, *lost_basins(model, [holding.landmarks])], Check.BASINS)
     try:
         pilot = run_pilot(job, network, reduce=True)
     except SimulationError as error:

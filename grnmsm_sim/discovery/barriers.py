@@ -7,7 +7,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from estimation.linear import Floats
 from grnmsm_sim.discovery.cost import FULL_RUN, relaxation_cost
-from grnmsm_sim.discovery.rest_points import RestPoints, allowance
+from grnmsm_sim.discovery.fixed_points import FixedPoints, allowance
 from grnmsm_sim.discovery.settling import Settling, relaxation_time
 from grnmsm_sim.models.mean_field import MeanField
 from grnmsm_sim.models.rate_equations import fixed_points
@@ -25,7 +25,7 @@ _CUBIC = 1 / 3  # A cubic well has this part of the depth of the parabola that f
 
 def is_hopeless(network: Network, capacity: float, reduce: bool) -> bool:
     """Whether basins of many molecules are all far too deep; or one is, and the others would cost too much to try."""
-    points = RestPoints.of(network, capacity).abundant
+    points = FixedPoints.of(network, capacity).abundant
     if len(points) < 2 or (depths := barriers(network)).max() < _HOPELESS:
         return False
     fast = find_fast(network, effort=allowance(capacity)) if reduce else None

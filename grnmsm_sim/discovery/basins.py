@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grnmsm_sim.discovery.cost import require_affordable
+from grnmsm_sim.discovery.fixed_points import FixedPoints, not_searched
 from grnmsm_sim.discovery.holding import Holding, plant, try_points
-from grnmsm_sim.discovery.rest_points import RestPoints, not_searched
-from grnmsm_sim.discovery.settling import Settling, caught_up, settle, varied_states
+from grnmsm_sim.discovery.settling import Settling, settle, varied_states, with_followers_settled
 from grnmsm_sim.models.rate_equations import frozen_basins
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.codes import Check, warn
@@ -51,14 +51,14 @@ def find_basins(job: Job, simulator: Simulator) -> Basins:
     """Raises `TooCostly` if the network cannot be simulated for long enough to say anything about it."""
     network, effort = simulator.network, max(_EFFORT[0] * job.budget.capacity, _EFFORT[1])
     simulator.advance(network.initial_state[None], [0], 0.0)  # Compiling must not run into a deadline.
-    rest = RestPoints.of(network, job.budget.capacity)
-    if len(crowded := rest.abundant):  # The initial state's basin may be the only cheap one.
+    fixed = FixedPoints.of(network, job.budget.capacity)
+    if len(crowded := fixed.abundant):  # The initial state's basin may be the only cheap one.
         require_affordable(job, simulator, Settling(relaxation_time(network, crowded), crowded, True))
-    points, planted = rest.stable, plant(job, network, rest.stable)
+    points, planted = fixed.stable, plant(job, network, fixed.stable)
     at_points = planted[:, :: planted.shape[1] // 8].reshape(-1, len(network.species))
     settling = settle(simulator, job.seed, effort=effort, stop=job.budget.part(0.4))
     if not settling.settled:
-        rest.refuse_growth(settling)
+        fixed.refuse_growth(settling)
         if len(points):  # The way from the initial state is long, but its end is known.
             settling = Settling(relaxation_time(network, at_points), at_points, True)
     require_affordable(job, simulator, settling)
@@ -70,8 +70,8 @@ def find_basins(job: Job, simulator: Simulator) -> Basins:
         time = relaxation_time(network, np.vstack([at_points, alive]))
         settling = replace(settling, time=float(np.clip(time, settling.time / 10, settling.time * 10)))
     holding = try_points(job, simulator, points, planted)
-    skipped = *rest.untried, *_unfollowed(simulator, np.vstack([varied, at_points]), followed), *holding.skipped
-    return Basins(settling, points, planted, caught_up(network, varied), holding, skipped)
+    skipped = *fixed.untried, *_unfollowed(simulator, np.vstack([varied, at_points]), followed), *holding.skipped
+    return Basins(settling, points, planted, with_followers_settled(network, varied), holding, skipped)
 
 
 def _unfollowed(simulator: Simulator, found: Counts, followed: float) -> list[Notice]:

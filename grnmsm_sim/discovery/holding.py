@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grnmsm_sim.data.settings import Landmarks
-from grnmsm_sim.discovery.rest_points import allowance, not_searched, unaffordable
+from grnmsm_sim.discovery.fixed_points import allowance, not_searched, unaffordable
 from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING
 from grnmsm_sim.planning.job import Job
 from ssa.aliases import Counts

@@ -21,7 +21,7 @@ from grnmsm_sim.data.frames import Data
 from grnmsm_sim.data.settings import Landmarks
 from grnmsm_sim.discovery.basins import Basins, find_basins
 from grnmsm_sim.discovery.cost import too_costly
-from grnmsm_sim.discovery.rest_points import allowance
+from grnmsm_sim.discovery.fixed_points import allowance
 from grnmsm_sim.discovery.settling import Settling, relaxation_time, round_number
 from grnmsm_sim.inference.fit import Fit, fit
 from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING

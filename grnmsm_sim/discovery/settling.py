@@ -151,7 +151,7 @@ def _far_apart(points: np.ndarray, count: int) -> list[int]:
     return chosen
 
 
-def caught_up(network: Network, states: np.ndarray, *, most: float = MAX_COUNT / 20) -> np.ndarray:
+def with_followers_settled(network: Network, states: np.ndarray, *, most: float = MAX_COUNT / 20) -> np.ndarray:
     """With each follower where the rest would take it. A slow one has not had the time to get there."""
     passive, states = list(followers(network)), states.copy()
     if passive:

@@ -68,10 +68,10 @@ def final_network(course: Course, pilot: TreatedPilot) -> tuple[Network, list[No
         values = ", ".join(f"{name} = {cell[treatment.index[name]]:g}" for name in treatment.inputs[:6])
         message = "Some events depend on the state of each cell. The phenotypes are those of the network without them"
         notices.append(Notice("cells-differ", message + (f", with the commonest final {values}." if values else ".")))
-    return with_ways_ajar(treatment.frozen(cell, course.end), course, pilot), notices
+    return with_stopped_reactions_traced(treatment.frozen(cell, course.end), course, pilot), notices
 
 
-def with_ways_ajar(network: Network, course: Course, pilot: TreatedPilot) -> Network:
+def with_stopped_reactions_traced(network: Network, course: Course, pilot: TreatedPilot) -> Network:
     """`network`, a stage of the course, with a trace of each reaction that it stops and that another stage lets fire.
 
     A memory that only the inducer can set is a phenotype afterwards, though nothing then leads to it.

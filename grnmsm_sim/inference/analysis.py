@@ -21,7 +21,7 @@ from grnmsm_sim.inference.fit import Fit, fit, fits_lags
 from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.inference.names import name_macrostates
 from grnmsm_sim.inference.options import Options
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.inference.steadiness import unsettled
 from grnmsm_sim.models.drafts.draft import listed
 from grnmsm_sim.results.checkpoint import Checkpoint
@@ -73,7 +73,7 @@ def _bounded(result: Result, model: Fit, run: Runner, provenance: dict[str, Any]
 
 def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
     data, scan, weighted = fit.data, fit.scan, fit.source.weighted
-    names, partition = name_macrostates(data.layout, fit.cell_means, fit.stationary, fit.partition, data.network)
+    names, partition = name_macrostates(data.layout, fit.microstate_means, fit.stationary, fit.partition, data.network)
     assessment = assess(scan, partition, fit.lag_index, fit.shown)
     discretization, cell_ids = fit.microstates, scan.data.cell_ids
     if weighted and isinstance(discretization, Microstates):  # New data has no origins.
@@ -84,7 +84,7 @@ def conclude(fit: Fit, run: Runner, provenance: dict[str, Any]) -> Result:
         chain=scan.data.chain(fit.shown),
         spectrum=scan.spectra[fit.shown],
         stationary=assessment.stationary,
-        states=fit.cell_means,
+        states=fit.microstate_means,
         memberships=partition.memberships,
         cloud=replace(cloud, states=cloud.states[:, : len(data.layout.species)]),
         discretization=discretization,
@@ -128,15 +128,15 @@ def _left_out(fit: Fit) -> list[Notice]:
 def _unreduced(result: Result, model: Fit, store: Store, run: Runner) -> Result:
     """Corrected for the reduction of the store's fast reactions."""
     settings, twin, other = ReductionSettings.of(store.settings), store.twin, None
-    design, relaxation = Design(**settings.reduction), settings.relaxation
+    reduced, relaxation = ReducedPairs(**settings.reduction), settings.relaxation
     if twin and all(twin.committed):
         options = replace(model.options, lag=None, macrostates=len(result.names))
         with suppress(EstimationError):
             other = estimate(stored_data(twin), options, run, {})[0]
     if settings.solved:
-        correction = solved_by(design, result, settings.solved, relaxation)
+        correction = solved_by(reduced, result, settings.solved, relaxation)
     else:
-        correction = measured_by(design, result, other, relaxation)
+        correction = measured_by(reduced, result, other, relaxation)
     return amended(with_correction(result, correction), correction.verdict)
 
 

@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 from estimation.coarse import Kinetics, small_kinetics
 from estimation.linear import Floats, Indices
 from estimation.uncertainty import Estimate, UncertainKinetics, interval, margin
-from grnmsm_sim.inference.reduced import Design, outcome
+from grnmsm_sim.inference.reduced import ReducedPairs, outcome
 from grnmsm_sim.results.codes import Check, warn
 from grnmsm_sim.results.macrostates import describe_macrostates
 from grnmsm_sim.results.result import Result
@@ -33,53 +33,55 @@ _ROUGH = 0.7  # Added to the doubled half-width of a twin that is not reliable.
 class Correction:
     """For some logarithms: the `shifts` to add, the twin's `noise` in them, and all that widens their intervals."""
 
-    design: Design
+    reduced: ReducedPairs
     shifts: Floats
     noise: Floats
     doubts: Floats
     measured: bool
 
     @classmethod
-    def of(cls, design: Design, logs: Floats, noise: Floats, twin: Floats, widths: Floats, height: float) -> Correction:
+    def of(
+        cls, reduced: ReducedPairs, logs: Floats, noise: Floats, twin: Floats, widths: Floats, height: float
+    ) -> Correction:
         """`logs` have the half-widths `noise`, and the `twin`'s have `widths`, which are inf where it knows nothing."""
         height = max(height, 1)
-        weight, most = design.weight, _SAFETY * design.usual_error(height)
+        weight, most = reduced.weight, _SAFETY * reduced.usual_error(height)
         known = np.isfinite(widths) & np.isfinite(twin) & np.isfinite(logs) & np.isfinite(noise)
         change, noise, widths = (np.where(known, values, 0) for values in (twin - logs, noise, abs(weight) * widths))
-        doubts = np.hypot(max(1, 1 - weight) * noise, widths) - noise + design.doubt(change, height)
+        doubts = np.hypot(max(1, 1 - weight) * noise, widths) - noise + reduced.doubt(change, height)
         doubts = np.where(known, doubts, most)
         measured = bool((known | (most <= _NEGLIGIBLE)).all() and doubts.max(initial=0) <= _MOST_DOUBT)
-        return cls(design, weight * change, np.where(known, widths, most), doubts, measured)
+        return cls(reduced, weight * change, np.where(known, widths, most), doubts, measured)
 
     @classmethod
-    def expanded(cls, design: Design, own: Quantities, rates: Floats) -> Correction:
+    def expanded(cls, reduced: ReducedPairs, own: Quantities, rates: Floats) -> Correction:
         """From the `rates` between the macrostates, shape (2, C, C): averaged, and with the first order."""
-        worth = max(design.worths)
+        worth = max(reduced.worths)
         if own.count == 1:
-            return cls(design, np.zeros(1), np.zeros(1), np.array([worth]), measured=True)
+            return cls(reduced, np.zeros(1), np.zeros(1), np.array([worth]), measured=True)
         before, after = (own.logs(small_kinetics(each)) for each in rates)
         # The odds may hardly move while both of their rates do, so all get the doubt of the largest.
         doubt = max(_ROUGHNESS, worth) * np.abs(after - before).max() + worth / 4
-        return cls(design, after - before, np.zeros(own.size), np.full(own.size, doubt), bool(doubt <= _MOST_DOUBT))
+        return cls(reduced, after - before, np.zeros(own.size), np.full(own.size, doubt), bool(doubt <= _MOST_DOUBT))
 
     @classmethod
-    def unmeasured(cls, design: Design, size: int, height: float) -> Correction:
-        most = np.full(size, _SAFETY * design.usual_error(height))
-        return cls(design, np.zeros(size), most, most, bool(most[0] <= _NEGLIGIBLE))
+    def unmeasured(cls, reduced: ReducedPairs, size: int, height: float) -> Correction:
+        most = np.full(size, _SAFETY * reduced.usual_error(height))
+        return cls(reduced, np.zeros(size), most, most, bool(most[0] <= _NEGLIGIBLE))
 
     @property
     def record(self) -> dict[str, Any]:
         """For the provenance. The figures are the largest, as changes of a logarithm."""
         largest = float(self.shifts[np.abs(self.shifts).argmax()])
         sizes = {"correction": largest, "noise": float(self.noise.max()), "doubt": float(self.doubts.max())}
-        return {**vars(self.design), **sizes, "measured": self.measured}
+        return {**vars(self.reduced), **sizes, "measured": self.measured}
 
     @property
     def verdict(self) -> Verdict:
-        done = self.design.description
+        done = self.reduced.description
         if self.measured:
             notice = warn("reduced", f"{done} {outcome(self.record)}")
-        elif self.design.twin:
+        elif self.reduced.twin:
             cause = f"{done} A second run with them slowed could not measure the error that this brings."
             notice = warn("unmeasured-reduction", cause)
         else:
@@ -89,24 +91,24 @@ class Correction:
 
 
 def corrected_time(
-    design: Design, time: Estimate, twin: tuple[Estimate, bool] | None, relaxation: float
+    reduced: ReducedPairs, time: Estimate, twin: tuple[Estimate, bool] | None, relaxation: float
 ) -> tuple[Estimate, Correction]:
     """`twin` has its time, and whether that is reliable."""
     height = math.log(time.value / relaxation)
     if twin is None:
-        correction = Correction.unmeasured(design, 1, height)
+        correction = Correction.unmeasured(reduced, 1, height)
     else:
         logs, widths = np.log([[time.value], [twin[0].value]]), np.array([[time.precision], [twin[0].precision]])
-        correction = Correction.of(design, logs[0], widths[0], logs[1], _trusted(widths[1], twin[1]), height)
+        correction = Correction.of(reduced, logs[0], widths[0], logs[1], _trusted(widths[1], twin[1]), height)
     shift, doubt = correction.shifts[0], correction.doubts[0]
     factors = np.exp([shift, shift - doubt, shift + doubt])
     return Estimate(*(factors * [time.value, time.low, time.high]).tolist()), correction
 
 
-def measured_by(design: Design, result: Result, twin: Result | None, relaxation: float) -> Correction:
+def measured_by(reduced: ReducedPairs, result: Result, twin: Result | None, relaxation: float) -> Correction:
     own = Quantities.of(result)
     if twin is None or len(twin.names) != own.count:
-        return Correction.unmeasured(design, own.size, own.height(result, relaxation))
+        return Correction.unmeasured(reduced, own.size, own.height(result, relaxation))
     order = _matched(result, mean_counts(twin))
     spread = [own.logs(k, order) for k in twin.kinetics.resamples or ()]
     biases = [own.logs(k, order) for k in twin.kinetics.alternatives]
@@ -116,16 +118,16 @@ def measured_by(design: Design, result: Result, twin: Result | None, relaxation:
     widths = _trusted(
         (high - low) / 2, not Verdict.of(twin).failed
     )  # It has the same basins, so those are not checked.
-    return Correction.of(design, logs, noise, other, widths, own.height(result, relaxation))
+    return Correction.of(reduced, logs, noise, other, widths, own.height(result, relaxation))
 
 
-def solved_by(design: Design, result: Result, solved: dict[str, Any], relaxation: float) -> Correction:
+def solved_by(reduced: ReducedPairs, result: Result, solved: dict[str, Any], relaxation: float) -> Correction:
     """`solved` has the `means` of the averaged master equation's macrostates, and the `rates` of `expanded`."""
     own, means = Quantities.of(result), np.array(solved["means"])
     if len(means) != own.count:
-        return Correction.unmeasured(design, own.size, own.height(result, relaxation))
+        return Correction.unmeasured(reduced, own.size, own.height(result, relaxation))
     order = _matched(result, means)
-    return Correction.expanded(design, own, np.array(solved["rates"])[:, order[:, None], order])
+    return Correction.expanded(reduced, own, np.array(solved["rates"])[:, order[:, None], order])
 
 
 def with_correction(result: Result, correction: Correction) -> Result:

@@ -27,7 +27,7 @@ from ssa.errors import InputError
 
 _LAGS = (1, 2, 4, 8, 16)
 _SAMPLE_VALUES = 6_000_000
-_USUAL_CELLS = 300
+_USUAL_MICROSTATES = 300
 _LEAST_FRAMES = 40  # In a cell.
 _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
@@ -64,7 +64,7 @@ class Fit:
         return self.scan.spectra[self.lag_index].stationary
 
     @property
-    def cell_means(self) -> Floats:
+    def microstate_means(self) -> Floats:
         """Shape (microstates, species)."""
         return self.scan.data.counts.means[self.scan.data.cell_ids, : len(self.data.layout.species)]
 
@@ -219,7 +219,7 @@ def _microstates(data: Data, source: Source, options: Options, sample: States, l
         if source.weighted:
             raise InputError("Weighted-ensemble data needs microstates that know each walker's origin. Give a number.")
         return CustomMicrostates(given, _count_labels(given, sample)) if callable(given) else given
-    usual = _USUAL_CELLS * (int(np.clip(data.basins or 2, 2, 3)) if source.weighted else 1)
+    usual = _USUAL_MICROSTATES * (int(np.clip(data.basins or 2, 2, 3)) if source.weighted else 1)
     features, keys = options.columns(data.layout, data.network)
     projection, parts = None, None
     if data.parts is not None and options.observe is None:  # How the totals are bound is forgotten within a frame.

@@ -45,7 +45,7 @@ def _macrostate(model: Fit, states: np.ndarray) -> int:
     else:  # Each state is tried with every origin, and the nearest of those microstates counts.
         origins = range(model.data.basins or 1)
         rows = np.array([model.locate(np.insert(states, states.shape[1], origin, axis=1)) for origin in origins])
-        means = np.sqrt(model.cell_means[rows][..., list(model.data.layout.dynamic)])
+        means = np.sqrt(model.microstate_means[rows][..., list(model.data.layout.dynamic)])
         distances = np.square(means - np.sqrt(states[:, list(model.data.layout.dynamic)])).sum(axis=2)
         rows = rows[np.where(rows < 0, np.inf, distances).argmin(axis=0), np.arange(len(states))]
     return int(np.bincount(np.append(model.partition.assignments, -1)[rows] + 1).argmax()) - 1

@@ -15,7 +15,7 @@ from ssa.model.expression import symbols
 from ssa.model.influence import followers
 from ssa.model.network import Network
 
-MAX_CELLS = 2000
+MAX_MICROSTATES = 2000
 
 DISCRETIZATIONS = ("auto", "bins", "slow")
 
@@ -35,8 +35,8 @@ class Options:
             raise InputError(f"The lag is {self.lag}. Give a positive time, in the model's unit.")
         if self.macrostates is not None and self.macrostates not in range(1, MAX_MACROSTATES + 1):
             raise InputError(f"{self.macrostates} macrostates were asked for. Give 1 to {MAX_MACROSTATES}.")
-        if isinstance(self.microstates, int | float) and self.microstates not in range(2, MAX_CELLS + 1):
-            raise InputError(f"{self.microstates} microstates were asked for. Give 2 to {MAX_CELLS}.")
+        if isinstance(self.microstates, int | float) and self.microstates not in range(2, MAX_MICROSTATES + 1):
+            raise InputError(f"{self.microstates} microstates were asked for. Give 2 to {MAX_MICROSTATES}.")
         if self.discretization not in DISCRETIZATIONS:
             raise InputError(f"There is no discretization {self.discretization!r}. Use {', '.join(DISCRETIZATIONS)}.")
         if isinstance(self.observe, str):

@@ -19,7 +19,7 @@ _BEND = 0.75  # Times the worth: the part by which exact solutions fall short of
 
 
 @dataclass(frozen=True)
-class Design:
+class ReducedPairs:
     """The fast pairs' `equations` and `worths`, and how many times as long they take in the run and in its twin."""
 
     equations: list[str]
@@ -30,7 +30,7 @@ class Design:
     gain: float  # All events over the slow ones.
 
     @classmethod
-    def of(cls, fast: FastPairs, slowing: Sequence[float], twin: Sequence[float] = ()) -> Design:
+    def of(cls, fast: FastPairs, slowing: Sequence[float], twin: Sequence[float] = ()) -> ReducedPairs:
         equations = [pair.equation(fast.network) for pair in fast.pairs]
         return cls(equations, fast.worths.tolist(), list(slowing), list(twin), float(fast.speeds.min()), fast.gain)
 
@@ -69,14 +69,14 @@ class Design:
         )
 
 
-def uncorrected(design: Design) -> Notice:
+def uncorrected(reduced: ReducedPairs) -> Notice:
     """For trajectories, as they stand in a store."""
-    error = np.max(design.worths * np.maximum(design.slowing, 1))
+    error = np.max(reduced.worths * np.maximum(reduced.slowing, 1))
     message = (
         f"The trajectories are not exact: their rates may be off by about {_percent(error)}, and a rare switch by far "
         "more. `grnmsm run` measures that error and removes it."
     )
-    return Notice("reduced", f"{design.description} {message}")
+    return Notice("reduced", f"{reduced.description} {message}")
 
 
 def outcome(record: dict[str, Any]) -> str:

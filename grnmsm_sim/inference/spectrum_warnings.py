@@ -9,7 +9,7 @@ from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
 
 LEAST_CRISPNESS = 0.7
-_LEAST_SHARE = 0.2  # Of a phenotype's cells that must take part in an oscillation. See `_share`.
+_LEAST_SHARE = 0.2  # Of a phenotype's cells that must take part in an oscillation. See `_carrying_share`.
 
 
 def spectrum_notices(
@@ -50,7 +50,7 @@ def spectrum_notices(
     leading = np.flatnonzero(resolved)[1 : count + 2]
     flipping = [i for i in leading if spectrum.lag and spectrum.eigenvalues[i].imag == 0 and rates[i].imag]
     turning = [i for i in leading if i not in flipping and rates[i].imag > -rates[i].real]
-    turning = [i for i in turning if _share(spectrum, partition, i) >= _LEAST_SHARE]
+    turning = [i for i in turning if _carrying_share(spectrum, partition, i) >= _LEAST_SHARE]
     if turning:
         rate = rates[turning[0]]
         phase = f"its phase {'is kept for at least' if blurred else 'is forgotten in'} {-1 / rate.real:.4g}"
@@ -67,7 +67,7 @@ def spectrum_notices(
     return notices
 
 
-def _share(spectrum: Spectrum, partition: Partition, mode: int) -> float:
+def _carrying_share(spectrum: Spectrum, partition: Partition, mode: int) -> float:
     """The part of its phenotype's cells that carries a mode: 1 on a cycle, and 1/2 in noise round a focus.
 
     A one-way passage with little noise has complex eigenvalues too, but few cells are on it at a time.

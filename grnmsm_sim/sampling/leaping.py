@@ -13,8 +13,8 @@ import numpy as np
 from estimation.linear import Floats
 from estimation.microstates import States
 from grnmsm_sim.discovery.cost import LEAST_RUN, relaxation_cost, too_costly
-from grnmsm_sim.discovery.rest_points import RestPoints
-from grnmsm_sim.discovery.settling import Settling, caught_up, relaxation_time, round_number
+from grnmsm_sim.discovery.fixed_points import FixedPoints
+from grnmsm_sim.discovery.settling import Settling, relaxation_time, round_number, with_followers_settled
 from grnmsm_sim.models.rate_equations import fixed_points, scattered_starts
 from grnmsm_sim.planning.job import Job
 from ssa.aliases import Counts
@@ -51,10 +51,10 @@ class Trajectories:
     leaper: Leaper | None
 
 
-def sample_basins(job: Job, simulator: Simulator, rest: RestPoints, lag: float | None) -> Trajectories:
+def sample_basins(job: Job, simulator: Simulator, fixed: FixedPoints, lag: float | None) -> Trajectories:
     """From the fixed points and from all over. The frames' spacing divides `lag`."""
     network, random = simulator.network, np.random.default_rng([job.seed, Stream.SURVEY])
-    points, effort = rest.abundant, _EFFORT * job.budget.capacity
+    points, effort = fixed.abundant, _EFFORT * job.budget.capacity
     _require_countable(network, points)
     times = [relaxation_time(network, point[None]) for point in points]
     settling = Settling(max(filter(math.isfinite, times), default=1.0), points, True)
@@ -62,7 +62,7 @@ def sample_basins(job: Job, simulator: Simulator, rest: RestPoints, lag: float |
     dt = lag / math.ceil(lag / spacing) if lag else spacing
     leaper, size = None, _TRAJECTORIES[0]
     if LEAST_RUN * relaxation_cost(simulator, settling) > effort:
-        leaper = Leaper(network, settling.time, np.array([point.state for point in rest.points]))
+        leaper = Leaper(network, settling.time, np.array([point.state for point in fixed.points]))
         size = max(n for n in _TRAJECTORIES if n == size or leaper.step_cost(n) < _DEAREST_STEP)
     stop = job.budget.part(_PATIENCE)
 
@@ -81,7 +81,7 @@ def sample_basins(job: Job, simulator: Simulator, rest: RestPoints, lag: float |
         settled = np.resize(settled[bounded], settled.shape)
     frames = []
     with suppress(Stopped):
-        stream = advance(caught_up(network, settled, most=MAX_COUNT), dt)
+        stream = advance(with_followers_settled(network, settled, most=MAX_COUNT), dt)
         for states in _afforded(stream, _LEAST_FRAMES, (1 - _BURN_IN_SHARE) * effort, _MOST_FRAMES // size):
             _require_countable(network, states)
             frames.append(whole_counts(network, states, random))

@@ -12,7 +12,7 @@ from grnmsm_sim.cme.averaged import solve_averaging_error
 from grnmsm_sim.cme.size import MAX_STATES
 from grnmsm_sim.data.settings import ReductionSettings
 from grnmsm_sim.discovery.pilot import Pilot
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.models.stiffness import SLOWED_WORTH
 from grnmsm_sim.planning.job import Job
 from ssa.errors import InputError
@@ -34,7 +34,7 @@ _LEAST_PART = 0.15  # Otherwise they keep their ratios, but for those that would
 _TWIN_NOISE = 0.2  # The half-width that a twin reaches at little cost.
 
 
-def run_by(pilot: Pilot, reduction: Reduction | None) -> Pilot:
+def with_reduction(pilot: Pilot, reduction: Reduction | None) -> Pilot:
     """What `pilot` found, for a simulator with another reduction, or with none."""
     simulator = Simulator(pilot.simulator.network, reduction=reduction)
     cost = float(simulator.cost(pilot.frames[:, -1]).mean())
@@ -57,7 +57,7 @@ class Twin:
     """How the error of a pilot's reduction is measured, for a switch over a barrier of `height` e-folds."""
 
     pilot: Pilot  # With the twin's simulator.
-    design: Design
+    reduced: ReducedPairs
     height: float
 
     @classmethod
@@ -67,29 +67,29 @@ class Twin:
         assert fast is not None
         assert reduction is not None
         fast = fast if barrier is None else fast.judged_in(barrier)
-        design = Design.of(fast, reduction.slowing)
-        if pilot.solved or design.usual_error(height) < _NO_ERROR:
-            return cls(pilot, design, height)
-        slowed = fast.exaggerated(reduction, 1 if design.usual_error(height) < _SMALL_ERROR else _LEAST_PART)
-        return cls(run_by(pilot, slowed), replace(design, twin=list(slowed.slowing)), height)
+        reduced = ReducedPairs.of(fast, reduction.slowing)
+        if pilot.solved or reduced.usual_error(height) < _NO_ERROR:
+            return cls(pilot, reduced, height)
+        slowed = fast.exaggerated(reduction, 1 if reduced.usual_error(height) < _SMALL_ERROR else _LEAST_PART)
+        return cls(with_reduction(pilot, slowed), replace(reduced, twin=list(slowed.slowing)), height)
 
     @property
     def runs(self) -> bool:
         """It need not if the error was solved for, or is far below any noise."""
-        return bool(self.design.twin)
+        return bool(self.reduced.twin)
 
     @property
     def settings(self) -> dict[str, Any]:
         """For the store of the run."""
         return ReductionSettings(
-            reduction=vars(self.design), relaxation=self.pilot.fast_time, solved=self.pilot.solved
+            reduction=vars(self.reduced), relaxation=self.pilot.fast_time, solved=self.pilot.solved
         ).to_dict()
 
     @property
     def doubt(self) -> float:
         """About what will be left of the error."""
-        error = self.design.usual_error(self.height)
-        return error * SLOWED_WORTH + abs(self.design.weight) * _TWIN_NOISE if self.runs else error * SLOWED_WORTH / 2
+        error = self.reduced.usual_error(self.height)
+        return error * SLOWED_WORTH + abs(self.reduced.weight) * _TWIN_NOISE if self.runs else error * SLOWED_WORTH / 2
 
     @staticmethod
     def job(job: Job) -> Job:
@@ -98,7 +98,7 @@ class Twin:
 
     def precision(self, wanted: float) -> float:
         """What the twin must reach, so that its noise is lost in that of a run known to ±`wanted`."""
-        return min(wanted / 2 / abs(self.design.weight), 1.5 * _TWIN_NOISE)
+        return min(wanted / 2 / abs(self.reduced.weight), 1.5 * _TWIN_NOISE)
 
 
 def exact_will_do(job: Job, pilot: Pilot, twin: Twin, plain_time: float, precision: float, sampler: str | None) -> bool:
@@ -114,7 +114,7 @@ def exact_will_do(job: Job, pilot: Pilot, twin: Twin, plain_time: float, precisi
         seconds = weighted if sampler == "we" else plain if sampler == "ssa" else min(plain, weighted)
         return precision * math.sqrt(max(1, seconds / (_USABLE * job.budget.pooled)))
 
-    exact = reached(run_by(pilot, None).cost)
+    exact = reached(with_reduction(pilot, None).cost)
     return exact <= precision or (math.isfinite(exact) and exact <= reached(pilot.cost) + twin.doubt)
 
 

@@ -30,7 +30,7 @@ class PastDeadline(Exception):
 
 
 @dataclass(frozen=True)
-class Size:
+class FitSize:
     """Of one fit: its states, the centres of its splines, and its functions for promoters and complexes."""
 
     states: int
@@ -104,14 +104,14 @@ class Fitter:
             weights = cloud.weights[rows] / chances
             self._pools.append(_Pool(guess, states[rows], weights, cloud.microstates[rows], logits[rows]))
 
-    def fit(self, size: Size) -> Fitted:
+    def fit(self, size: FitSize) -> Fitted:
         return _joined([self._solve(pool, size) for pool in self._pools])
 
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
             raise PastDeadline
 
-    def _solve(self, pool: _Pool, size: Size) -> tuple[Escape, Floats]:
+    def _solve(self, pool: _Pool, size: FitSize) -> tuple[Escape, Floats]:
         """The escape, and the derivatives of its outputs, shape (directions, 2 C)."""
         self._check_time()
         geometry, emphasis, count = self._geometry, pool.guess.emphasis[pool.cells], len(pool.guess.levels)

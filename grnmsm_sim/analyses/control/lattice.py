@@ -16,9 +16,10 @@ from estimation.microstates import Microstates
 from grnmsm_sim.analyses.control.fitting import Fitted
 from grnmsm_sim.analyses.control.points import relaxation_time
 from grnmsm_sim.cme.enumeration import enumerate_box, make_box
-from grnmsm_sim.cme.size import LARGEST, LATTICE_FIT, Counts, estimate_size
+from grnmsm_sim.cme.size import LARGEST, LATTICE_FIT, estimate_size
 from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
+from ssa.aliases import Counts
 from ssa.errors import InputError
 from ssa.model.influence import followers
 from ssa.model.network import Network

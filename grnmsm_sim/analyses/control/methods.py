@@ -14,7 +14,7 @@ from estimation.counting import Runner
 from estimation.errors import EstimationError
 from estimation.linear import Floats
 from grnmsm_sim.analyses.control.enumerated import enumerated_cost, enumerated_derivatives
-from grnmsm_sim.analyses.control.fitting import Fitted, Fitter, PastDeadline, Size
+from grnmsm_sim.analyses.control.fitting import FitSize, Fitted, Fitter, PastDeadline
 from grnmsm_sim.analyses.control.lattice import lattice_cost, lattice_fit
 from grnmsm_sim.analyses.control.points import relaxation_time
 from grnmsm_sim.analyses.control.quantities import Derivatives, are_times, quantities
@@ -26,9 +26,9 @@ from ssa.errors import Notice
 from ssa.model.structure import find_structure
 
 _SOLVING = 0.7  # Of the time, for solving again and again. The rest is enough for a fit instead.
-_FIRST = Size(1000, 30, 100)  # It only leads the others to the right states.
-_USUAL = Size(3000, 70, 300), Size(4000, 120, 450)
-_LARGEST = Size(10_000, 240, 900)
+_FIRST = FitSize(1000, 30, 100)  # It only leads the others to the right states.
+_USUAL = FitSize(3000, 70, 300), FitSize(4000, 120, 450)
+_LARGEST = FitSize(10_000, 240, 900)
 _SECONDS = 0.2, 1.3  # Nominal, of the usual fits of one membership: without promoter states, and with them.
 _AGREED = 0.04  # Two fits that differ by less than this part of the largest sensitivity need no third.
 
@@ -152,7 +152,7 @@ class SplineDerivatives(Estimator[DerivativeProblem, Derivatives | Notice]):
         """Ever costlier answers, each with whether it is as good as two fits that agree."""
         problem, result, fits = self.problem, self.problem.result, list[tuple[Fitted, Floats]]()
 
-        def compared(size: Size) -> Iterator[tuple[Derivatives, bool]]:
+        def compared(size: FitSize) -> Iterator[tuple[Derivatives, bool]]:
             with suppress(*_FAILURES):
                 if (fitted := fitter.fit(size)).sound:
                     fits.append((fitted, _values(result, fitted)))

@@ -23,7 +23,7 @@ _BLUR = 2  # Relaxation times by which the first touch of a phenotype may come b
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
+class Detector:
     """`simulator` stops in the target; or else arrival is seen at frames, which may be `blur` too late."""
 
     simulator: Simulator
@@ -32,7 +32,7 @@ class Watch:
     blur: float = 0.0
 
 
-def watch(pilot: Pilot, source: Region, target: Region) -> Watch | None:
+def arrival_detector(pilot: Pilot, source: Region, target: Region) -> Detector | None:
     """None if the pilot's reduction would change what it means to arrive."""
     network, reduction = pilot.simulator.network, pilot.simulator.reduction
     if pilot.fast and reduction:
@@ -42,7 +42,7 @@ def watch(pilot: Pilot, source: Region, target: Region) -> Watch | None:
         if is_steady(network, target.expr, reduction.pairs) and (
             not reduction.averages or find_averaging(frozen, reduction.pairs)
         ):
-            return Watch(Simulator(frozen, reduction=reduction), [])
+            return Detector(Simulator(frozen, reduction=reduction), [])
         return (
             _at_frames(pilot, _BLUR * pilot.fast_time) if _holds_phenotype(pilot, pilot.fast, source, target) else None
         )
@@ -50,16 +50,16 @@ def watch(pilot: Pilot, source: Region, target: Region) -> Watch | None:
     stays = (inside[:, 1:] & inside[:, :-1]).sum() / max(inside[:, :-1].sum(), 1)
     if pilot.simulator.kernel == "thinning" and stays >= _STAYS:  # That kernel skips single events.
         return _at_frames(pilot, 0)
-    return Watch(Simulator(frozen_in(network, target.expr)), [])
+    return Detector(Simulator(frozen_in(network, target.expr)), [])
 
 
-def _at_frames(pilot: Pilot, blur: float) -> Watch:
+def _at_frames(pilot: Pilot, blur: float) -> Detector:
     message = (
         f"Arrival in --to is looked for about once in {pilot.settling.time:.2g} {pilot.simulator.network.time_unit}, "
         "not at every event, so a briefer touch does not count. The target holds a long-lived phenotype, so a real "
         "arrival is seen."
     )
-    return Watch(pilot.simulator, [Notice("arrival-at-frames", message)], at_frames=True, blur=blur)
+    return Detector(pilot.simulator, [Notice("arrival-at-frames", message)], at_frames=True, blur=blur)
 
 
 def _holds_phenotype(pilot: Pilot, fast: FastPairs, source: Region, target: Region) -> bool:

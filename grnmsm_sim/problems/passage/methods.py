@@ -11,11 +11,11 @@ from estimation.uncertainty import Estimate
 from grnmsm_sim.cme.first_passage import exact_passage_time
 from grnmsm_sim.data.settings import RateSettings, ReductionSettings
 from grnmsm_sim.discovery.cost import TooCostly
-from grnmsm_sim.discovery.rest_points import not_searched
+from grnmsm_sim.discovery.fixed_points import not_searched
 from grnmsm_sim.discovery.settling import round_number
 from grnmsm_sim.inference.checks import CURED_BY_DATA
 from grnmsm_sim.inference.recycling import recycled_flux
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.planning.estimator import Declined, Estimator, refine, solve
 from grnmsm_sim.problems.passage.problem import PassageProblem, PassageTime
 from grnmsm_sim.problems.passage.side_basins import with_side_basins_bounded
@@ -55,30 +55,28 @@ class WaitedPassage(Estimator[PassageProblem, PassageTime]):
     last_resort = True  # The time spent without an arrival is a bound.
 
     def cost(self) -> float:
-        return waiting_cost(self.problem.setup.pilot, self.problem.setup.guess)
+        return waiting_cost(self.problem.plan.pilot, self.problem.plan.guess)
 
     def estimate(self) -> PassageTime:
-        problem, job, setup = self.problem, self.problem.job, self.problem.setup
-        pilot, twin, watched, start, other = setup.pilot, setup.twin, setup.watched, setup.start, None
+        problem, job, plan = self.problem, self.problem.job, self.problem.plan
+        pilot, twin, detector, start, other = plan.pilot, plan.twin, plan.detector, plan.start, None
         if problem.at_least > 0:
-            setup = replace(
-                setup, start=(start := with_side_basins_bounded(start, pilot, setup.source, problem.at_least))
-            )
+            plan = replace(plan, start=(start := with_side_basins_bounded(start, pilot, plan.source, problem.at_least)))
         job.progress.stage("Waiting for passages")
         dt = round_number(
-            pilot.settling.time if watched.at_frames else min(setup.guess / 100, 100 * pilot.settling.time)
+            pilot.settling.time if detector.at_frames else min(plan.guess / 100, 100 * pilot.settling.time)
         )
-        waiting = Waiting(job, watched.simulator, start.pool, setup.source, setup.target, problem.precision)
+        waiting = Waiting(job, detector.simulator, start.pool, plan.source, plan.target, problem.precision)
         if twin and twin.runs:
             own, precision = twin.job(job).portion(2 * TWIN_SHARE), twin.precision(problem.precision)
             slow = refine(
-                WaitingTimes(replace(waiting, job=own, simulator=setup.twin_simulator, precision=precision), dt)
+                WaitingTimes(replace(waiting, job=own, simulator=plan.twin_simulator, precision=precision), dt)
             )
             other = slow.estimate, slow.verdict
         waits = refine(WaitingTimes(waiting, dt))
-        mfpt = _widened(waits.estimate, start.error, watched.blur)
-        answer = PassageTime("ssa", mfpt, _NEEDS + setup.verdict + waits.verdict)
-        return answer.corrected(twin.design, other, pilot.fast_time) if twin else answer
+        mfpt = _widened(waits.estimate, start.error, detector.blur)
+        answer = PassageTime("ssa", mfpt, _NEEDS + plan.verdict + waits.verdict)
+        return answer.corrected(twin.reduced, other, pilot.fast_time) if twin else answer
 
 
 class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
@@ -87,28 +85,28 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
     names = ("we",)
 
     def create(self) -> Store:
-        problem, job, setup = self.problem, self.problem.job, self.problem.setup
-        start, target = setup.start, setup.target
-        passage = RateSetup(setup.watched.simulator, Recycling(target.expr, start.pool, start.origins), target.examples)
-        more = {"passage": passage, "longest": setup.guess / _STEPS_A_PASSAGE}
-        if not (prepared := prepare_ensemble(job, setup.pilot, problem.ensemble, problem.sampler == "we", **more)):
+        problem, job, plan = self.problem, self.problem.job, self.problem.plan
+        start, target = plan.start, plan.target
+        passage = RateSetup(plan.detector.simulator, Recycling(target.expr, start.pool, start.origins), target.examples)
+        more = {"passage": passage, "longest": plan.guess / _STEPS_A_PASSAGE}
+        if not (prepared := prepare_ensemble(job, plan.pilot, problem.ensemble, problem.sampler == "we", **more)):
             raise Declined("Weighted ensemble would do no better than waiting. Use --sampler ssa.")
-        if setup.twin:
-            twin = Twin.of(setup.pilot, prepared.height, prepared.walkers.states)
-            if not (setup := problem.exact_if_enough(replace(setup, twin=twin), "we")).twin:
-                prepared = unreduced(job, prepared, setup.watched.simulator, problem.ensemble)
+        if plan.twin:
+            twin = Twin.of(plan.pilot, prepared.height, prepared.walkers.states)
+            if not (plan := problem.exact_if_enough(replace(plan, twin=twin), "we")).twin:
+                prepared = unreduced(job, prepared, plan.detector.simulator, problem.ensemble)
         settings = RateSettings(
             source=problem.source,
             target_text=problem.target,
             model=problem.network.to_dict(),
             start_error=start.error,
-            blur=setup.watched.blur,
-            **RateSettings.keeping(setup.verdict),
+            blur=plan.detector.blur,
+            **RateSettings.keeping(plan.verdict),
         ).to_dict()
-        own = settings | (setup.twin.settings if setup.twin else {})
-        store = weighted.create(job, setup.watched.simulator, prepared, problem.location, None, own)
-        if setup.twin and setup.twin.runs:
-            weighted.create_twin(setup.twin.job(job), setup.twin_simulator, prepared, store, settings, TWIN_SHARE)
+        own = settings | (plan.twin.settings if plan.twin else {})
+        store = weighted.create(job, plan.detector.simulator, prepared, problem.location, None, own)
+        if plan.twin and plan.twin.runs:
+            weighted.create_twin(plan.twin.job(job), plan.twin_simulator, prepared, store, settings, TWIN_SHARE)
         return store
 
     def open(self) -> None:
@@ -116,7 +114,7 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
         self._before = RateSettings.of(self.store.settings).verdict
         if not self._before.ran:  # An earlier release stored no checks. They are made now, while there is time.
             try:
-                self._before += self.problem.setup.verdict
+                self._before += self.problem.plan.verdict
             except TooCostly:
                 self._before += checked([not_searched("The budget is too small to search for basins")])
 
@@ -126,7 +124,7 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
         answer = PassageTime("we", _widened(mfpt, settings.start_error, settings.blur), _NEEDS + self._before + verdict)
         if self.store.reduction:
             reduced = ReductionSettings.of(self.store.settings)
-            answer = answer.corrected(Design(**reduced.reduction), next(iter(twin), None), reduced.relaxation)
+            answer = answer.corrected(ReducedPairs(**reduced.reduction), next(iter(twin), None), reduced.relaxation)
         growth = 4.0 if verdict.codes & CURED_BY_DATA else (mfpt.precision / problem.precision) ** 2
         growth = float(np.clip(1.4 * growth, 1.5, 8)) if growth > 1 else 1.0
         noise = max(problem.precision, mfpt.precision / growth**0.5)

@@ -14,15 +14,15 @@ from grnmsm_sim.cme.enumeration import MaxCount
 from grnmsm_sim.discovery.cost import LEAST_RUN, TooCostly
 from grnmsm_sim.discovery.pilot import Pilot, run_pilot
 from grnmsm_sim.inference.correction import corrected_time
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.models.conditions import Region, find_regions, with_sinks_watched
 from grnmsm_sim.planning.budget import GRACE
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.problems.passage.arrival import Watch, watch
+from grnmsm_sim.problems.passage.arrival import Detector, arrival_detector
 from grnmsm_sim.problems.passage.start import PassageStart, local_equilibrium, pilot_passage_time
 from grnmsm_sim.problems.passage.transient_source import early_states, guess_passage_time, initial_start, left_for_good
 from grnmsm_sim.results.verdict import Verdict, checked
-from grnmsm_sim.sampling.reduction import Twin, exact_will_do, run_by
+from grnmsm_sim.sampling.reduction import Twin, exact_will_do, with_reduction
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from ssa.model.expression import symbols
 from ssa.model.network import Network
@@ -39,19 +39,19 @@ class PassageTime:
     verdict: Verdict
     reduction: dict[str, Any] | None = None  # The record of its correction.
 
-    def corrected(self, design: Design, twin: tuple[Estimate, Verdict] | None, relaxation: float) -> PassageTime:
-        mfpt, correction = corrected_time(design, self.mfpt, twin and (twin[0], twin[1].reliable), relaxation)
+    def corrected(self, reduced: ReducedPairs, twin: tuple[Estimate, Verdict] | None, relaxation: float) -> PassageTime:
+        mfpt, correction = corrected_time(reduced, self.mfpt, twin and (twin[0], twin[1].reliable), relaxation)
         return PassageTime(self.method, mfpt, self.verdict + correction.verdict, correction.record)
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class PassagePlan:
     """What the pilot run says of a passage. `guess` is a rough time, or inf. `search` is the verdict on the basins."""
 
     pilot: Pilot
     source: Region
     target: Region
-    watched: Watch
+    detector: Detector
     start: PassageStart
     search: Verdict
     guess: float
@@ -59,12 +59,12 @@ class Setup:
 
     @property
     def verdict(self) -> Verdict:
-        return checked(self.watched.notices) + self.search + self.start.verdict
+        return checked(self.detector.notices) + self.search + self.start.verdict
 
     @property
     def twin_simulator(self) -> Simulator:
         assert self.twin is not None
-        return Simulator(self.watched.simulator.network, reduction=self.twin.pilot.simulator.reduction)
+        return Simulator(self.detector.simulator.network, reduction=self.twin.pilot.simulator.reduction)
 
 
 @dataclass(eq=False)
@@ -97,50 +97,50 @@ class PassageProblem:
         return pilot, *find_regions(network, *texts, pilot.fit.sample[0], job.seed, early_states(job, pilot, *texts))
 
     @property
-    def setup(self) -> Setup:
+    def plan(self) -> PassagePlan:
         """Raises `TooCostly`, as often as it is asked, if there can be none."""
         if isinstance(self._setup, TooCostly):
             raise self._setup
         return self._setup
 
     @cached_property
-    def _setup(self) -> Setup | TooCostly:
+    def _setup(self) -> PassagePlan | TooCostly:
         try:
             return self._set_up()
         except TooCostly as refusal:
             return refusal
 
-    def _set_up(self) -> Setup:
+    def _set_up(self) -> PassagePlan:
         job, (pilot, source, target) = self.job, self.regions(thorough=self.sampler is None)
-        watched = watch(pilot, source, target) or self._watched_exactly(pilot, source, target)
-        pilot = pilot if watched.simulator.reduction or not pilot.fast else run_by(pilot, None)
+        detector = arrival_detector(pilot, source, target) or self._exact_detector(pilot, source, target)
+        pilot = pilot if detector.simulator.reduction or not pilot.fast else with_reduction(pilot, None)
         if left_for_good(pilot, source, target):  # Walkers then start from the initial state, whatever the basins.
             start, search = initial_start(job, pilot, source), Verdict()
-            guess = guess_passage_time(job, watched.simulator, start.pool, source, target)
+            guess = guess_passage_time(job, detector.simulator, start.pool, source, target)
         else:
             start, search = local_equilibrium(job, pilot, source), pilot.basins.verdict
             guess = pilot_passage_time(pilot, source, target)
         twin = Twin.of(pilot, math.log(np.clip(guess / pilot.fast_time, 3, 1e30))) if pilot.fast else None
-        setup = Setup(pilot, source, target, watched, start, search, guess, twin)
-        return self.exact_if_enough(setup, self.sampler) if math.isfinite(guess) else setup
+        plan = PassagePlan(pilot, source, target, detector, start, search, guess, twin)
+        return self.exact_if_enough(plan, self.sampler) if math.isfinite(guess) else plan
 
-    def exact_if_enough(self, setup: Setup, sampler: str | None) -> Setup:
-        """`setup` without its reduction, if exact sampling would do as well."""
-        time = setup.guess * (2 / self.precision) ** 2
-        if not (setup.twin and exact_will_do(self.job, setup.pilot, setup.twin, time, self.precision, sampler)):
-            return setup
-        watched = self._watched_exactly(setup.pilot, setup.source, setup.target)
-        return replace(setup, pilot=run_by(setup.pilot, None), twin=None, watched=watched)
+    def exact_if_enough(self, plan: PassagePlan, sampler: str | None) -> PassagePlan:
+        """`plan` without its reduction, if exact sampling would do as well."""
+        time = plan.guess * (2 / self.precision) ** 2
+        if not (plan.twin and exact_will_do(self.job, plan.pilot, plan.twin, time, self.precision, sampler)):
+            return plan
+        detector = self._exact_detector(plan.pilot, plan.source, plan.target)
+        return replace(plan, pilot=with_reduction(plan.pilot, None), twin=None, detector=detector)
 
-    def _watched_exactly(self, pilot: Pilot, source: Region, target: Region) -> Watch:
+    def _exact_detector(self, pilot: Pilot, source: Region, target: Region) -> Detector:
         """For a pilot whose fast reactions were reduced."""
-        exact = run_by(pilot, None)
+        exact = with_reduction(pilot, None)
         if LEAST_RUN * exact.cost * exact.fast_time > max(self.job.budget.capacity, GRACE):
             raise TooCostly(
                 f"--to {target.text!r} is met or left by fast reactions, which must then be simulated one by one, and "
                 "that is too costly for this budget. Write it in totals that they conserve, such as A + 2*A2, or so "
                 "that it holds a whole phenotype and is far from the barrier."
             )
-        watched = watch(exact, source, target)
-        assert watched is not None
-        return watched
+        detector = arrival_detector(exact, source, target)
+        assert detector is not None
+        return detector

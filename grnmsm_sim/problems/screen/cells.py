@@ -9,7 +9,7 @@ import numpy as np
 
 from estimation.microstates import States
 from grnmsm_sim.models.conditions import Region
-from grnmsm_sim.problems.passage.arrival import watch
+from grnmsm_sim.problems.passage.arrival import arrival_detector
 from grnmsm_sim.problems.passage.problem import PassageProblem
 from grnmsm_sim.problems.passage.side_basins import with_side_basins_bounded
 from grnmsm_sim.problems.passage.start import PassageStart, local_equilibrium
@@ -58,12 +58,12 @@ class BaselineCells:
         costs = (float(simulator.cost(pool[:PLANTED]).mean()) for pool in self.pools)
         return PLANTED * FOLLOWED * self.relaxation * sum(costs)
 
-    def watcher(self, network: Network) -> Simulator:
+    def arrival_simulator(self, network: Network) -> Simulator:
         """A simulator in whose frames an arrival is seen, as `rate` would see it in the unperturbed network."""
         return Simulator(network if self.at_frames else frozen_in(network, self.ends[1].expr))
 
 
-def late(frames: np.ndarray) -> np.ndarray:
+def second_half(frames: np.ndarray) -> np.ndarray:
     """The second half of each trajectory, by when the start is forgotten."""
     return frames[:, frames.shape[1] // 2 :]
 
@@ -80,26 +80,27 @@ def find_cells(baseline: PassageProblem, effort: float) -> BaselineCells:
         if start.error <= _ROUGH and not start.notices:
             break
     starts, verdict = start.pool[:_POOL], start.verdict + (Verdict() if transient else pilot.basins.verdict)
-    seen = late(pilot.frames).reshape(-1, len(network.species))
+    seen = second_half(pilot.frames).reshape(-1, len(network.species))
     arrived = seen[network.evaluate(target.expr, seen) > 0]
     ends = np.random.default_rng([job.seed, Stream.BASELINE_CELLS]).choice(
         arrived if len(arrived) else target.examples, _POOL
     )
-    watched = None if pilot.fast else watch(pilot, source, target)
+    detector = None if pilot.fast else arrival_detector(pilot, source, target)
     cells = BaselineCells(
         (replace(source, examples=source.examples[:_POOL]), replace(target, examples=target.examples[:_POOL])),
         (starts, ends),
         pilot.fast_time,
         transient,
-        bool(watched and watched.at_frames),
-        verdict + checked(watched.notices if watched else ()),
+        bool(detector and detector.at_frames),
+        verdict + checked(detector.notices if detector else ()),
         start.error,
     )
     simulator = Simulator(network)
     if cells.following_cost(simulator) > effort or (transient and not network.evaluate(source.expr, starts).all()):
         return cells
     shares = [
-        float(late(cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1]).mean()) for end in (0, 1)
+        float(second_half(cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1]).mean())
+        for end in (0, 1)
     ]
-    cost = float(cells.watcher(network).cost(starts[:PLANTED]).mean())
+    cost = float(cells.arrival_simulator(network).cost(starts[:PLANTED]).mean())
     return replace(cells, held=(0.0 if transient else shares[0], shares[1]), cost=cost)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.models.rate_equations import frozen_basins
 from ssa.errors import Notice
 from ssa.model.network import Network
@@ -15,22 +15,22 @@ _HELD = 0.25  # A condition holds a phenotype if this share of the cells that be
 _LOST = 0.1  # and has lost it if the share falls to this part of what it was.
 
 
-def at_rest(network: Network, conditions: Sequence[str], capacity: float) -> list[bool | None]:
+def hold_stable_states(network: Network, conditions: Sequence[str], capacity: float) -> list[bool | None]:
     """Whether each holds at a stable state of the rate equations, with the promoters free or in a lasting state.
 
     None where a budget of this `capacity` cannot tell.
     """
-    if (rest := RestPoints.of(network, capacity)).skipped:
+    if (fixed := FixedPoints.of(network, capacity)).skipped:
         return [None] * len(conditions)
-    states = np.vstack([frozen_basins(network), *(point.state for point in rest.points if point.stable)])
+    states = np.vstack([frozen_basins(network), *(point.state for point in fixed.points if point.stable)])
     return [bool((network.evaluate(text, np.vstack([states, states.round()])) > 0).any()) for text in conditions]
 
 
 def by_rate_equations(
     network: Network, conditions: Sequence[str], before: Sequence[bool | None], capacity: float
 ) -> tuple[Notice, ...]:
-    """`conditions` are the source and the target, and `before` is `at_rest` of the unperturbed network."""
-    after = at_rest(network, conditions, capacity) if any(before) else before
+    """`conditions` are the source and the target, and `before` is `hold_stable_states` of the unperturbed network."""
+    after = hold_stable_states(network, conditions, capacity) if any(before) else before
     return tuple(
         _finding(end, f"the rate equations no longer have a stable state in which {text!r} holds")
         for end, text in enumerate(conditions)

@@ -32,42 +32,42 @@ def measure(
     seconds: float,
     stop: Stop,
     cells: BaselineCells,
-    seen: VariantPilot,
+    pilot: VariantPilot,
     sampler: str | None,
     precision: float,
     reduce: bool,
 ) -> Perturbation:
-    may_be_gone = bool(variant.changes) and not cells.transient and seen.can_wait(seconds)
-    if may_be_gone and seen.stays == 0:
-        return _from_cells(variant, seconds, stop, cells, seen, precision)
-    if sampler is None and seen.can_wait(seconds, _ENOUGH_PASSAGES):
+    may_be_gone = bool(variant.changes) and not cells.transient and pilot.can_wait(seconds)
+    if may_be_gone and pilot.stays == 0:
+        return _from_cells(variant, seconds, stop, cells, pilot, precision)
+    if sampler is None and pilot.can_wait(seconds, _ENOUGH_PASSAGES):
         sampler = "ssa"
     with variant.job(seconds, stop) as job, destination(None, False) as place:
         texts = variant.source, variant.target
         problem = PassageProblem(job, variant.network, *texts, place.location, precision, sampler, reduce)
-        answer = passage_time(replace(problem, at_least=seen.row.mfpt.low))
+        answer = passage_time(replace(problem, at_least=pilot.row.mfpt.low))
     lost = "uncertain-source" in answer.verdict.codes
-    if may_be_gone and lost and any(finding.code == "start-removed" for finding in seen.row.findings):
-        return _from_cells(variant, seconds, stop, cells, seen, precision)
+    if may_be_gone and lost and any(finding.code == "start-removed" for finding in pilot.row.findings):
+        return _from_cells(variant, seconds, stop, cells, pilot, precision)
     return variant.row(answer)
 
 
 def _from_cells(
-    variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, seen: VariantPilot, precision: float
+    variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, pilot: VariantPilot, precision: float
 ) -> Perturbation:
     """For a source that the perturbed network is never seen in, so that it has no equilibrium there to start from.
 
     The value is for the cells of the unperturbed network. The interval also holds the time from the source's edge.
     """
     pools = [cells.pools[0]]
-    if seen.row.mfpt.low < _FORGOTTEN * cells.relaxation:
-        pools.append(edge(*cells.follow(Simulator(variant.watched), 0, _EDGE_CELLS, variant.seed, stop)))
-    step = seen.row.mfpt.value / _FRAMES
+    if pilot.row.mfpt.low < _FORGOTTEN * cells.relaxation:
+        pools.append(edge(*cells.follow(Simulator(variant.simulated), 0, _EDGE_CELLS, variant.seed, stop)))
+    step = pilot.row.mfpt.value / _FRAMES
     dt = round_number(min(step, cells.relaxation * (0.5 if cells.at_frames else _FRAMES)))
     waits = []
     for number, pool in enumerate(pools):
         with replace(variant, seed=variant.seed + number).job(seconds / len(pools), stop) as job:
-            waiting = Waiting(job, cells.watcher(variant.watched), pool, *cells.ends, precision)
+            waiting = Waiting(job, cells.arrival_simulator(variant.simulated), pool, *cells.ends, precision)
             waits.append(refine(WaitingTimes(waiting, dt)))
     times = [each.estimate for each in waits]
     low, high = min(time.low for time in times), max(time.high for time in times)

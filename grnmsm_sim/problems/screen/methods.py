@@ -36,18 +36,20 @@ class SolvedScreen(Estimator[ScreenProblem, Rows]):
     names = ("exact",)
 
     def cost(self) -> float:
-        return len(self.problem.variants) * solving_cost(self.problem.variants[0].watched)
+        return len(self.problem.variants) * solving_cost(self.problem.variants[0].simulated)
 
     def estimate(self) -> Rows:
         problem, budget, variants = self.problem, self.problem.job.budget, self.problem.variants
         problem.job.progress.stage("Solving the master equations")
         share, kept = 1 if problem.sampler else _SOLVING, problem.journal.recall("solve-0")
-        baseline = kept[1] if kept else solve_variant(variants[0], math.inf, budget.last_call, problem.rested)
+        baseline = kept[1] if kept else solve_variant(variants[0], math.inf, budget.last_call, problem.stable_ends)
         problem.begin()
         problem.journal.keep("solve-0", share * budget.seconds, baseline)
         # Fewer molecules make a smaller box, so the quickest come first.
         order = sorted(range(1, len(variants)), key=lambda number: math.prod(variants[number].changes.values()))
-        rows = problem.map("solve", solve_variant, [(n, share * budget.seconds, problem.rested) for n in order], share)
+        rows = problem.map(
+            "solve", solve_variant, [(n, share * budget.seconds, problem.stable_ends) for n in order], share
+        )
         problem.measured = {0: baseline} | {n: row for n, row in rows.items() if problem.sampler or row.method}
         return problem.rows()
 
@@ -80,15 +82,13 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
         problem.begin()
         job.progress.stage(f"Pilot runs of {len(waiting)} networks")
         found = problem.map(
-            "look", pilot_variant, [(n, effort, self._cells, problem.rested) for n in waiting], _PILOTING
+            "look", pilot_variant, [(n, effort, self._cells, problem.stable_ends) for n in waiting], _PILOTING
         )
-        problem.pilots = {
-            n: seen if isinstance(seen, VariantPilot) else VariantPilot(seen) for n, seen in found.items()
-        }
+        problem.pilots = {n: it if isinstance(it, VariantPilot) else VariantPilot(it) for n, it in found.items()}
         self.extend(1)
 
     def extend(self, growth: float) -> None:
-        problem, attempt, (contenders, losers) = self.problem, self._attempt, self._field()
+        problem, attempt, (contenders, losers) = self.problem, self._attempt, self._contenders_and_losers()
         each = _CONTENDING / float(np.clip(len(contenders), *_SHARED_BY))
         plan = [(number, self.seconds(each, attempt), problem.precision) for number in contenders]
         if 0 in problem.unmeasured:  # It is the longest task, so it starts early, but not before the favourites.
@@ -109,7 +109,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
 
     def finish(self, answer: Rows) -> Rows:
         if self._cells and self.problem.sampler != "ssa":
-            losers = [number for number in self._field()[1] if number not in self.problem.measured]
+            losers = [number for number in self._contenders_and_losers()[1] if number not in self.problem.measured]
             self._measure("Measuring the losers", _ROUNDS, self._roughly(losers))
         return self.estimate()
 
@@ -119,7 +119,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
         seconds = min(share * budget.pooled, max(share, _CONTENDING / _SHARED_BY[0]) * budget.capacity)
         return float(max(seconds, LEAST_TASK) * _GROWTH**attempt)
 
-    def _field(self) -> tuple[list[int], list[int]]:
+    def _contenders_and_losers(self) -> tuple[list[int], list[int]]:
         """Of the perturbations still to be measured, the contenders and the clear losers: the most promising first."""
         problem = self.problem
         ceilings = [
@@ -159,8 +159,8 @@ def _doubt(row: Perturbation) -> tuple[bool, bool, float]:
     return not row.reliable, not row.method, row.mfpt.precision
 
 
-def _promise(seen: VariantPilot) -> tuple[float, ...]:
+def _promise(pilot: VariantPilot) -> tuple[float, ...]:
     """Lowest for the likeliest winner. Where no walker arrived, the cells' distance from the target decides."""
-    if math.isfinite(seen.ceiling):
-        return 0, seen.row.mfpt.value
-    return 1 + any(finding.code == "target-removed" for finding in seen.row.findings), seen.distance
+    if math.isfinite(pilot.ceiling):
+        return 0, pilot.row.mfpt.value
+    return 1 + any(finding.code == "target-removed" for finding in pilot.row.findings), pilot.distance

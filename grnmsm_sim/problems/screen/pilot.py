@@ -13,7 +13,7 @@ from estimation.microstates import States
 from estimation.uncertainty import Estimate
 from grnmsm_sim.inference.checks import LEAST_CROSSINGS
 from grnmsm_sim.problems.passage.problem import PassageTime
-from grnmsm_sim.problems.screen.cells import FOLLOWED, PLANTED, BaselineCells, late
+from grnmsm_sim.problems.screen.cells import FOLLOWED, PLANTED, BaselineCells, second_half
 from grnmsm_sim.problems.screen.findings import by_rate_equations, by_simulation
 from grnmsm_sim.problems.screen.variant import Variant
 from grnmsm_sim.results.screen import Perturbation
@@ -43,32 +43,35 @@ class VariantPilot:
 
 
 def pilot_variant(
-    variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, rested: Sequence[bool | None]
+    variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, stable_ends: Sequence[bool | None]
 ) -> VariantPilot:
-    texts, simulator = (variant.source, variant.target), Simulator(variant.watched)
+    texts, simulator = (variant.source, variant.target), Simulator(variant.simulated)
     if cells.held is None:
         return VariantPilot(
-            Perturbation(variant.changes, findings=by_rate_equations(variant.network, texts, rested, seconds))
+            Perturbation(variant.changes, findings=by_rate_equations(variant.network, texts, stable_ends, seconds))
         )
     (frames, inside), (_, kept) = (cells.follow(simulator, end, PLANTED, variant.seed, stop) for end in (0, 1))
-    shares = float(late(inside).mean()), float(late(kept).mean())
+    shares = float(second_half(inside).mean()), float(second_half(kept).mean())
     span = FOLLOWED * cells.relaxation
     when = f"between {span / 2:.2g} and {span:.2g} {variant.original.time_unit} later"
     findings = by_simulation(texts, cells.held, shares, when) if variant.changes else ()
-    settled, random = late(frames)[late(inside)], np.random.default_rng([variant.seed, Stream.VARIANT_PILOT])
+    settled, random = (
+        second_half(frames)[second_half(inside)],
+        np.random.default_rng([variant.seed, Stream.VARIANT_PILOT]),
+    )
     if len(settled) < PLANTED:  # A source that keeps no cells is only met at its edge.
         settled = edge(frames, inside)
     starts = cells.pools[0] if cells.transient else settled
-    watcher = cells.watcher(variant.watched)
-    cost = float(watcher.cost(frames[:, -1]).mean())
+    arrival_simulator = cells.arrival_simulator(variant.simulated)
+    cost = float(arrival_simulator.cost(frames[:, -1]).mean())
     planned = max(cells.cost, cost / 2)  # One length for all but the costliest, so that equal evidence ties.
-    waits = _wait(watcher, random.choice(starts, _WALKERS), cells, seconds, planned, variant.seed, stop)
+    waits = _wait(arrival_simulator, random.choice(starts, _WALKERS), cells, seconds, planned, variant.seed, stop)
     low = least_mean(np.maximum(waits.times - cells.relaxation * waits.arrived, 0)) * math.exp(-cells.error)
     rough = waits.estimate
     mfpt = Estimate(max(rough.value, low), low, math.inf)
     row = variant.row(PassageTime("ssa", mfpt, cells.verdict), findings)
     row = replace(row, reliable=row.reliable and low > 0)
-    return VariantPilot(row, shares[0], rough.high, cost * rough.value, _distance(late(frames), cells.pools[1]))
+    return VariantPilot(row, shares[0], rough.high, cost * rough.value, _distance(second_half(frames), cells.pools[1]))
 
 
 def edge(frames: States, inside: np.ndarray) -> States:

@@ -10,7 +10,7 @@ from typing import Any
 
 from estimation.errors import EstimationError
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.problems.screen.findings import at_rest
+from grnmsm_sim.problems.screen.findings import hold_stable_states
 from grnmsm_sim.problems.screen.journal import Journal
 from grnmsm_sim.problems.screen.measuring import measure
 from grnmsm_sim.problems.screen.pilot import VariantPilot
@@ -47,10 +47,10 @@ class ScreenProblem:
         return [number for number in range(len(self.variants)) if not is_measured(self.measured.get(number))]
 
     @cached_property
-    def rested(self) -> list[bool | None]:
+    def stable_ends(self) -> list[bool | None]:
         """Whether the source and the target each hold a stable state of the baseline's rate equations."""
         baseline = self.variants[0]
-        return at_rest(baseline.network, (baseline.source, baseline.target), self.job.budget.capacity)
+        return hold_stable_states(baseline.network, (baseline.source, baseline.target), self.job.budget.capacity)
 
     def pilot(self, number: int) -> VariantPilot:
         return self.pilots.get(number) or VariantPilot(Perturbation(self.variants[number].changes))

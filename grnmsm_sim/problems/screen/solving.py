@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from estimation.uncertainty import Estimate
 from grnmsm_sim.cme import TooManyStates, exact_passage_time
 from grnmsm_sim.cme.box import first_cost
-from grnmsm_sim.cme.size import LARGEST, PASSAGE_TIME, Counts, estimate_size
+from grnmsm_sim.cme.size import LARGEST, PASSAGE_TIME, estimate_size
 from grnmsm_sim.planning.estimator import Declined
 from grnmsm_sim.problems.passage.problem import PassageTime
 from grnmsm_sim.problems.screen.findings import by_rate_equations
 from grnmsm_sim.problems.screen.variant import Variant
 from grnmsm_sim.results.screen import Perturbation
+from ssa.aliases import Counts
 from ssa.model.network import Network
 from ssa.parallel.cluster import Stop
 
@@ -26,9 +27,9 @@ def solving_cost(network: Network) -> float:
     return _BOXES * first_cost(network, PASSAGE_TIME, LARGEST)
 
 
-def solve_variant(variant: Variant, seconds: float, stop: Stop, rested: Sequence[bool | None]) -> Perturbation:
-    """`rested` is `at_rest` of the unperturbed network. A box is only begun if it can be solved before `stop`."""
-    network, late = variant.watched, "The master equation could not be solved within the budget. Raise --budget."
+def solve_variant(variant: Variant, seconds: float, stop: Stop, stable_ends: Sequence[bool | None]) -> Perturbation:
+    """`stable_ends` is `hold_stable_states` of the unperturbed network. A box is only begun if it can be solved before `stop`."""
+    network, late = variant.simulated, "The master equation could not be solved within the budget. Raise --budget."
 
     def require_time(box: Counts) -> None:
         if stop() or estimate_size(network, box).cost(PASSAGE_TIME) > stop.seconds_left:
@@ -43,6 +44,6 @@ def solve_variant(variant: Variant, seconds: float, stop: Stop, rested: Sequence
     if not 0 < solved.value < math.inf:
         raise Declined("The passage is too rare for floating-point numbers. Use a smaller --fold.")
     findings = (
-        by_rate_equations(variant.network, (variant.source, variant.target), rested, 0) if variant.changes else ()
+        by_rate_equations(variant.network, (variant.source, variant.target), stable_ends, 0) if variant.changes else ()
     )
     return variant.row(PassageTime("exact", Estimate.exact(solved.value), solved.verdict), findings)

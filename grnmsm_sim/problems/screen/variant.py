@@ -39,7 +39,7 @@ class Variant:
         return perturbed(self.original, self.changes)
 
     @property
-    def watched(self) -> Network:
+    def simulated(self) -> Network:
         """The network to simulate."""
         return with_sinks_watched(self.network, self.source, self.target)
 

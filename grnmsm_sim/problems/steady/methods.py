@@ -5,7 +5,7 @@ import math
 from grnmsm_sim.cme.box import first_cost
 from grnmsm_sim.cme.size import NARROW, STEADY_STATE, Size
 from grnmsm_sim.discovery.cost import TooCostly
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.planning.estimator import Estimator, solve
 from grnmsm_sim.problems.steady.problem import SteadyProblem
 from grnmsm_sim.problems.steady.sampled import PlainRun, WeightedRun
@@ -43,6 +43,6 @@ def steady_state(problem: SteadyProblem) -> Result:
     try:
         return solve(problem, ESTIMATORS, problem.method)
     except TooCostly as refusal:
-        if problem.unconstrained or not len(RestPoints.of(problem.network, problem.job.budget.capacity).abundant):
+        if problem.unconstrained or not len(FixedPoints.of(problem.network, problem.job.budget.capacity).abundant):
             raise
         raise TooCostly(f"{refusal} For the phenotypes alone, start a run that names no sampler.") from None

@@ -18,7 +18,7 @@ from grnmsm_sim.planning.job import Job, check_precision
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.sampling.costs import waiting_cost
 from grnmsm_sim.sampling.direct.sampler import PlainSampler, time_needed
-from grnmsm_sim.sampling.reduction import Twin, exact_will_do, require_allowed, run_by, with_solved_error
+from grnmsm_sim.sampling.reduction import Twin, exact_will_do, require_allowed, with_reduction, with_solved_error
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.sampling.weighted.sampler import EnsembleSampler
 from ssa.aliases import Counts
@@ -110,7 +110,7 @@ class SteadyProblem:
         """Its fast reactions stay reduced only if exact sampling would not do. `hints` are more states to start in."""
         pilot = run_pilot(self.job, self.network, reduce=self.reduce, hints=hints, **more)
         if pilot.fast and pilot.crossings and self.exact_will_do(pilot, Twin.of(pilot, pilot.height), self.sampler):
-            pilot = run_by(pilot, None)
+            pilot = with_reduction(pilot, None)
         # The solved error is for the pilot's own macrostates. Any other number of them needs a twin.
         return with_solved_error(self.job, pilot) if self.options.macrostates in (None, pilot.count) else pilot
 

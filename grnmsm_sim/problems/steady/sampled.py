@@ -24,7 +24,7 @@ from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import Verdict, amended, checked
 from grnmsm_sim.sampling.costs import prepare_ensemble, unreduced, waiting_cost
 from grnmsm_sim.sampling.direct import sampler as plain
-from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, run_by, twin_growth
+from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, twin_growth, with_reduction
 from grnmsm_sim.sampling.stored import StoredEstimator
 from grnmsm_sim.sampling.weighted import sampler as weighted
 from grnmsm_sim.sampling.weighted.preparation import Preparation
@@ -190,7 +190,7 @@ class WeightedRun(_Run):
             raise Declined("Weighted ensemble would do no better than plain sampling. Use --sampler ssa.")
         twin = Twin.of(problem.pilot, prepared.height, prepared.walkers.states) if problem.pilot.fast else None
         if twin and problem.exact_will_do(problem.pilot, twin, "we"):
-            problem.pilot, twin = run_by(problem.pilot, None), None
+            problem.pilot, twin = with_reduction(problem.pilot, None), None
             prepared = unreduced(job, prepared, problem.pilot.simulator, problem.ensemble)
         settings, replicas = self._settings(self._reason), problem.ensemble.replicas
         own = settings | (twin.settings if twin else {})

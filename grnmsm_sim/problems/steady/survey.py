@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from estimation.sources import PlainSource
 from grnmsm_sim.data.frames import Data
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.inference.analysis import estimate
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.planning.budget import OutOfTime
@@ -36,12 +36,12 @@ class Survey(Estimator[SteadyProblem, Result]):
 
     def estimate(self) -> Result:
         problem, job, network = self.problem, self.problem.job, self.problem.network
-        rest = RestPoints.of(network, job.budget.capacity)
+        fixed = FixedPoints.of(network, job.budget.capacity)
         # With few molecules the cost is that of fast reactions, whose noise leaping would get wrong.
-        if not (problem.hopeless or (problem.unconstrained and len(rest.abundant) and job.budget.left)):
+        if not (problem.hopeless or (problem.unconstrained and len(fixed.abundant) and job.budget.left)):
             raise problem.refusal or OutOfTime.of(job.budget)
         job.progress.stage("Surveying the basins")
-        sample = sample_basins(job, Simulator(network), rest, problem.options.lag)
+        sample = sample_basins(job, Simulator(network), fixed, problem.options.lag)
         job.progress.stage("Analyzing")
         source, layout = PlainSource.of([sample.frames], sample.dt), Layout.of(network)
         budget = job.budget.seconds if math.isfinite(job.budget.seconds) else None
@@ -51,5 +51,5 @@ class Survey(Estimator[SteadyProblem, Result]):
             result, model = estimate(data, problem.options, job.local, provenance)
             if model.scan.data.dropped_weight < _MOST_PASSING or job.budget.overtime < job.budget.spent / 2:
                 break
-        result = amended(with_caveats(result, model, network, sample), checked(rest.skipped, Check.BASINS))
+        result = amended(with_caveats(result, model, network, sample), checked(fixed.skipped, Check.BASINS))
         return replace(result, method="leap") if sample.leaper else result

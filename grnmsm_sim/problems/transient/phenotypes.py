@@ -13,7 +13,7 @@ from grnmsm_sim.cme import TooManyStates, exact
 from grnmsm_sim.data.destination import destination
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.discovery.cost import TooCostly
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.inference.analysis import analyze_store
 from grnmsm_sim.inference.checks import LEAST_CROSSINGS
 from grnmsm_sim.inference.options import Options
@@ -100,7 +100,7 @@ def _exact(rates: SameRates, macrostates: int | None) -> Result:
 
 
 def _basins(job: Job, network: Network) -> np.ndarray:
-    return RestPoints.of(network, job.budget.capacity).stable
+    return FixedPoints.of(network, job.budget.capacity).stable
 
 
 def partition_verdict(job: Job, result: Result) -> Verdict:

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from grnmsm_sim.data.settings import EnsembleSettings, RunSettings, SimulateSettings
-from grnmsm_sim.inference.reduced import Design, outcome, rough
+from grnmsm_sim.inference.reduced import ReducedPairs, outcome, rough
 from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.style import number
@@ -75,15 +75,15 @@ def _reduced(result: Result) -> list[str]:
     """Sentences on how fast reactions were reduced, and how the error of that was corrected."""
     if not (record := result.provenance.get("reduction")):
         return []
-    design = Design(*(record[field.name] for field in fields(Design)))
-    sentences = [design.description]
-    if not any(design.slowing):
+    reduced = ReducedPairs(*(record[field.name] for field in fields(ReducedPairs)))
+    sentences = [reduced.description]
+    if not any(reduced.slowing):
         sentences.append("The other reactions took their exact means in that equilibrium [averaging].")
     if not record["measured"]:
         return [*sentences, "The error of that could not be measured."]
-    if record["correction"] and design.twin:
+    if record["correction"] and reduced.twin:
         sentences.append(
-            f"A second run slowed them {rough(min(design.twin))}-fold or more, and the logarithm of each result was "
+            f"A second run slowed them {rough(min(reduced.twin))}-fold or more, and the logarithm of each result was "
             "taken to be linear in the time that they take."
         )
     elif record["correction"]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import grnmsm_sim as gm
-from grnmsm_sim.discovery import basins, holding, rest_points, settling
+from grnmsm_sim.discovery import basins, fixed_points, holding, settling
 from grnmsm_sim.discovery.basins import find_basins
 from grnmsm_sim.discovery.pilot import run_pilot
 from grnmsm_sim.planning.job import start_job
@@ -67,9 +67,9 @@ def stop(*_, **__):
 @pytest.mark.parametrize(
     ("module", "name", "value", "said"),
     [
-        (rest_points, "search_cost", lambda network: 100.0, "stable states would take about 1e+02 s"),
-        (rest_points, "MAX_MACROSTATES", 1, "2 stable states or more"),
-        (rest_points, "_MOST_COPIES", 30, "too many to simulate"),
+        (fixed_points, "search_cost", lambda network: 100.0, "stable states would take about 1e+02 s"),
+        (fixed_points, "MAX_MACROSTATES", 1, "2 stable states or more"),
+        (fixed_points, "_MOST_COPIES", 30, "too many to simulate"),
         (holding, "allowance", lambda capacity: 0.0, "Trying the rate equations' 2 stable states would take"),
         (holding, "_held", stop, "cut short by the budget"),
         (settling, "_follow", stop, "scattered starts could not be followed"),
@@ -85,7 +85,7 @@ def test_each_part_that_does_not_run_says_so(module, name, value, said, monkeypa
 
 
 def test_the_budget_that_is_advised_is_enough(monkeypatch):
-    monkeypatch.setattr(rest_points, "search_cost", lambda network: 100.0)
+    monkeypatch.setattr(fixed_points, "search_cost", lambda network: 100.0)
     [notice] = search(slow_gene()).skipped
     assert "--budget 500 or more" in notice.message and not search(slow_gene(), 500).skipped
 
@@ -111,7 +111,7 @@ def test_no_verb_is_reliable_on_a_search_that_did_not_run(monkeypatch, tmp_path)
         "screen": lambda: gm.screen(network, "a<=10", "a>=17", fold=1.1, budget=10, **quick),
     }
     assert [name for name, verb in verbs.items() if not verb().reliable] == []
-    monkeypatch.setattr(rest_points, "search_cost", lambda network: 1e9)
+    monkeypatch.setattr(fixed_points, "search_cost", lambda network: 1e9)
     monkeypatch.setattr("grnmsm_sim.problems.steady.methods.NARROW", 0)
     for name, verb in verbs.items():
         answer = verb()
@@ -123,7 +123,7 @@ def test_no_verb_is_reliable_on_a_search_that_did_not_run(monkeypatch, tmp_path)
 
 def test_a_run_that_an_earlier_release_did_not_search_for_is_searched_when_it_is_analyzed(monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
-        patch.setattr(rest_points, "search_fixed_points", lambda network: ((), True))
+        patch.setattr(fixed_points, "search_fixed_points", lambda network: ((), True))
         blind = gm.run(PADDED, seed=1, precision=0.3, workers=1)
     assert blind.reliable and len(blind.names) == 1
     header = Path(blind.provenance["store"], "zarr.json")

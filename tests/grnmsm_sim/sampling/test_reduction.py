@@ -10,7 +10,7 @@ import grnmsm_sim as gm
 from estimation.uncertainty import Estimate
 from grnmsm_sim.inference import analysis as estimator
 from grnmsm_sim.inference import correction
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.problems.passage import problem as passage
 from grnmsm_sim.problems.steady import problem as steady
 from grnmsm_sim.sampling import reduction
@@ -94,7 +94,7 @@ def test_the_correction_is_needed_and_is_right(solved, monkeypatch):
 
 @pytest.mark.parametrize(("slowing", "twin"), [(0, 20), (5, 17)])
 def test_the_line_is_followed_to_the_network_as_written(slowing, twin):
-    design = Design(["x <-> y"], [0.01], [slowing], [twin], 1000, 100)
+    design = ReducedPairs(["x <-> y"], [0.01], [slowing], [twin], 1000, 100)
     first, second = (Estimate(*np.exp(20 - 0.07 * s + np.array([0, -0.02, 0.02]))) for s in (slowing, twin))
     time, found = correction.corrected_time(design, first, (second, True), 1.0)
     assert time.value == pytest.approx(np.exp(20 - 0.07)) and first.precision < time.precision < 0.1 and found.measured

@@ -38,7 +38,7 @@ def not_searched(why: str, remedy: str | None = None) -> Notice:
 
 
 @dataclass(frozen=True, eq=False)
-class RestPoints:
+class FixedPoints:
     """The fixed `points` of a network, the stable ones first. `skipped` says why they may not be all."""
 
     network: Network
@@ -46,7 +46,7 @@ class RestPoints:
     skipped: tuple[Notice, ...]
 
     @classmethod
-    def of(cls, network: Network, capacity: float) -> RestPoints:
+    def of(cls, network: Network, capacity: float) -> FixedPoints:
         if (cost := search_cost(network)) > allowance(capacity):
             return cls(network, (), (unaffordable("The search for the rate equations' stable states", cost),))
         points, complete = search_fixed_points(network)
