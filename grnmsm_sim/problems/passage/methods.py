@@ -10,7 +10,6 @@ import numpy as np
 from estimation.uncertainty import Estimate
 from grnmsm_sim.cme.first_passage import exact_passage_time
 from grnmsm_sim.data.settings import RateSettings, ReductionSettings
-from grnmsm_sim.discovery.cost import TooCostly
 from grnmsm_sim.discovery.fixed_points import not_searched
 from grnmsm_sim.discovery.settling import round_number
 from grnmsm_sim.inference.checks import CURED_BY_DATA
@@ -115,8 +114,8 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
         if not self._before.ran:  # An earlier release stored no checks. They are made now, while there is time.
             try:
                 self._before += self.problem.plan.verdict
-            except TooCostly:
-                self._before += checked([not_searched("The budget is too small to search for basins")])
+            except InputError as error:
+                self._before += checked([not_searched("The search for basins failed", str(error))])
 
     def analyze(self) -> PassageTime:
         problem, settings = self.problem, RateSettings.of(self.store.settings)

@@ -24,6 +24,7 @@ from grnmsm_sim.problems.passage.transient_source import early_states, guess_pas
 from grnmsm_sim.results.verdict import Verdict, checked
 from grnmsm_sim.sampling.reduction import Twin, exact_will_do, with_reduction
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
+from ssa.errors import InputError
 from ssa.model.expression import symbols
 from ssa.model.network import Network
 from ssa.simulator import Simulator
@@ -82,7 +83,8 @@ class PassageProblem:
     ensemble: EnsembleOptions = field(default_factory=EnsembleOptions)
     max_count: MaxCount | None = None
     previous: Store | None = None
-    at_least: float = 0.0  # The passage is known to take so long.
+    at_least: float = 0.0  # A lower bound on the answer, if one is known already.
+    _plan: PassagePlan | None = field(default=None, init=False)
 
     @cached_property
     def network(self) -> Network:
@@ -98,19 +100,14 @@ class PassageProblem:
 
     @property
     def plan(self) -> PassagePlan:
-        """Raises `TooCostly`, as often as it is asked, if there can be none."""
-        if isinstance(self._setup, TooCostly):
-            raise self._setup
-        return self._setup
-
-    @cached_property
-    def _setup(self) -> PassagePlan | TooCostly:
+        """Made at first use. In Python 3.11 a `cached_property` would make the threads of a screen take turns."""
         try:
-            return self._set_up()
-        except TooCostly as refusal:
-            return refusal
+            self._plan = self._plan or self._make_plan()
+        except TooCostly as refusal:  # Every sampler needs the plan, so there is no use in trying the next.
+            raise InputError(*refusal.args) from None
+        return self._plan
 
-    def _set_up(self) -> PassagePlan:
+    def _make_plan(self) -> PassagePlan:
         job, (pilot, source, target) = self.job, self.regions(thorough=self.sampler is None)
         detector = arrival_detector(pilot, source, target) or self._exact_detector(pilot, source, target)
         pilot = pilot if detector.simulator.reduction or not pilot.fast else with_reduction(pilot, None)

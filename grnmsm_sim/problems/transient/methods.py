@@ -52,7 +52,8 @@ class CountedShares(Estimator[TransientProblem, Shares]):
     names = ("ssa",)
 
     def start(self) -> None:
-        self._sorted = False  # Whether it is known which outcomes are rare.
+        self._knows_rare = False  # Whether enough cells were followed to tell which outcomes are rare.
+        self.problem.follow_first_cells()
 
     def extend(self, growth: float) -> None:
         self.problem.plain.sample(growth * self.problem.plain.cells, self.problem.job.budget.stop)
@@ -62,29 +63,33 @@ class CountedShares(Estimator[TransientProblem, Shares]):
 
     def growth(self, answer: Shares) -> float:
         problem = self.problem
-        if not self._sorted and (growth := self._for(True, min(_MOST_FIRST_CELLS, problem.affordable(FIRST)))) > 1:
-            return growth
-        self._sorted = True
-        return self._for(~problem.rare, problem.affordable(PLAIN + WEIGHTED * (not problem.rare.any())))
+        first = self._growth_for(True, min(_MOST_FIRST_CELLS, problem.affordable(FIRST)))
+        if first > 1 and not self._knows_rare:
+            return first
+        self._knows_rare = True
+        return self._growth_for(~problem.rare, problem.affordable(PLAIN + WEIGHTED * (not problem.rare.any())))
 
     def successor(self, answer: Shares) -> WeightedShares | None:
         return WeightedShares(self.problem) if self.growth(answer) <= 1 and self.problem.rare.any() else None
 
-    def _for(self, outcomes: np.ndarray | bool, most: float) -> float:
+    def _growth_for(self, outcomes: np.ndarray | bool, most: float) -> float:
         """The growth that the mask `outcomes` calls for, up to the `most` cells."""
         plain = self.problem.plain
         shares = (plain.counts[-1, BEST] + 0.5) / (plain.cells + 1)
         allowed = self.problem.precision * np.minimum(shares, _ABSOLUTE)
         needed = float((1.96**2 * shares * (1 - shares) / allowed**2 * outcomes).max())
-        return (
-            1.0 if plain.cells >= min(needed, 0.9 * most) else min(min(1.2 * needed, most) / plain.cells, _MOST_GROWTH)
-        )
+        enough = plain.cells >= min(needed, 0.9 * most)
+        return 1.0 if enough else min(min(1.2 * needed, most) / plain.cells, _MOST_GROWTH)
 
 
 class WeightedShares(Estimator[TransientProblem, Shares]):
     """An ensemble for each outcome that is rare. The others keep the shares of the plain cells."""
 
     names = ("we",)
+
+    def start(self) -> None:
+        if not self.problem.plain.cells:
+            self.problem.follow_first_cells()
 
     def estimate(self) -> Shares:
         problem, plain, rare = self.problem, self.problem.plain, self.problem.rare

@@ -68,8 +68,11 @@ class TransientProblem:
 
     @cached_property
     def plain(self) -> PlainCells:
-        """With its first cells followed. Those may run into overtime, since without them there is no answer."""
-        job, plain = self.job, PlainCells(self.job, self.experiment, self.pilot)
+        return PlainCells(self.job, self.experiment, self.pilot)
+
+    def follow_first_cells(self) -> None:
+        """They may run into overtime, since without them there is no answer."""
+        job, plain = self.job, self.plain
         job.progress.stage("Following cells")
         if plain.cost <= job.budget.capacity:
             stop = job.cluster.stop.after(max(job.budget.overtime, _LEAST_SECONDS))
@@ -79,7 +82,6 @@ class TransientProblem:
                 f"Too few cells can be followed to the end within the budget: each takes about {plain.cost:.2g} s. "
                 "Raise --budget, or shorten the time. For waits far longer than any relaxation, use `grnmsm run`."
             )
-        return plain
 
     def affordable(self, part: float) -> float:
         """How many plain cells a `part` of the budget buys."""

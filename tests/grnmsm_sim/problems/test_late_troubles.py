@@ -1,6 +1,8 @@
 """What goes wrong after a weighted ensemble has been sampled costs neither its data nor the truth of its verdict."""
 
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -34,6 +36,14 @@ def test_the_flux_has_not_passed_where_wide_intervals_left_out_a_part_of_its_che
     monkeypatch.setattr(checks, "_WIDEST", 0)
     wide = gm.analyze(result.provenance["store"])
     assert wide.checks["flux"] == "not run" and codes(wide) == {"wide-interval"}
+
+
+def test_the_tasks_of_a_screen_make_their_pilot_runs_at_the_same_time(monkeypatch):
+    both = threading.Barrier(2, timeout=10)
+    monkeypatch.setattr(passage.PassageProblem, "_make_plan", lambda _: both.wait())
+    with ThreadPoolExecutor(2) as pool:
+        plans = pool.map(lambda _: passage.PassageProblem(None, GENE, "off==1", "on==1", "", 0.1).plan, range(2))
+        assert sorted(plans) == [0, 1]
 
 
 def test_a_fresh_start_that_is_too_costly_leaves_the_data_in_hand(monkeypatch):
