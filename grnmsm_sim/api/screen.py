@@ -135,7 +135,7 @@ def screen(
         start_job(seed if journal.seed is None else journal.seed, budget, workers, scheduler, progress, cores) as job,
     ):
         seeds = np.random.default_rng(job.seed).integers(2**52, size=len(changes)).tolist()
-        variants = [Variant(network, source, target, *each) for each in zip(changes, seeds, strict=True)]
+        variants = [Variant(network, (source, target), *each) for each in zip(changes, seeds, strict=True)]
         begin = partial(journal.begin, network, settings, job.seed)
         rows = screen_rows(ScreenProblem(job, variants, sampler, precision, reduce, journal, begin))
         rows[1:] = sorted(

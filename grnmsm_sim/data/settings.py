@@ -58,6 +58,7 @@ class RunSettings(CheckedSettings):
     lag: float | None = None
     ensemble: Mapping[str, Any] = field(default_factory=dict)  # The user's `EnsembleOptions`.
     reduce: bool = True
+    cores: int | None = None  # That the run was planned for. Its sampler writes this.
     landmarks: Sequence[Landmarks] = ()
     switching: Sequence[str] | None = None  # The species to observe, where slower ones would hide the switch.
 

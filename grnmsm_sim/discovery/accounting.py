@@ -54,9 +54,8 @@ def _search(job: Job, store: Store, model: Fit) -> Verdict:
 def _unvisited(pilot: Pilot, sampled: Fit) -> list[Notice]:
     """A warning if the pilot found a long-lived state that the data hardly touch."""
     layout = sampled.data.layout
-    labels = np.append(pilot.fit.partition.assignments, -1)[
-        pilot.fit.locate(sampled.sample[0][:, : len(layout.species)])
-    ]
+    microstates = pilot.fit.locate(sampled.sample[0][:, : len(layout.species)])
+    labels = np.append(pilot.fit.partition.assignments, -1)[microstates]
     visits = np.bincount(labels + 1, minlength=pilot.count + 1)[1:]
     cloud = pilot.cloud
     basins = pilot.fit.partition.assignments[cloud.microstates]

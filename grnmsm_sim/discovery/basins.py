@@ -37,13 +37,10 @@ class Basins:
 
     @property
     def verdict(self) -> Verdict:
-        unsettled = warn(
-            "not-settled",
-            "The counts were still changing when the search for basins ended, so the network may have no steady "
-            "state, or is too stiff to reach it.",
-            "Check that every species is lost somehow, or start it nearer its steady state.",
-        )
-        found = [unsettled] * (not self.settling.settled)
+        cause = "The counts were still changing when the search for basins ended, so the network may have no steady "
+        remedy = "Check that every species is lost somehow, or start it nearer its steady state."
+        unsettled = warn("not-settled", cause + "state, or is too stiff to reach it.", remedy)
+        found = [] if self.settling.settled else [unsettled]
         return checked([*found, *self.skipped], Check.STEADY_STATE, Check.BASINS)
 
 
@@ -62,9 +59,8 @@ def find_basins(job: Job, simulator: Simulator) -> Basins:
         if len(points):  # The way from the initial state is long, but its end is known.
             settling = Settling(relaxation_time(network, at_points), at_points, True)
     require_affordable(job, simulator, settling)
-    varied, followed = varied_states(
-        simulator, settling, job.seed, points, _VARIED, effort=effort, stop=job.budget.part(0.4)
-    )
+    stop = job.budget.part(0.4)
+    varied, followed = varied_states(simulator, settling, job.seed, points, _VARIED, effort=effort, stop=stop)
     if settling.settled and (alive := varied[network.propensities(varied).any(axis=1)]).size:
         # The initial state's basin may be quicker or slower than the others.
         time = relaxation_time(network, np.vstack([at_points, alive]))

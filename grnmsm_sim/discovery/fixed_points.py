@@ -60,9 +60,8 @@ class FixedPoints:
         """`skipped`, and a warning if some stable point is not among those of `stable`."""
         top = max((point.state.max() for point in self.points if point.stable), default=0)
         why = f"The rate equations have a stable state with {top:.2g} copies, which are too many to simulate"
-        return self.skipped + (not_searched(why, "Give a smaller --system-size or --cell-volume."),) * int(
-            top >= _MOST_COPIES
-        )
+        too_many = not_searched(why, "Give a smaller --system-size or --cell-volume.")
+        return (*self.skipped, too_many) if top >= _MOST_COPIES else self.skipped
 
     @property
     def stable(self) -> Counts:

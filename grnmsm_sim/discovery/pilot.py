@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -220,22 +220,11 @@ def _starts(job: Job, basins: Basins, hints: Counts | None, frames: float) -> Co
 
 def _sample(job: Job, simulator: Simulator, starts: Counts, dt: float, length: int, stage: int, stop: Stop) -> States:
     keys, width = stream_keys(job.seed, Stream.PILOT, stage, np.arange(len(starts))), min(LANES, len(starts) // 2)
-    calls = [
-        (simulator, starts[row : row + width], keys[row : row + width], dt, length, stop)
-        for row in range(0, len(starts), width)
-    ]
-    return np.concatenate(job.cluster.map(_advance, calls))
-
-
-def _advance(simulator: Simulator, states: np.ndarray, keys: np.ndarray, dt: float, length: int, stop: Stop) -> States:
-    return simulator.advance(states, keys, dt, frames=length, stop=stop)
+    calls = [(starts[row : row + width], keys[row : row + width], dt) for row in range(0, len(starts), width)]
+    return np.concatenate(job.cluster.map(partial(simulator.advance, frames=length, stop=stop), calls))
 
 
 def _fit(job: Job, network: Network, frames: States, dt: float, options: Options) -> Fit:
     source = PlainSource.of([frames], dt, groups=4)
-    return fit(
-        Data(source, Layout.of(network), network, _BURN_IN, relaxation=dt, least_stay=_LEAST_STAY),
-        options,
-        job.local,
-        refine=False,
-    )
+    data = Data(source, Layout.of(network), network, _BURN_IN, relaxation=dt, least_stay=_LEAST_STAY)
+    return fit(data, options, job.local, refine=False)

@@ -94,6 +94,7 @@ def varied_states(
     random = np.random.default_rng([seed, Stream.SETTLING])
     cost = _SETTLING * settling.time * float(simulator.cost(settling.states).mean())
     size = int(np.clip(effort / max(cost, 1e-300), 8, 256))
+    most_effort = _PATIENCE * max(effort, size * cost)
     for stage in range(2):  # The first stage finds how high each protein can go.
         seen = np.vstack(found)[:, proteins].max(axis=0)
         for far in (True, False):
@@ -103,9 +104,7 @@ def varied_states(
             starts = steer(network, np.tile(network.initial_state, (len(targets), 1)), targets, random, shuffle=True)
             keys = stream_keys(seed, Stream.SCATTERED_STARTS, stage, np.arange(len(starts)))
             try:
-                found.append(
-                    _follow(simulator, starts, keys, settling.time, _PATIENCE * max(effort, size * cost), stop)
-                )
+                found.append(_follow(simulator, starts, keys, settling.time, most_effort, stop))
                 followed[stage] = len(found[-1]) / len(starts)
                 break
             except (SimulationError, Stopped):  # Far from where it belongs, a rate law need not make sense.

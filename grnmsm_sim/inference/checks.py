@@ -114,9 +114,8 @@ def _amount(fit: Fit, evidence: Evidence) -> Verdict:
         found.append(warn("few-groups", cause))
     elif math.isnan(evidence.drift):
         found.append(warn("short-trajectories", "The trajectories are too short to test the model at longer lags."))
-    if (measurable := not found) and (
-        evidence.frames * fit.source.dt < 200 * fit.scan.fast_time or evidence.frames < 500
-    ):
+    measurable = not found
+    if measurable and (evidence.frames * fit.source.dt < 200 * fit.scan.fast_time or evidence.frames < 500):
         cause = f"{evidence.frames:,} frames span too few relaxation times to show what phenotypes there are."
         found.append(warn("too-little-data", cause))
     if evidence.dropped_weight > _MOST_DROPPED:

@@ -115,9 +115,8 @@ def measured_by(reduced: ReducedPairs, result: Result, twin: Result | None, rela
     logs, other = own.logs(result.kinetics.best), own.logs(twin.kinetics.best, order)
     low, high = interval(other, spread, biases, scale="linear")
     noise = margin([own.logs(resample) for resample in result.kinetics.resamples or ()])
-    widths = _trusted(
-        (high - low) / 2, not Verdict.of(twin).failed
-    )  # It has the same basins, so those are not checked.
+    # A twin is never `reliable`, since its basins are the run's and are not checked again. It must only fail nothing.
+    widths = _trusted((high - low) / 2, not Verdict.of(twin).failed)
     return Correction.of(reduced, logs, noise, other, widths, own.height(result, relaxation))
 
 

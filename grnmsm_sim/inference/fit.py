@@ -170,9 +170,8 @@ def _counted(
     lags: Sequence[int],
     run: Runner,
 ) -> Fit:
-    scan = LagScan.of(
-        ConnectedCounts.of(count(source, microstates, lags, run), data.least_stay), options.macrostates or data.basins
-    )
+    counts = ConnectedCounts.of(count(source, microstates, lags, run), data.least_stay)
+    scan = LagScan.of(counts, options.macrostates or data.basins)
     current = Fit(data, options, source, sample, microstates, scan, 0, 0)
     lag_index = 0 if source.weighted else scan.lag_index(current.count)
     if options.lag is None:

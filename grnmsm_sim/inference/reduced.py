@@ -48,9 +48,8 @@ class ReducedPairs:
         """What the line cannot tell, if the twin differs by `change`: its bend, and which pair made the change."""
         wanted, spanned = self._ways
         slope = np.maximum(np.abs(change) / spanned.max(), _SLOPE * height / 4)  # Pairs may cancel each other.
-        bend = np.abs(self.weight * change) * np.clip(
-            np.abs(change) / height, _BEND * max(np.multiply(self.worths, self.twin)), 1
-        )
+        curvature = np.clip(np.abs(change) / height, _BEND * max(np.multiply(self.worths, self.twin)), 1)
+        bend = np.abs(self.weight * change) * curvature
         return np.asarray(bend + slope * np.abs(wanted - self.weight * spanned).sum() / 2)
 
     @property

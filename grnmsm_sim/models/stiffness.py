@@ -87,10 +87,8 @@ def find_fast(network: Network, sample: np.ndarray | None = None, effort: float 
         return None
     searched = search_cost(network) <= effort
     points = fixed_points(network) if searched else []
-    states, sample = (
-        _key_states(network, points, searched),
-        np.zeros((0, len(network.species))) if sample is None else sample,
-    )
+    states = _key_states(network, points, searched)
+    sample = np.zeros((0, len(network.species))) if sample is None else sample
     with np.errstate(all="ignore"):
         fires = np.count_nonzero(network.propensities(probes(network)) > 0, axis=0)
         rates = np.nan_to_num(network.propensities(states)).clip(0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -60,6 +61,11 @@ class Budget:
         self.seconds, self._stop, self.cores, self._whole = seconds, stop, cores, whole
         self._began, self._reserved = time.monotonic() - _compiling.seconds, 0.0
         self._sampled = self._analyzed = 0.0  # Wall seconds of all rounds of sampling, and of the last analysis.
+
+    @property
+    def limit(self) -> float | None:
+        """The `seconds` as JSON can hold them: None if they are infinite."""
+        return self.seconds if math.isfinite(self.seconds) else None
 
     @property
     def spent(self) -> float:

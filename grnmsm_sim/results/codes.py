@@ -38,69 +38,65 @@ class Severity(Enum):
 
 @dataclass(frozen=True)
 class Code:
-    severity: Severity
     check: Check | None
     remedy: str
-
-
-def _fails(check: Check, remedy: str, severity: Severity = Severity.FAILS) -> Code:
-    return Code(severity, check, remedy)
+    severity: Severity = Severity.FAILS
 
 
 def _remark(remedy: str = "") -> Code:
-    return Code(Severity.REMARK, None, remedy)
+    return Code(None, remedy, Severity.REMARK)
 
 
 GO_ON = "Continue with --resume and a larger --budget"
 _MAY_FAIL, _NOT_RUN = Severity.MAY_FAIL, Severity.NOT_RUN
 
 CODES = {
-    "changed-model": _fails(Check.MODEL, "Do what the message says, which is often to give --system-size."),
-    "basins-not-searched": _fails(Check.BASINS, "Raise --budget.", _NOT_RUN),
-    "lost-basin": _fails(Check.BASINS, "Use --sampler we, or name the species that switch with --observe."),
-    "unvisited-basin": _fails(Check.BASINS, "Use `grnmsm run`."),
-    "basin-outside-box": _fails(Check.BASINS, "Raise --max-count, or leave it out."),
-    "absorbing": _fails(Check.STEADY_STATE, "For the time it takes to get there use `grnmsm rate`.", _MAY_FAIL),
-    "not-settled": _fails(Check.STEADY_STATE, "Check that every species is lost somehow."),
-    "unbounded": _fails(Check.STEADY_STATE, "Check that something removes it."),
-    "too-little-data": _fails(Check.DATA, "Sample for longer."),
-    "dropped-weight": _fails(Check.DATA, "The trajectories may still be relaxing: sample for longer."),
-    "not-connected": _fails(Check.CROSSINGS, f"{GO_ON}, or use --sampler we."),
-    "few-crossings": _fails(Check.CROSSINGS, f"{GO_ON}, or use --sampler we."),
-    "few-passages": _fails(Check.CROSSINGS, "Raise --budget, or use --sampler we."),
-    "not-exponential": _fails(Check.CROSSINGS, "Raise --budget."),
-    "short-trajectories": _fails(Check.MARKOV, "Make each at least 12 lags long, or use a shorter --lag."),
-    "lag-drift": _fails(Check.MARKOV, "Use more --microstates."),
-    "coarse-microstates": _fails(Check.MARKOV, "Use more --microstates."),
-    "start-memory": _fails(Check.MARKOV, "Make each trajectory longer."),
-    "not-steady": _fails(Check.FLUX, f"{GO_ON}."),
-    "uneven-flux": _fails(
+    "changed-model": Code(Check.MODEL, "Do what the message says, which is often to give --system-size."),
+    "basins-not-searched": Code(Check.BASINS, "Raise --budget.", _NOT_RUN),
+    "lost-basin": Code(Check.BASINS, "Use --sampler we, or name the species that switch with --observe."),
+    "unvisited-basin": Code(Check.BASINS, "Use `grnmsm run`."),
+    "basin-outside-box": Code(Check.BASINS, "Raise --max-count, or leave it out."),
+    "absorbing": Code(Check.STEADY_STATE, "For the time it takes to get there use `grnmsm rate`.", _MAY_FAIL),
+    "not-settled": Code(Check.STEADY_STATE, "Check that every species is lost somehow."),
+    "unbounded": Code(Check.STEADY_STATE, "Check that something removes it."),
+    "too-little-data": Code(Check.DATA, "Sample for longer."),
+    "dropped-weight": Code(Check.DATA, "The trajectories may still be relaxing: sample for longer."),
+    "not-connected": Code(Check.CROSSINGS, f"{GO_ON}, or use --sampler we."),
+    "few-crossings": Code(Check.CROSSINGS, f"{GO_ON}, or use --sampler we."),
+    "few-passages": Code(Check.CROSSINGS, "Raise --budget, or use --sampler we."),
+    "not-exponential": Code(Check.CROSSINGS, "Raise --budget."),
+    "short-trajectories": Code(Check.MARKOV, "Make each at least 12 lags long, or use a shorter --lag."),
+    "lag-drift": Code(Check.MARKOV, "Use more --microstates."),
+    "coarse-microstates": Code(Check.MARKOV, "Use more --microstates."),
+    "start-memory": Code(Check.MARKOV, "Make each trajectory longer."),
+    "not-steady": Code(Check.FLUX, f"{GO_ON}."),
+    "uneven-flux": Code(
         Check.FLUX, "Start again with more --walkers or a larger --budget, or give a progress coordinate with --bins."
     ),
-    "routes-not-checked": _fails(Check.FLUX, "Start again with a larger --budget.", _NOT_RUN),
-    "few-groups": _fails(Check.INTERVALS, "Sample more trajectories or replicas."),
-    "wide-interval": _fails(Check.INTERVALS, f"{GO_ON}."),
-    "fuzzy": _fails(Check.MACROSTATES, "Try fewer --macrostates."),
-    "degenerate": _fails(Check.MACROSTATES, "Ask for more or fewer with --macrostates.", _MAY_FAIL),
-    "gap-not-reached": _fails(Check.MACROSTATES, "Give --macrostates, or analyze a part of the network.", _NOT_RUN),
-    "many-classes": _fails(Check.MACROSTATES, "Use `grnmsm simulate` for the whole distribution.", _MAY_FAIL),
-    "uncertain-phenotypes": _fails(
+    "routes-not-checked": Code(Check.FLUX, "Start again with a larger --budget.", _NOT_RUN),
+    "few-groups": Code(Check.INTERVALS, "Sample more trajectories or replicas."),
+    "wide-interval": Code(Check.INTERVALS, f"{GO_ON}."),
+    "fuzzy": Code(Check.MACROSTATES, "Try fewer --macrostates."),
+    "degenerate": Code(Check.MACROSTATES, "Ask for more or fewer with --macrostates.", _MAY_FAIL),
+    "gap-not-reached": Code(Check.MACROSTATES, "Give --macrostates, or analyze a part of the network.", _NOT_RUN),
+    "many-classes": Code(Check.MACROSTATES, "Use `grnmsm simulate` for the whole distribution.", _MAY_FAIL),
+    "uncertain-phenotypes": Code(
         Check.MACROSTATES,
         "Raise --budget, give --macrostates, or name the fate by a condition, with `grnmsm rate --to COND --within T`.",
     ),
-    "leaped": _fails(Check.APPROXIMATION, "For an exact answer use fewer molecules, or a far larger --budget."),
-    "unmeasured-reduction": _fails(Check.APPROXIMATION, f"{GO_ON}, or sample exactly with --no-reduce."),
-    "truncation": _fails(Check.BOX, "Raise --max-count or leave it out.", _MAY_FAIL),
-    "start-outside-box": _fails(Check.BOX, "If the outcome depends on it, raise --max-count.", _MAY_FAIL),
-    "uncertain-source": _fails(Check.SOURCE, "Make --from the body of one phenotype."),
-    "sum-rule": _fails(Check.DERIVATIVES, "Sample with a larger --budget, or use `grnmsm sweep`."),
-    "wide-sensitivities": _fails(Check.DERIVATIVES, "Sample with a larger --budget, or use `grnmsm sweep`."),
-    "no-fit": _fails(Check.DERIVATIVES, "Raise --budget if it is small, or use `grnmsm sweep`."),
-    "out-of-time": _fails(Check.DERIVATIVES, "Raise --budget.", _NOT_RUN),
-    "not-differentiable": _fails(Check.DERIVATIVES, "The other warnings say why.", _MAY_FAIL),
-    "undecided": _fails(Check.RANKING, "Raise --budget."),
-    "not-measured": _fails(Check.RANKING, "Raise --budget; with --out, --resume keeps what is done.", _NOT_RUN),
-    "not-checked": Code(_NOT_RUN, None, "This is a fault of grnmsm-sim. Please report it."),
+    "leaped": Code(Check.APPROXIMATION, "For an exact answer use fewer molecules, or a far larger --budget."),
+    "unmeasured-reduction": Code(Check.APPROXIMATION, f"{GO_ON}, or sample exactly with --no-reduce."),
+    "truncation": Code(Check.BOX, "Raise --max-count or leave it out.", _MAY_FAIL),
+    "start-outside-box": Code(Check.BOX, "If the outcome depends on it, raise --max-count.", _MAY_FAIL),
+    "uncertain-source": Code(Check.SOURCE, "Make --from the body of one phenotype."),
+    "sum-rule": Code(Check.DERIVATIVES, "Sample with a larger --budget, or use `grnmsm sweep`."),
+    "wide-sensitivities": Code(Check.DERIVATIVES, "Sample with a larger --budget, or use `grnmsm sweep`."),
+    "no-fit": Code(Check.DERIVATIVES, "Raise --budget if it is small, or use `grnmsm sweep`."),
+    "out-of-time": Code(Check.DERIVATIVES, "Raise --budget.", _NOT_RUN),
+    "not-differentiable": Code(Check.DERIVATIVES, "The other warnings say why.", _MAY_FAIL),
+    "undecided": Code(Check.RANKING, "Raise --budget."),
+    "not-measured": Code(Check.RANKING, "Raise --budget; with --out, --resume keeps what is done.", _NOT_RUN),
+    "not-checked": Code(None, "This is a fault of grnmsm-sim. Please report it.", _NOT_RUN),
     "internal-error": _remark("This is a fault of grnmsm-sim. Please report it, with this traceback."),
     # Of a steady state.
     "one-phenotype": _remark(),

@@ -117,10 +117,8 @@ def _exact_frames(
     simulator: Simulator, states: Floats, dt: float, random: np.random.Generator, stop: Stop
 ) -> Iterator[tuple[Floats, float]]:
     """The states at dt, 2 dt, ... without end, each with the nominal CPU seconds that it took."""
-    keys, counts = (
-        stream_keys(int(random.integers(2**62)), Stream.SURVEY, np.arange(len(states))),
-        states.astype(np.int32),
-    )
+    keys = stream_keys(int(random.integers(2**62)), Stream.SURVEY, np.arange(len(states)))
+    counts = states.astype(np.int32)
     for frame in itertools.count():
         cost = float((simulator.cost(counts) * dt + simulator.frame_cost).sum())
         counts = simulator.advance(counts, keys, dt, first_frame=frame, stop=stop)[:, 0]

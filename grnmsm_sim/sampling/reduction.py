@@ -47,9 +47,8 @@ def with_solved_error(job: Job, pilot: Pilot) -> Pilot:
     if not (pilot.fast and reduction and reduction.averages):
         return pilot
     job.progress.stage("Measuring the error of averaging")
-    return replace(
-        pilot, solved=solve_averaging_error(pilot.fast, pilot.count, min(_STATES * job.budget.capacity, MAX_STATES))
-    )
+    most_states = min(_STATES * job.budget.capacity, MAX_STATES)
+    return replace(pilot, solved=solve_averaging_error(pilot.fast, pilot.count, most_states))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +80,8 @@ class Twin:
     @property
     def settings(self) -> dict[str, Any]:
         """For the store of the run."""
-        return ReductionSettings(
-            reduction=vars(self.reduced), relaxation=self.pilot.fast_time, solved=self.pilot.solved
-        ).to_dict()
+        own = ReductionSettings(reduction=vars(self.reduced), relaxation=self.pilot.fast_time, solved=self.pilot.solved)
+        return own.to_dict()
 
     @property
     def doubt(self) -> float:

@@ -3,46 +3,28 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any
 
 from grnmsm_sim.planning.estimator import Answer, Estimator, Problem
-from grnmsm_sim.planning.job import Job
 from grnmsm_sim.sampling.direct.sampler import PlainSampler
 from grnmsm_sim.sampling.weighted.sampler import EnsembleSampler
 from ssa.storage.store import Store
 
-
-class Sampler(Protocol):
-    """Fills `store`. All that it knows is in the store, so that a run can be resumed."""
-
-    @property
-    def store(self) -> Store: ...
-
-    @property
-    def default_precision(self) -> float: ...
-
-    @property
-    def goal_reached(self) -> bool:
-        """Whether the present round is finished."""
-
-    def sample(self, job: Job, *, mend: bool) -> None:
-        """Works towards the round's goal until the budget ends. With `mend`, first replaces any damaged chunk."""
-
-    def plan_round(self, answer: Any, growth: float) -> None:
-        """Sets the goal of the next round: `growth` times the data that gave `answer`."""
-
-
-#: By the method that a store records.
-SAMPLERS: dict[str, Callable[[Store], Sampler]] = {"ssa": PlainSampler, "we": EnsembleSampler}
+Sampler = PlainSampler | EnsembleSampler
+SAMPLERS: dict[str, type[Sampler]] = {"ssa": PlainSampler, "we": EnsembleSampler}  # By `Store.method`.
 
 
 class StoredEstimator(Estimator[Problem, Answer]):
-    """Its problem has a `previous` store if a run is resumed. It must set `growths`, one for each sampler."""
+    """Its problem has a `previous` store if a run is resumed.
+
+    A sampler keeps all its state in its store, so a resumed run needs nothing else. `plan_round` writes a goal there,
+    and `sample` works towards it until the budget ends; with `mend` it first replaces any damaged chunk.
+    """
 
     samplers: list[Sampler]  # The twin's, if there is one, and then the run's own.
-    growths: list[float]
+    growths: list[float]  # For each sampler, the factor by which its data should grow. A subclass sets them.
+    latest: Any  # The answer of the last round.
 
     @abstractmethod
     def create(self) -> Store:
@@ -69,8 +51,11 @@ class StoredEstimator(Estimator[Problem, Answer]):
     def estimate(self) -> Answer:
         self.problem.job.progress.stage("Analyzing")
         with self.problem.job.budget.analyzing():
-            self.latest = self.analyze()
-        return self.latest
+            self.latest = answer = self.analyze()
+        return answer
+
+    def growth(self, answer: Answer) -> float:
+        return max(self.growths)
 
     def extend(self, growth: float) -> None:
         for sampler, factor in zip(self.samplers, self.growths, strict=True):

@@ -133,10 +133,9 @@ class Fitter:
                     changes[direction] += (slope * escape.gains[:, jump]) @ escape.adjoints
                     changes[direction, count:] += np.bincount(homes, slope * escape.drifts[:, jump], count)
         if escape.settled:
-            first, fitted = pool.guess.logits[pool.cells], basis.at(geometry.places(pool.states))
-            pool.logits = first + np.clip(
-                fitted.values(escape.coefficients) - first, -_MOST_CORRECTION, _MOST_CORRECTION
-            )
+            first = pool.guess.logits[pool.cells]
+            fitted = basis.at(geometry.places(pool.states)).values(escape.coefficients)
+            pool.logits = first + np.clip(fitted - first, -_MOST_CORRECTION, _MOST_CORRECTION)
         return escape, changes
 
 

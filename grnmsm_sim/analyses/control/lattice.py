@@ -32,9 +32,9 @@ _CLEARLY = 0.9  # The membership above which a state is moved to that macrostate
 
 def lattice_cost(result: Result, parameters: Parameters) -> float:
     """Nominal CPU seconds; inf if the box is too large to list."""
-    return (
-        estimate_size(*_box(result, parameters)).cost(LATTICE_FIT, LARGEST) if result.micro.discretization else math.inf
-    )
+    if result.micro.discretization is None:
+        return math.inf
+    return estimate_size(*_box(result, parameters)).cost(LATTICE_FIT, LARGEST)
 
 
 def lattice_fit(result: Result, parameters: Parameters) -> Fitted | None:

@@ -122,13 +122,13 @@ class SplineDerivatives(Estimator[DerivativeProblem, Derivatives | Notice]):
         return math.inf
 
     def start(self) -> None:
-        self._fits, self._done, self._late = self._attempts(), self.problem.bounded, False
+        self._fits, self._done, self._timed_out = self._attempts(), self.problem.bounded, False
 
     def extend(self, growth: float) -> None:
         try:
             found, agreed = next(self._fits)
         except (StopIteration, PastDeadline) as end:
-            self._done, self._late = True, isinstance(end, PastDeadline) or self.problem.left < 0
+            self._done, self._timed_out = True, isinstance(end, PastDeadline) or self.problem.left < 0
             return
         self._done, best = agreed and bool(found.agrees.all()), self.problem.best
         if self._done or best is None or _doubt(found) < _doubt(best):
@@ -137,7 +137,7 @@ class SplineDerivatives(Estimator[DerivativeProblem, Derivatives | Notice]):
     def estimate(self) -> Derivatives | Notice:
         if self.problem.bounded:
             return warn("not-differentiable", "Some lifetimes are only bounded, so they have no sensitivities.")
-        if self._late:
+        if self._timed_out:
             return self.problem.best or warn("out-of-time", "The budget ended before the sensitivities were fitted.")
         cause = "No smooth function follows the switches of this network, and it has too many states to list in the "
         return self.problem.best or warn("no-fit", cause + "budget.")

@@ -43,9 +43,8 @@ def arrival_detector(pilot: Pilot, source: Region, target: Region) -> Detector |
             not reduction.averages or find_averaging(frozen, reduction.pairs)
         ):
             return Detector(Simulator(frozen, reduction=reduction), [])
-        return (
-            _at_frames(pilot, _BLUR * pilot.fast_time) if _holds_phenotype(pilot, pilot.fast, source, target) else None
-        )
+        lasting = _holds_phenotype(pilot, pilot.fast, source, target)
+        return _at_frames(pilot, _BLUR * pilot.fast_time) if lasting else None
     inside = network.evaluate(target.expr, pilot.frames) > 0
     stays = (inside[:, 1:] & inside[:, :-1]).sum() / max(inside[:, :-1].sum(), 1)
     if pilot.simulator.kernel == "thinning" and stays >= _STAYS:  # That kernel skips single events.

@@ -58,24 +58,20 @@ class WaitedPassage(Estimator[PassageProblem, PassageTime]):
 
     def estimate(self) -> PassageTime:
         problem, job, plan = self.problem, self.problem.job, self.problem.plan
-        pilot, twin, detector, start, other = plan.pilot, plan.twin, plan.detector, plan.start, None
+        twin, detector, relaxation, of_twin = plan.twin, plan.detector, plan.pilot.settling.time, None
         if problem.at_least > 0:
-            plan = replace(plan, start=(start := with_side_basins_bounded(start, pilot, plan.source, problem.at_least)))
+            plan = replace(plan, start=with_side_basins_bounded(plan.start, plan.pilot, plan.source, problem.at_least))
         job.progress.stage("Waiting for passages")
-        dt = round_number(
-            pilot.settling.time if detector.at_frames else min(plan.guess / 100, 100 * pilot.settling.time)
-        )
-        waiting = Waiting(job, detector.simulator, start.pool, plan.source, plan.target, problem.precision)
+        dt = round_number(relaxation if detector.at_frames else min(plan.guess / 100, 100 * relaxation))
+        waiting = Waiting(job, detector.simulator, plan.start.pool, plan.source, plan.target, dt, problem.precision)
         if twin and twin.runs:
             own, precision = twin.job(job).portion(2 * TWIN_SHARE), twin.precision(problem.precision)
-            slow = refine(
-                WaitingTimes(replace(waiting, job=own, simulator=plan.twin_simulator, precision=precision), dt)
-            )
-            other = slow.estimate, slow.verdict
-        waits = refine(WaitingTimes(waiting, dt))
-        mfpt = _widened(waits.estimate, start.error, detector.blur)
+            slow = refine(WaitingTimes(replace(waiting, job=own, simulator=plan.twin_simulator, precision=precision)))
+            of_twin = slow.estimate, slow.verdict
+        waits = refine(WaitingTimes(waiting))
+        mfpt = _widened(waits.estimate, plan.start.error, detector.blur)
         answer = PassageTime("ssa", mfpt, _NEEDS + plan.verdict + waits.verdict)
-        return answer.corrected(twin.reduced, other, pilot.fast_time) if twin else answer
+        return answer.corrected(twin.reduced, of_twin, plan.pilot.fast_time) if twin else answer
 
 
 class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
@@ -129,9 +125,6 @@ class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):
         noise = max(problem.precision, mfpt.precision / growth**0.5)
         self.growths = [twin_growth(answer.reduction, noise)] * len(twin) + [growth]
         return answer
-
-    def growth(self, answer: PassageTime) -> float:
-        return max(self.growths)
 
     def extend(self, growth: float) -> None:
         self.problem.job.progress.say(f"So far {self.latest.mfpt:.3g}.")

@@ -19,7 +19,6 @@ from ssa.errors import Notice
 from ssa.streams import Stream
 
 _POOL = 4000
-
 _LEAST_SOURCE_FRAMES = 200
 
 
@@ -54,9 +53,7 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
     own = masses / np.bincount(basins.labels, basins.weights)
     spanned, error, notices = own > 0.01 * own.max(), 0.0, []
     exchanges = pilot.exchanges(basins.macrostates[spanned]) if spanned.sum() > 1 else math.inf
-    held = [
-        states for states in pilot.basins.holding.landmarks if network.evaluate(source.expr, np.array(states)).all()
-    ]
+    held = [each for each in pilot.basins.holding.landmarks if network.evaluate(source.expr, np.array(each)).all()]
     if exchanges >= 20 and not (len(held) > 1 and lost_basins(pilot.fit, [held])):
         error = float(min(1, 4 * (1 - masses[spanned].max() / masses[spanned].sum())) / math.sqrt(exchanges))
     else:
@@ -74,10 +71,8 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
 
 def pilot_passage_time(pilot: Pilot, source: Region, target: Region) -> float:
     """A rough guess from the pilot: time spent since the source, over arrivals; inf if there were under three."""
-    network = pilot.simulator.network
-    marks = (network.evaluate(source.expr, pilot.frames) > 0) * 1 + (
-        network.evaluate(target.expr, pilot.frames) > 0
-    ) * 2
+    in_source, in_target = (pilot.simulator.network.evaluate(end.expr, pilot.frames) > 0 for end in (source, target))
+    marks = in_source + 2 * in_target
     latest = np.maximum.accumulate(np.where(marks > 0, np.arange(marks.shape[1]), 0), axis=1)
     waiting = np.take_along_axis(marks, latest, axis=1)[:, :-1] == 1
     arrivals = (waiting & (marks[:, 1:] == 2)).sum()

@@ -82,9 +82,8 @@ def find_cells(baseline: PassageProblem, effort: float) -> BaselineCells:
     starts, verdict = start.pool[:_POOL], start.verdict + (Verdict() if transient else pilot.basins.verdict)
     seen = second_half(pilot.frames).reshape(-1, len(network.species))
     arrived = seen[network.evaluate(target.expr, seen) > 0]
-    ends = np.random.default_rng([job.seed, Stream.BASELINE_CELLS]).choice(
-        arrived if len(arrived) else target.examples, _POOL
-    )
+    random = np.random.default_rng([job.seed, Stream.BASELINE_CELLS])
+    ends = random.choice(arrived if len(arrived) else target.examples, _POOL)
     detector = None if pilot.fast else arrival_detector(pilot, source, target)
     cells = BaselineCells(
         (replace(source, examples=source.examples[:_POOL]), replace(target, examples=target.examples[:_POOL])),
@@ -98,9 +97,7 @@ def find_cells(baseline: PassageProblem, effort: float) -> BaselineCells:
     simulator = Simulator(network)
     if cells.following_cost(simulator) > effort or (transient and not network.evaluate(source.expr, starts).all()):
         return cells
-    shares = [
-        float(second_half(cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1]).mean())
-        for end in (0, 1)
-    ]
+    inside = (cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1] for end in (0, 1))
+    shares = [float(second_half(mask).mean()) for mask in inside]
     cost = float(cells.arrival_simulator(network).cost(starts[:PLANTED]).mean())
     return replace(cells, held=(0.0 if transient else shares[0], shares[1]), cost=cost)

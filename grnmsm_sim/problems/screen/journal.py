@@ -44,9 +44,8 @@ class Journal:
         try:
             record = self._read(f"tasks/{task}.json")
             data = record["answer"]
-            return float(record["seconds"]), VariantPilot(
-                **data | {"row": _row(data["row"])}
-            ) if "row" in data else _row(data)
+            answer = VariantPilot(**data | {"row": _row(data["row"])}) if "row" in data else _row(data)
+            return float(record["seconds"]), answer
         except (OSError, ValueError, KeyError, TypeError):
             return None
 

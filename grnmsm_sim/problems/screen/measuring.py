@@ -43,8 +43,7 @@ def measure(
     if sampler is None and pilot.can_wait(seconds, _ENOUGH_PASSAGES):
         sampler = "ssa"
     with variant.job(seconds, stop) as job, destination(None, False) as place:
-        texts = variant.source, variant.target
-        problem = PassageProblem(job, variant.network, *texts, place.location, precision, sampler, reduce)
+        problem = PassageProblem(job, variant.network, *variant.ends, place.location, precision, sampler, reduce)
         answer = passage_time(replace(problem, at_least=pilot.row.mfpt.low))
     lost = "uncertain-source" in answer.verdict.codes
     if may_be_gone and lost and any(finding.code == "start-removed" for finding in pilot.row.findings):
@@ -67,8 +66,8 @@ def _from_cells(
     waits = []
     for number, pool in enumerate(pools):
         with replace(variant, seed=variant.seed + number).job(seconds / len(pools), stop) as job:
-            waiting = Waiting(job, cells.arrival_simulator(variant.simulated), pool, *cells.ends, precision)
-            waits.append(refine(WaitingTimes(waiting, dt)))
+            waiting = Waiting(job, cells.arrival_simulator(variant.simulated), pool, *cells.ends, dt, precision)
+            waits.append(refine(WaitingTimes(waiting)))
     times = [each.estimate for each in waits]
     low, high = min(time.low for time in times), max(time.high for time in times)
     mfpt = Estimate(times[0].value, low * math.exp(-cells.error), high * math.exp(cells.error))

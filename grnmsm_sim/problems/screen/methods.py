@@ -47,9 +47,8 @@ class SolvedScreen(Estimator[ScreenProblem, Rows]):
         problem.journal.keep("solve-0", share * budget.seconds, baseline)
         # Fewer molecules make a smaller box, so the quickest come first.
         order = sorted(range(1, len(variants)), key=lambda number: math.prod(variants[number].changes.values()))
-        rows = problem.map(
-            "solve", solve_variant, [(n, share * budget.seconds, problem.stable_ends) for n in order], share
-        )
+        tasks = [(number, share * budget.seconds, problem.stable_ends) for number in order]
+        rows = problem.map("solve", solve_variant, tasks, share)
         problem.measured = {0: baseline} | {n: row for n, row in rows.items() if problem.sampler or row.method}
         return problem.rows()
 
@@ -69,9 +68,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
     def start(self) -> None:
         problem, job, waiting, first = self.problem, self.problem.job, self.problem.unmeasured, self.problem.variants[0]
         effort = min(_PILOTS * min(job.budget.pooled / len(waiting), job.budget.capacity), _LONGEST_PILOT)
-        baseline = PassageProblem(
-            job, first.network, first.source, first.target, "", problem.precision, reduce=problem.reduce
-        )
+        baseline = PassageProblem(job, first.network, *first.ends, "", problem.precision, reduce=problem.reduce)
         try:
             self._cells = find_cells(baseline, effort)
         except (InputError, EstimationError) as error:
@@ -81,9 +78,8 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
             return
         problem.begin()
         job.progress.stage(f"Pilot runs of {len(waiting)} networks")
-        found = problem.map(
-            "look", pilot_variant, [(n, effort, self._cells, problem.stable_ends) for n in waiting], _PILOTING
-        )
+        tasks = [(number, effort, self._cells, problem.stable_ends) for number in waiting]
+        found = problem.map("look", pilot_variant, tasks, _PILOTING)  # Saved screens have their pilots by this name.
         problem.pilots = {n: it if isinstance(it, VariantPilot) else VariantPilot(it) for n, it in found.items()}
         self.extend(1)
 
@@ -136,10 +132,8 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
 
     def _measure(self, title: str, attempt: int, plan: Sequence[tuple[int, float, float]]) -> None:
         """`plan` has the number of each variant, its seconds and its precision."""
-        problem = self.problem
-        tasks = [
-            (n, time, self._cells, problem.pilot(n), problem.sampler, aim, problem.reduce) for n, time, aim in plan
-        ]
+        problem, cells = self.problem, self._cells
+        tasks = [(n, time, cells, problem.pilot(n), problem.sampler, aim, problem.reduce) for n, time, aim in plan]
         if tasks and problem.job.budget.left > LEAST_TASK:
             problem.job.progress.stage(title)
         for number, row in problem.map(f"measure{attempt}", measure, tasks, attempt=attempt).items():

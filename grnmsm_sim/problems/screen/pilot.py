@@ -45,20 +45,17 @@ class VariantPilot:
 def pilot_variant(
     variant: Variant, seconds: float, stop: Stop, cells: BaselineCells, stable_ends: Sequence[bool | None]
 ) -> VariantPilot:
-    texts, simulator = (variant.source, variant.target), Simulator(variant.simulated)
+    """Follows the baseline's cells under the change. If that is too costly, only the rate equations are asked."""
     if cells.held is None:
-        return VariantPilot(
-            Perturbation(variant.changes, findings=by_rate_equations(variant.network, texts, stable_ends, seconds))
-        )
+        findings = by_rate_equations(variant.network, variant.ends, stable_ends, seconds)
+        return VariantPilot(Perturbation(variant.changes, findings=findings))
+    simulator, random = Simulator(variant.simulated), np.random.default_rng([variant.seed, Stream.VARIANT_PILOT])
     (frames, inside), (_, kept) = (cells.follow(simulator, end, PLANTED, variant.seed, stop) for end in (0, 1))
     shares = float(second_half(inside).mean()), float(second_half(kept).mean())
     span = FOLLOWED * cells.relaxation
     when = f"between {span / 2:.2g} and {span:.2g} {variant.original.time_unit} later"
-    findings = by_simulation(texts, cells.held, shares, when) if variant.changes else ()
-    settled, random = (
-        second_half(frames)[second_half(inside)],
-        np.random.default_rng([variant.seed, Stream.VARIANT_PILOT]),
-    )
+    findings = by_simulation(variant.ends, cells.held, shares, when) if variant.changes else ()
+    settled = second_half(frames)[second_half(inside)]
     if len(settled) < PLANTED:  # A source that keeps no cells is only met at its edge.
         settled = edge(frames, inside)
     starts = cells.pools[0] if cells.transient else settled

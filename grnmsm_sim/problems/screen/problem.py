@@ -49,17 +49,16 @@ class ScreenProblem:
     @cached_property
     def stable_ends(self) -> list[bool | None]:
         """Whether the source and the target each hold a stable state of the baseline's rate equations."""
-        baseline = self.variants[0]
-        return hold_stable_states(baseline.network, (baseline.source, baseline.target), self.job.budget.capacity)
+        return hold_stable_states(self.variants[0].network, self.variants[0].ends, self.job.budget.capacity)
 
     def pilot(self, number: int) -> VariantPilot:
         return self.pilots.get(number) or VariantPilot(Perturbation(self.variants[number].changes))
 
     def rows(self) -> list[Perturbation]:
         """One for each variant."""
-        numbers, late = range(len(self.variants)), warn("not-measured", "The budget ended before this was measured.")
+        numbers, no_time = range(len(self.variants)), warn("not-measured", "The budget ended before this was measured.")
         rows = reported([self.measured.get(n) for n in numbers], [self.pilot(n).row for n in numbers])
-        rows = [row if row.method or row.warnings else replace(row, warnings=(late,)) for row in rows]
+        rows = [row if row.method or row.warnings else replace(row, warnings=(no_time,)) for row in rows]
         kept = {notice for row in rows for notice in row.warnings}
         return [replace(rows[0], warnings=(*rows[0].warnings, *{*self.faults} - kept)), *rows[1:]]
 

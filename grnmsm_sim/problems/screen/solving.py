@@ -19,6 +19,7 @@ from ssa.model.network import Network
 from ssa.parallel.cluster import Stop
 
 _BOXES = 3  # That a passage time usually takes, each larger than the last.
+_TOO_SLOW = "The master equation could not be solved within the budget. Raise --budget."
 _TOO_LARGE = "The master equation has too many states to solve. Leave out --sampler exact."
 
 
@@ -28,22 +29,20 @@ def solving_cost(network: Network) -> float:
 
 
 def solve_variant(variant: Variant, seconds: float, stop: Stop, stable_ends: Sequence[bool | None]) -> Perturbation:
-    """`stable_ends` is `hold_stable_states` of the unperturbed network. A box is only begun if it can be solved before `stop`."""
-    network, late = variant.simulated, "The master equation could not be solved within the budget. Raise --budget."
+    """The variant's row. A solve cannot be interrupted, so a box is begun only if it should end before `stop`."""
+    network = variant.simulated
 
     def require_time(box: Counts) -> None:
         if stop() or estimate_size(network, box).cost(PASSAGE_TIME) > stop.seconds_left:
-            raise Declined(late)
+            raise Declined(_TOO_SLOW)
 
     if (cost := solving_cost(network)) > min(seconds, stop.seconds_left):
-        raise Declined(late if math.isfinite(cost) else _TOO_LARGE)
+        raise Declined(_TOO_SLOW if math.isfinite(cost) else _TOO_LARGE)
     try:
-        solved = exact_passage_time(variant.network, variant.source, variant.target, before_solving=require_time)
+        solved = exact_passage_time(variant.network, *variant.ends, before_solving=require_time)
     except TooManyStates:
         raise Declined(_TOO_LARGE) from None
     if not 0 < solved.value < math.inf:
         raise Declined("The passage is too rare for floating-point numbers. Use a smaller --fold.")
-    findings = (
-        by_rate_equations(variant.network, (variant.source, variant.target), stable_ends, 0) if variant.changes else ()
-    )
+    findings = by_rate_equations(variant.network, variant.ends, stable_ends, 0) if variant.changes else ()
     return variant.row(PassageTime("exact", Estimate.exact(solved.value), solved.verdict), findings)

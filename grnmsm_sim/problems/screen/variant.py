@@ -26,11 +26,10 @@ REMEDY = "Raise --budget, or use another --sampler."
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """The passage from `source` to `target` in `original` under `changes`."""
+    """The network `original` under `changes`. `ends` are the conditions of the passage's source and target."""
 
     original: Network
-    source: str
-    target: str
+    ends: tuple[str, str]
     changes: dict[str, float]
     seed: int
 
@@ -41,7 +40,7 @@ class Variant:
     @property
     def simulated(self) -> Network:
         """The network to simulate."""
-        return with_sinks_watched(self.network, self.source, self.target)
+        return with_sinks_watched(self.network, *self.ends)
 
     def unmeasured(self, why: str, *more: Notice) -> Perturbation:
         return Perturbation(self.changes, warnings=(Notice("not-measured", why), *more))

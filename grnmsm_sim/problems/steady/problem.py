@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from grnmsm_sim.discovery.barriers import is_hopeless
@@ -13,7 +12,6 @@ from grnmsm_sim.discovery.cost import FULL_RUN, TooCostly
 from grnmsm_sim.discovery.pilot import Pilot, run_pilot
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.models.layout import Layout
-from grnmsm_sim.planning.estimator import Declined
 from grnmsm_sim.planning.job import Job, check_precision
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.sampling.costs import waiting_cost
@@ -64,42 +62,33 @@ class SteadyProblem:
         self.options.columns(Layout.of(self.network), self.network)
         self.ensemble.check(self.network)
         if self.previous is not None:
-            asked = {"command": "run", "lag": self.options.lag, "sampler": self.sampler}
-            self.previous.require_same(
-                self.network, self.seed, asked | {"ensemble": self.ensemble.to_dict() if given else None}
-            )
+            ensemble = self.ensemble.to_dict() if given else None
+            asked = {"command": "run", "lag": self.options.lag, "sampler": self.sampler, "ensemble": ensemble}
+            self.previous.require_same(self.network, self.seed, asked)
             require_allowed(self.previous, self.reduce)
         #: Whether the user has left the method wholly open, so that it may be a survey.
         self.unconstrained = self.previous is None and self.sampler is None and not given
-        self.refusal: Declined | None = None  # Why there is no pilot.
+        self.refusal: TooCostly | None = None  # Why there is no pilot.
         self.tried: set[str] = set()  # The remedies that need a fresh start. Each gets one.
+        self.hopeless = False  # Whether the rate equations have shown that no sampler would join the basins.
         self._pilot: Pilot | None = None
 
     @property
     def method(self) -> str | None:
         """The one that must be used, if any."""
-        return (
-            self.previous.method
-            if self.previous
-            else self.sampler or ("we" if self.ensemble.bins is not None else None)
-        )
-
-    @cached_property
-    def hopeless(self) -> bool:
-        """Whether to survey without trying a sampler, since the rate equations show that none would join the basins."""
-        return self.unconstrained and is_hopeless(self.network, self.job.budget.capacity, self.reduce)
+        asked = self.sampler or ("we" if self.ensemble.bins is not None else None)
+        return self.previous.method if self.previous else asked
 
     @property
     def pilot(self) -> Pilot:
-        """Raises `Declined` if the network is too costly to sample, or no sampler could join its basins."""
-        if self._pilot is None and self.refusal is None:
-            try:
-                self._first_pilot()
-            except TooCostly as refusal:
-                self.refusal = refusal
-        if self._pilot is None:
-            assert self.refusal is not None
+        """Made at first use. Raises `TooCostly` if the network is, or if no sampler could join its basins."""
+        if self.refusal:
             raise self.refusal
+        try:
+            self._pilot = self._pilot or self._first_pilot()
+        except TooCostly as refusal:
+            self.refusal = refusal
+            raise
         return self._pilot
 
     @pilot.setter
@@ -130,7 +119,8 @@ class SteadyProblem:
         most = pilot.crossings + 3 * math.sqrt(pilot.crossings) + _UNSEEN
         return self.sampler is None and waiting_cost(pilot, pilot.simulated_time / most) <= self.job.budget.pooled
 
-    def _first_pilot(self) -> None:
+    def _first_pilot(self) -> Pilot:
+        self.hopeless = self.unconstrained and is_hopeless(self.network, self.job.budget.capacity, self.reduce)
         if self.hopeless:
             raise TooCostly("No sampler would join the basins of this network. Use fewer molecules.")
         pilot = self.new_pilot(thorough=self.might_wait)
@@ -140,4 +130,4 @@ class SteadyProblem:
                 f"--lag {lag:g} is far longer than the slowest timescale, about {slowest:.2g} "
                 f"{self.network.time_unit}, so no phenotype would show. Leave out --lag, or give a shorter one."
             )
-        self._pilot = pilot
+        return pilot

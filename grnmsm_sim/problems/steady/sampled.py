@@ -36,9 +36,11 @@ _FRESH_START = 0.3  # A run starts again only while this part of the budget is l
 
 
 class _Run(StoredEstimator[SteadyProblem, Result]):
+    """What the two samplers of a steady state share: analysis, the size of the next round, and the stored settings."""
+
     def open(self) -> None:
         previous = self.problem.previous
-        self._had = previous.committed if previous is not None and previous.complete else None
+        self._size_when_ended = previous.committed if previous is not None and previous.complete else None
         super().open()
 
     def meanwhile(self) -> None:
@@ -53,7 +55,7 @@ class _Run(StoredEstimator[SteadyProblem, Result]):
         history = [[p.simulated_time, [list(map(str, vars(t).values())) for t in p.timescales]] for p in result.history]
         store.commit(*store.committed, history=history)
         growth = growth_needed(result, precision, sampler)
-        if growth <= 1 and store.committed == self._had and precision is None:
+        if growth <= 1 and store.committed == self._size_when_ended and precision is None:
             growth = 2.0  # To resume a run that is already as precise as the default is to ask for more.
         noise = max(precision or sampler.default_precision, sampling_noise(result) / max(growth, 1) ** 0.5)
         self.growths = [twin_growth(result.provenance.get("reduction"), noise)] * len(twin) + [growth]
@@ -68,8 +70,7 @@ class _Run(StoredEstimator[SteadyProblem, Result]):
     def finish(self, result: Result) -> Result:
         job, precision = self.problem.job, self.problem.precision
         result = account_for_basins(job, self.store, super().finish(result), self._model)
-        budget = job.budget.seconds if math.isfinite(job.budget.seconds) else None
-        spent = {"budget": budget, "precision": precision, "sampling_seconds": round(job.budget.spent, 2)}
+        spent = {"budget": job.budget.limit, "precision": precision, "sampling_seconds": round(job.budget.spent, 2)}
         result = replace(result, provenance=result.provenance | spent)
         return amended(result, checked(precision_notices(result, precision, unfinished=self.growths[-1] > 1)))
 
@@ -192,11 +193,9 @@ class WeightedRun(_Run):
         if twin and problem.exact_will_do(problem.pilot, twin, "we"):
             problem.pilot, twin = with_reduction(problem.pilot, None), None
             prepared = unreduced(job, prepared, problem.pilot.simulator, problem.ensemble)
-        settings, replicas = self._settings(self._reason), problem.ensemble.replicas
+        settings, replicas, lag = self._settings(self._reason), problem.ensemble.replicas, problem.options.lag
         own = settings | (twin.settings if twin else {})
-        store = weighted.create(
-            job, problem.pilot.simulator, prepared, problem.location, replicas, own, lag=problem.options.lag
-        )
+        store = weighted.create(job, problem.pilot.simulator, prepared, problem.location, replicas, own, lag=lag)
         if twin and twin.runs:
             weighted.create_twin(twin.job(job), twin.pilot.simulator, prepared, store, settings, TWIN_SHARE)
         return store

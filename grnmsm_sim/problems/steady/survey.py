@@ -44,8 +44,7 @@ class Survey(Estimator[SteadyProblem, Result]):
         sample = sample_basins(job, Simulator(network), fixed, problem.options.lag)
         job.progress.stage("Analyzing")
         source, layout = PlainSource.of([sample.frames], sample.dt), Layout.of(network)
-        budget = job.budget.seconds if math.isfinite(job.budget.seconds) else None
-        provenance = {"seed": job.seed, "sampler": None, "budget": budget, "settings": {"command": "run"}}
+        provenance = {"seed": job.seed, "sampler": None, "budget": job.budget.limit, "settings": {"command": "run"}}
         for share in _BURN_IN:
             data = Data(source, layout, network, int(share * source.length))
             result, model = estimate(data, problem.options, job.local, provenance)

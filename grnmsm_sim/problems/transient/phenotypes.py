@@ -69,11 +69,8 @@ class InitialLaw:
 def find_phenotypes(job: Job, network: Network, macrostates: int | None, *, exactly: bool) -> Result:
     """From the master equation if that is quick or asked for, and else from a survey or one round of sampling."""
     offer = MasterEquation(lambda: _exact(SameRates.of(network), macrostates), quick_states(job.budget.capacity))
-    own, options, sampler = (
-        job.portion(_SHARE, USUAL_CORES),
-        Options(macrostates=macrostates),
-        "exact" if exactly else None,
-    )
+    own, options = job.portion(_SHARE, USUAL_CORES), Options(macrostates=macrostates)
+    sampler = "exact" if exactly else None
     try:
         with destination(None, False) as place:
             problem = SteadyProblem(own, network, place.location, options, sampler=sampler, one_round=True, exact=offer)
@@ -163,6 +160,5 @@ def _equilibrium(result: Result, inside: np.ndarray, name: str) -> InitialLaw:
     drawn = min(result.evidence.frames / _FRAMES_A_DRAW, _MOST_DRAWS) if result.evidence else 0
     frames = max(1 / float(weights @ weights), drawn * float(cloud.weights[inside].sum()))
     message = f"The equilibrium within {name!r} was seen in only about {frames:.0f} frames. Raise --budget."
-    return InitialLaw(
-        states, weights, frames, checked([Notice("uncertain-source", message)] * (frames < _LEAST_FRAMES), Check.SOURCE)
-    )
+    doubts = [Notice("uncertain-source", message)] if frames < _LEAST_FRAMES else []
+    return InitialLaw(states, weights, frames, checked(doubts, Check.SOURCE))

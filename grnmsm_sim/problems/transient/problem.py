@@ -120,10 +120,8 @@ class TransientProblem:
             else:
                 advice = ", or give a progress coordinate with --bins" * (asked.sampler != "ssa")
                 found.append(warn("few-passages", f"{seen}; it may also be out of reach.", f"{remedy}{advice}."))
-        reached = max(
-            (shares.estimates(outcome)[-1].precision for outcome in np.flatnonzero(known).tolist()), default=0
-        )
-        if asked.precision and reached > asked.precision:
+        widths = [shares.estimates(outcome)[-1].precision for outcome in np.flatnonzero(known).tolist()]
+        if asked.precision and (reached := max(widths, default=0)) > asked.precision:
             cause = f"The shares are known to ±{reached:.1%}, not the ±{asked.precision:.1%} asked for."
             found.append(warn("precision-not-reached", cause, f"{remedy}."))
         return replace(shares, verdict=checked(found, Check.CROSSINGS))

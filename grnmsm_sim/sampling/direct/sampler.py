@@ -109,9 +109,8 @@ class PlainSampler:
                 # may overrun it.
                 owed = max(store.committed[0], width)
                 blocks = job.cluster.workers * int(np.clip(10 / self.settings.block_cost, 4, 128))
-                rows = range(
-                    first, min(end, owed if first < owed and (mend or not job.budget.left) else first + blocks * width)
-                )
+                only_owed = first < owed and (mend or not job.budget.left)
+                rows = range(first, min(end, owed if only_owed else first + blocks * width))
 
                 def show(share: float, rows: range = rows) -> None:
                     job.progress.share((rows.start + share * len(rows)) / goal)

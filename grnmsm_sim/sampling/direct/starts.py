@@ -14,9 +14,7 @@ from ssa.streams import Stream
 _POOL = 384
 _EVEN = 0.25  # Of the starts, spread over all macrostates in case the rates are wrong.
 _PORTIONS = 100  # In which the rest is given out.
-_SET = (
-    10  # A crossing out of a set counts this many times: sampling ends by the lifetimes, and passages may be rougher.
-)
+_SET = 10  # A set of macrostates needs this many times fewer exits than a single one: passage times may be rougher.
 _POWER = 4  # Of one over the crossings, whose sum over the cuts is made least: nearly the weakest cut alone.
 
 

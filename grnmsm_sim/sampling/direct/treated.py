@@ -50,11 +50,8 @@ class PlainCells:
 def _count_batch(experiment: Experiment, size: int, seed: int, number: int, stop: Stop) -> Floats | None:
     if stop():
         return None
-    course, times, random = (
-        experiment.course,
-        experiment.times,
-        np.random.default_rng([seed, Stream.TREATED_CELLS, number]),
-    )
+    course, times = experiment.course, experiment.times
+    random = np.random.default_rng([seed, Stream.TREATED_CELLS, number])
     cells, keys, ones = experiment.draw(size, random), fresh_keys(size, random), np.ones(size)
     tally = experiment.outcomes.tallier(course.treatment)
     counts = [tally(cells, ones)]

@@ -73,25 +73,21 @@ class Waiting:
     pool: States
     source: Region
     target: Region
+    dt: float
     precision: float
 
 
 class WaitingTimes(Estimator[Waiting, Waits]):
     """Batches of walkers, each followed to its end. Arrival is looked for every `dt`, or more often if need be."""
 
-    def __init__(self, problem: Waiting, dt: float) -> None:
-        super().__init__(problem)
-        self._dt, self._batches, self._cut_short = dt, 0, False
-        self._waits, self._cost = _NONE, float(problem.simulator.cost(problem.pool).mean())
-
     def start(self) -> None:
+        self._dt, self._batches, self._waits = self.problem.dt, 0, _NONE
+        self._cost = float(self.problem.simulator.cost(self.problem.pool).mean())
         self._add_batch(_BATCH[0])
 
     def extend(self, growth: float) -> None:
-        times, simulator = self._waits.times, self.problem.simulator
-        affordable = (
-            self.problem.job.budget.pooled / 4 / (times.mean() * (self._cost + simulator.frame_cost / self._dt))
-        )
+        times, simulator, budget = self._waits.times, self.problem.simulator, self.problem.job.budget
+        affordable = budget.pooled / 4 / (times.mean() * (self._cost + simulator.frame_cost / self._dt))
         self._add_batch(int(np.clip(min(len(times) * (1.1 * growth - 1), affordable), *_BATCH)))
 
     def estimate(self) -> Waits:
@@ -106,9 +102,8 @@ class WaitingTimes(Estimator[Waiting, Waits]):
     def _add_batch(self, size: int) -> None:
         seed, pool, batch = self.problem.job.seed, self.problem.pool, self._batches
         starts = pool[np.random.default_rng([seed, Stream.WAITS, batch]).integers(len(pool), size=size)]
-        new = _follow(
-            self.problem, starts, stream_keys(seed, Stream.WAITS, batch, np.arange(size)), self._dt, self._cost
-        )
+        keys = stream_keys(seed, Stream.WAITS, batch, np.arange(size))
+        new = _follow(self.problem, starts, keys, self._dt, self._cost)
         self._batches, self._cut_short = batch + 1, not new.arrived.all()
         if not self._cut_short and new.times.mean() < 30 * self._dt and batch < 20:
             self._dt, self._waits = min(self._dt / 2, float(new.times.mean()) / 60), _NONE
@@ -126,16 +121,13 @@ def _follow(problem: Waiting, states: States, keys: np.ndarray, dt: float, cost:
     states, first, frames, checked = states.copy(), 0, 16, 0
     while not arrived.all() and (job.budget.left > 0 or not first):
         waiting = np.flatnonzero(~arrived)
-        blocks = np.array_split(
-            waiting, min(len(waiting), job.cluster.workers * math.ceil(len(waiting) / 4096 / job.cluster.workers))
-        )
-        frames = max(
-            1, min(2 * frames, _MOST_VALUES // states[blocks[0]].size, int(1 / (len(blocks[0]) * cost * dt + 1e-12)))
-        )
+        tasks = job.cluster.workers * math.ceil(len(waiting) / 4096 / job.cluster.workers)
+        blocks = np.array_split(waiting, min(len(waiting), tasks))
+        in_a_second = int(1 / (len(blocks[0]) * cost * dt + 1e-12))
+        frames = max(1, min(2 * frames, _MOST_VALUES // states[blocks[0]].size, in_a_second))
         stop = job.budget.stop if first else job.cluster.stop
         calls = [(simulator, states[b], keys[b], target.expr, dt, first, frames, stop) for b in blocks]
-        parts = job.cluster.map(_advance, calls)
-        for block, part in zip(blocks, parts, strict=True):
+        for block, part in zip(blocks, job.cluster.map(_advance, calls), strict=True):
             if part is not None:
                 states[block], arrived[block], times[block] = part
         first += frames

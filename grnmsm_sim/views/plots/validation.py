@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from estimation.evidence import Evidence
 from estimation.uncertainty import Estimate
 from grnmsm_sim.analyses.comparison import compare
+from grnmsm_sim.data.settings import EnsembleSettings
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.ensemble import basin_history
@@ -274,7 +275,7 @@ class ValidationPlots(Canvas):
         ax.locator_params("x", nbins=5)
         for curve, macrostate in zip(values.T, history.macrostates, strict=True):
             ax.plot(history.iterations, curve, ".-", color=self.colours[macrostate] if macrostate >= 0 else FAINT)
-        skipped = min(store.settings["burn_in"], store.committed[1] // 2)
+        skipped = min(EnsembleSettings.of(store.settings).burn_in, store.committed[1] // 2)
         legend(ax, [*self._key(), ax.axvspan(0, skipped, color="#eceef1", zorder=0, label="not counted")])
         return ax
 

@@ -140,7 +140,7 @@ def repeat(result: Result) -> tuple[str, str]:
         remark = f"The seed was {seed}. A run that is ended by its time budget samples more on a faster machine."
     if words:
         given = {word.split("=")[0] for word in words}
-        for flag, value in (("--seed", seed), ("--cores", provenance.get("settings", {}).get("cores"))):
+        for flag, value in (("--seed", seed), ("--cores", RunSettings.of(provenance.get("settings", {})).cores)):
             if value is not None and words[1:2] != ["analyze"] and flag not in given:
                 words += [flag, str(value)]
         return shlex.join(words), remark
@@ -160,8 +160,8 @@ def _python(result: Result, model: str) -> list[str]:
         return [_call("result", "exact", model, settings)]
     if result.network is None:
         return [_call("result", "analyze", "trajectories", {"dt": provenance.get("dt"), **analysis})]
-    seed = {"seed": provenance.get("seed"), "cores": settings.get("cores")}
     asked = RunSettings.of(settings)
+    seed = {"seed": provenance.get("seed"), "cores": asked.cores}
     ensemble = dict(asked.ensemble)
     if asked.command == "simulate":
         own = SimulateSettings.of(settings)
