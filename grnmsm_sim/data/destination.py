@@ -1,4 +1,4 @@
-"""Where a command writes its store, held against other runs."""
+"""Where a command writes its store, locked so that no other run writes there."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ class Destination:
 
 @contextmanager
 def destination(location: Location | None, resume: bool) -> Iterator[Destination]:
-    """Holds `location` against other runs. None is a temporary folder.
+    """Locks `location` for this run. None stands for a temporary folder.
 
-    That lasts as long as any store, array or result that was made from it.
+    Such a folder lasts as long as any store, array or result that was made from it.
     """
     if location is None:
         if resume:
@@ -33,7 +33,7 @@ def destination(location: Location | None, resume: bool) -> Iterator[Destination
         try:
             yield Destination(resolve(f"{folder.path}/{STORE_NAME}"), None)
         except BaseException:
-            folder.remove()  # The traceback would keep it.
+            folder.remove()  # Or the traceback's reference to it would keep it on disk.
             raise
         return
     with claim(location):

@@ -23,6 +23,6 @@ class Data:
     bins: Microstates | None = None  # The bins that weighted walkers were resampled in.
     basins: int | None = None  # How many basins those walkers were led between.
     relaxation: float = 0.0  # The slowest within those basins, as the pilot run found it.
-    least_stay: float = LEAST_STAY
+    least_stay: float = LEAST_STAY  # Frames for which a set that is never re-entered must hold visitors, to be kept.
     parts: Columns | None = None  # What each species is made of, if fast binding was reduced.
     exits: Floats | None = None  # The part of each origin's exits that walkers should take to each other one.

@@ -1,6 +1,6 @@
-"""The settings that a store keeps, by who needs them. All of a store's are one flat JSON object.
+"""Typed views of a store's settings. Those are one flat JSON object, of which each class reads and writes a part.
 
-The field names are the stored keys. A default is what a store means that was written without that key.
+The field names are the stored keys. A default is the value to assume for a store that was written without that key.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from ssa.errors import Notice, StoreError
 
 #: For each of some basins that are known to be distinct, a few states within it.
 Landmarks = list[list[list[int]]]
-_KEYS = {"source": "from", "target_text": "to"}
+_KEYS = {"source": "from", "target_text": "to"}  # The fields whose stored keys have other names.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +41,7 @@ class CheckedSettings(Settings):
 
     @staticmethod
     def keeping(verdict: Verdict) -> dict[str, Any]:
+        """The values of the two fields from which the property `verdict` can be rebuilt."""
         pairs = [[notice.code, notice.message] for notice in verdict.warnings]
         return {"checks": sorted(verdict.ran), "notices": pairs}
 
@@ -68,8 +69,8 @@ class RateSettings(CheckedSettings):
     command: str = "rate"
     source: str
     target_text: str
-    model: dict[str, Any]  # The user's network. The store's own is frozen in the target.
-    start_error: float  # Relative, from the equilibrium within the source.
+    model: dict[str, Any]  # The user's network. The store's own is changed so that nothing fires in the target.
+    start_error: float  # The relative error of the time that comes from sampling the walkers' starts.
     blur: float = 0.0  # The time by which an arrival may be seen too late.
 
 
@@ -93,7 +94,7 @@ class PlainSettings(Settings):
 class EnsembleSettings(Settings):
     cells: str  # The kind of the microstates in the store's plan.
     grid: Sequence[Any] | None  # A user's bins: their coordinates and their edges.
-    rungs: str | None = None  # The kind of the bins' own cells, which only format version 1 has.
+    rungs: str | None = None  # In format version 1 only: the kind of the separate microstates that its bins had.
     basins: int | None = None
     abandoned: bool = False  # Whether some way out of a basin was beyond reach, and is not tried.
     exits: list[list[float]] | None = None  # The part of each origin's exits that should lead to each other one.
@@ -109,6 +110,6 @@ class EnsembleSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ReductionSettings(Settings):
-    reduction: dict[str, Any]  # The fields of a `ReducedPairs`.
+    reduction: dict[str, Any]  # The fields of `ReducedPairs`.
     relaxation: float
     solved: dict[str, Any] | None = None  # The error of the reduction, if the averaged master equation gave it.

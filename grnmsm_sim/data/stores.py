@@ -73,6 +73,7 @@ def _frames(store: Store) -> Data:
 
 
 def _after_last_step(store: Store) -> Data:
+    """Of treated trajectories, only the frames after the last step can be at steady state."""
     network, time = last_step(store.network)
     states, first = store.states(), math.ceil(time / store.dt)
     if first >= states.shape[1] - 1:
@@ -105,6 +106,7 @@ class _Later:
 
 
 def stored_cells(store: Store, kind: str, name: str = "cells") -> Microstates:
+    """The microstates that a weighted ensemble's bins are made of. The store's format calls them cells."""
     return Microstates(kind, *(store.plan(f"{name}_{array}") for array in CELL_ARRAYS))
 
 

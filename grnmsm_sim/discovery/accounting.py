@@ -1,4 +1,4 @@
-"""The search for basins after the fact, for stored trajectories that were not started from its findings."""
+"""Checking that a result has every basin, for stores whose own command did not search for them."""
 
 from dataclasses import replace
 

@@ -18,13 +18,13 @@ from ssa.model.structure import find_structure
 from ssa.simulator import Simulator
 
 _HOPELESS = 55  # The logarithm of a lifetime in relaxation times: 1e24, far beyond what weighted ensemble reaches.
-_WORTH_TRYING = 1 / 4  # Of the capacity, for a switch that can be measured only one way.
+_WORTH_TRYING = 1 / 4  # Of the capacity: the most to spend on a switch that can be measured only one way.
 _SCARCE = 100  # A species that never has more copies may flip a switch in a few events, however far that is.
 _CUBIC = 1 / 3  # A cubic well has this part of the depth of the parabola that fits its floor.
 
 
 def is_hopeless(network: Network, capacity: float, reduce: bool) -> bool:
-    """Whether basins of many molecules are all far too deep; or one is, and the others would cost too much to try."""
+    """Whether species are abundant, and all basins are far too deep to leave; or one is, and sampling is costly."""
     points = FixedPoints.of(network, capacity).abundant
     if len(points) < 2 or (depths := barriers(network)).max() < _HOPELESS:
         return False
@@ -35,7 +35,10 @@ def is_hopeless(network: Network, capacity: float, reduce: bool) -> bool:
 
 
 def barriers(network: Network) -> Floats:
-    """Guesses, seldom much too high, at each basin's ln(lifetime / relaxation time); one 0 if there is no telling."""
+    """Each basin's ln(lifetime / relaxation time), guessed from its linear noise and the distance to a saddle.
+
+    The guesses are seldom much too high. Where the method does not apply, the answer is a single 0.
+    """
     points = fixed_points(network)
     states, stable = np.array([point.state for point in points]), np.array([point.stable for point in points])
     columns = sorted(set(find_structure(network).dynamic) - set(followers(network)))
@@ -51,7 +54,7 @@ def barriers(network: Network) -> Floats:
 
 
 def _fano_factors(network: Network, point: Floats) -> Floats:
-    """At a stable point, by the linear noise approximation; 1 at least."""
+    """Each species' variance over its mean at a stable point, by the linear noise approximation; 1 at least."""
     field = MeanField(network)
     basis = field.directions
     steps = field.change[:, field.free] @ basis

@@ -20,8 +20,8 @@ from ssa.model.relaxation import relaxation_time
 from ssa.simulator import Simulator
 
 _EFFORT = 1 / 60, 0.4  # For each stage: this part of the budget's capacity, and at least these nominal seconds.
-_VARIED = 64
-_FAR_COSTLIER = 10  # A state that costs this many times more than any in which a start came to rest was not reached.
+_VARIED = 64  # End states of the scattered starts that are kept.
+_FAR_COSTLIER = 10  # A state this many times costlier to simulate than any that was found must have been missed.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +71,10 @@ def find_basins(job: Job, simulator: Simulator) -> Basins:
 
 
 def _unfollowed(simulator: Simulator, found: Counts, followed: float) -> list[Notice]:
-    """Of the scattered starts, the share `followed` came to rest. The costliest may have been given up.
+    """A warning if a basin may have been missed because scattered starts were too costly to follow.
 
-    That is harmless if they had run away. It is not if a lasting promoter state was taking them to a basin.
+    The share `followed` of them came to rest, in the states `found`. To give up the others is harmless if their counts
+    were running away. It is not if a lasting promoter state was taking them to a basin with many molecules.
     """
     if not followed:
         return [not_searched("Trajectories from scattered starts could not be followed until they came to rest")]

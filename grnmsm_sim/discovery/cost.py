@@ -12,7 +12,7 @@ from grnmsm_sim.planning.job import Job
 from ssa.model.structure import find_structure
 from ssa.simulator import Simulator
 
-#: Relaxation times of simulation without which nothing can be said of a network, and that a rare switch takes.
+#: Relaxation times to simulate: the least that says anything of a network, and what it takes to measure a rare switch.
 LEAST_RUN, FULL_RUN = 8000, 200_000
 
 
@@ -36,6 +36,7 @@ def too_costly(job: Job, simulator: Simulator, settling: Settling) -> TooCostly:
 
 
 def why_costly(job: Job, simulator: Simulator, settling: Settling) -> str:
+    """Names the reactions and the species that make the cost, and the budget that would do."""
     network, cost = simulator.network, relaxation_cost(simulator, settling)
     rates = network.propensities(settling.states).mean(axis=0)
     if simulator.reduction:

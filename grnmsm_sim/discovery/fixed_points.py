@@ -57,7 +57,7 @@ class FixedPoints:
 
     @property
     def untried(self) -> tuple[Notice, ...]:
-        """`skipped`, and a warning if some stable point is not among those of `stable`."""
+        """`skipped`, and a further warning if a stable point has too many copies to start trajectories at."""
         top = max((point.state.max() for point in self.points if point.stable), default=0)
         why = f"The rate equations have a stable state with {top:.2g} copies, which are too many to simulate"
         too_many = not_searched(why, "Give a smaller --system-size or --cell-volume.")
@@ -65,12 +65,12 @@ class FixedPoints:
 
     @property
     def stable(self) -> Counts:
-        """Those at which trajectories can be started, shape (points, species)."""
+        """The stable points at which trajectories can be started, as counts of shape (points, species)."""
         return self._counts([point for point in self.points if point.stable and point.state.max() < _MOST_COPIES])
 
     @property
     def abundant(self) -> Counts:
-        """The stable points, or failing those the others; none unless some species is abundant at one of them."""
+        """The stable points, or the unstable ones if there are no others; but none if all their counts are low."""
         counts = self._counts([point for point in self.points if point.stable] or list(self.points))
         dynamic = list(find_structure(self.network).dynamic)
         return counts if counts[:, dynamic].max(initial=0) >= _ABUNDANT else counts[:0]

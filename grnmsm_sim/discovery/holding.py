@@ -1,4 +1,4 @@
-"""Which stable fixed points of the rate equations hold a cell for long, by trying them."""
+"""Which stable fixed points of the rate equations are basins despite the noise: cells are started there, to see."""
 
 from __future__ import annotations
 
@@ -20,19 +20,20 @@ from ssa.model.structure import find_structure
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys
 
-_CONTRAST = 1.0  # In square-rooted counts, which is twice the Poisson noise.
+_CONTRAST = 1.0  # A protein switches if its square root differs this much between points: twice the Poisson noise.
 _SLOWER = 4  # A species this much slower than those that switch is a background to them.
-_APART = 0.7  # Two groups of trajectories are apart if this much more of one than of the other is still at its point.
+_APART = 0.7  # A point is a basin of its own if its own cells are likelier, by this much, to end there than others.
 _AT_EACH_POINT = 32
 _STEERED = 47  # Proteins that one call of `steer` brings to their targets.
 
 
 @dataclass(frozen=True)
 class Holding:
-    """`landmarks` are the points that hold. `switching` are the proteins that tell them apart, if slower ones hide it.
+    """The `landmarks` of the fixed points at which cells stayed. `skipped` says why the trial did not run.
 
-    A slow species that is the same at all points only drifts. If the switch is not slower still, the spectrum has
-    no gap, although a cell flips between distinct states.
+    `switching` lists the proteins that tell the points apart, but only if slower ones would hide the switch. A slow
+    species that is the same at all points only drifts. If the switch is not slower still, the spectrum has no gap,
+    although a cell flips between distinct states.
     """
 
     landmarks: Landmarks = field(default_factory=list)
@@ -72,12 +73,13 @@ def try_points(job: Job, simulator: Simulator, points: Counts, planted: Counts) 
 def _held(
     job: Job, simulator: Simulator, points: Counts, planted: Counts, columns: list[int], time: float
 ) -> Landmarks:
+    """A few end states at each point whose cells are still near it after `time`; none unless there are two such."""
     count, size, species = planted.shape
     keys = stream_keys(job.seed, Stream.HOLDING, np.arange(count * size))
     ends = simulator.advance(planted.reshape(-1, species), keys, time, stop=job.budget.part(0.5))
     states: Counts = ends.reshape(count, size, species).astype(np.int64)
     distances = np.square(np.sqrt(states[:, :, None, columns]) - np.sqrt(points[:, columns])).sum(axis=3)
-    shares = (distances.argmin(axis=2)[..., None] == np.arange(count)).mean(axis=1)  # From the row, at the column.
+    shares = (distances.argmin(axis=2)[..., None] == np.arange(count)).mean(axis=1)  # [start, nearest at end]
     kept: list[int] = []
     for point in np.argsort(-np.diag(shares), kind="stable").tolist():
         if all(shares[point, point] - shares[other, point] > _APART for other in kept):

@@ -1,4 +1,4 @@
-"""The pilot run: short trajectories from what the search for basins found, which tell how to sample them."""
+"""The pilot run: short trajectories in the basins that the search found, from which the real run is planned."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ _TRAJECTORIES = 32, 384  # At least and at most. Many short ones see a basin tha
 _LENGTHS = 64, 700  # In frames.
 _MOST_VALUES = 2**24
 _EFFORT = 1.0  # Nominal CPU seconds, or an eighth of the budget's capacity if that is less.
-_THOROUGH = 1 / 40  # Of the capacity, for a longer run.
+_THOROUGH = 1 / 40  # Of the capacity, for a second and longer pilot run if the first saw few crossings.
 _FEW_CROSSINGS = 30
 _BURN_IN = 4  # Frames, which are a relaxation time apart.
 _LEAST_STAY = 4  # Frames for which a part that is never re-entered must hold its visitors, to be kept as a basin.
@@ -52,7 +52,10 @@ _LEAST_STAY = 4  # Frames for which a part that is never re-entered must hold it
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """`fit` models `frames` (trajectories, time, species). A unit of time takes `cost` nominal CPU seconds."""
+    """`frames` has the shape (trajectories, time, species), and `fit` is their Markov model.
+
+    To simulate one trajectory for one unit of time takes `cost` nominal CPU seconds.
+    """
 
     simulator: Simulator
     settling: Settling
@@ -61,11 +64,12 @@ class Pilot:
     fast_time: float  # The slowest relaxation within a basin.
     cost: float
     basins: Basins  # From which the trajectories began.
-    fast: FastPairs | None = None  # Those that the simulator reduces.
-    solved: dict[str, Any] | None = None  # The error of that, if the averaged master equation gave it.
+    fast: FastPairs | None = None  # The pairs of fast reactions that the simulator reduces.
+    solved: dict[str, Any] | None = None  # The error of reducing them, if the averaged master equation gave it.
 
     @property
     def count(self) -> int:
+        """The number of macrostates."""
         return self.fit.partition.count
 
     @property
@@ -88,7 +92,7 @@ class Pilot:
 
     @property
     def height(self) -> float:
-        """Of the highest barrier, in e-folds, as far as the pilot can tell."""
+        """The highest barrier as far as the pilot can tell: ln(longest lifetime / relaxation time)."""
         longest = float(self.kinetics.lifetimes.max()) if self.count > 1 else 0
         return math.log(float(np.clip(longest / self.fast_time, 3, 1e30)))
 
@@ -107,7 +111,7 @@ class Pilot:
 
     @cached_property
     def crossings(self) -> float:
-        """About how often the rarest switch was seen; 0 if so seldom that it may be an artefact of the cells."""
+        """About how often the rarest switch was seen; 0 if so seldom that it may be an artefact of the microstates."""
         assignments = self.fit.partition.assignments
         if self.count == 1:
             return math.inf
@@ -124,7 +128,7 @@ class Pilot:
 
     @property
     def landmarks(self) -> list[Landmarks]:
-        """What the run's result must account for: the long-lived macrostates, and the fixed points that held."""
+        """What the run's result must account for: the long-lived macrostates, and the stable fixed points."""
         cloud, random = self.cloud, np.random.default_rng(0)
         basins, lasting = self.fit.partition.assignments[cloud.microstates], []
         for basin in np.flatnonzero(self.kinetics.lifetimes > LASTING * self.fast_time) if self.count > 1 else ():
@@ -142,10 +146,11 @@ def run_pilot(
     hints: Counts | None = None,
     keep: Iterable[str] = (),
 ) -> Pilot:
-    """With `reduce`, the fast reactions are reduced if they prove to be fast wherever the pilot has been.
+    """Searches for basins, and makes the pilot run.
 
-    Where switches were too rare to show, it runs for longer if `thorough` says so of the short run.
-    `hints` are more states to start from. The species `keep` are resolved even if they feed nothing back.
+    With `reduce`, the fast reactions are reduced if they prove to be fast wherever the pilot has been.
+    If a first run sees few switches, and `thorough` is true of it, a longer one follows.
+    `hints` are more states to start from. The microstates resolve the species `keep` even if those are followers.
     """
     sample, effort = np.zeros((0, len(network.species))), allowance(job.budget.capacity)
     fast = find_fast(network, effort=effort) if reduce else None
@@ -193,7 +198,7 @@ def _run(
     except Stopped:
         raise too_costly(job, simulator, settling) from None
     model = _fit(job, network, frames, dt, options)
-    # By modulus, so that the frames of an oscillator follow its cycle and not the far slower loss of its phase.
+    # One over the modulus of the first fast rate: for an oscillator, that goes with its cycle, not its loss of phase.
     fast = 1 / np.abs(model.scan.rates[model.count :][:1]).max(initial=0).clip(1e-300) if model.scan.fast_time else 0
     pilot = Pilot(simulator, settling, frames, model, max(float(fast), settling.time / 2), cost, basins)
     longer = _THOROUGH * job.budget.capacity / (len(starts) * max(cost, 1e-300))

@@ -17,11 +17,11 @@ class BasinSample:
     states: np.ndarray
     weights: Floats
     labels: Indices
-    macrostates: Indices  # Which of a model's each basin is.
+    macrostates: Indices  # The model's macrostate for each basin. One that the sample misses has no basin.
 
     @classmethod
     def of(cls, model: Fit) -> BasinSample:
-        """A model's macrostates, as its sample has them."""
+        """A model's sample of frames, weighted to its stationary law and labelled by macrostate."""
         cloud = model.cloud(model.stationary)
         found, labels = np.unique(model.partition.assignments[cloud.microstates], return_inverse=True)
         return cls(cloud.states[:, : len(model.data.layout.species)], cloud.weights + 1e-300, labels, found)

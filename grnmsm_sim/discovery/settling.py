@@ -18,14 +18,17 @@ from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys
 
 _EFFORT = 2.0  # Nominal CPU seconds for each stage, unless another figure is given.
-_SETTLING = 12  # Relaxation times for which a far start is followed.
-_PATIENCE = 4  # Far starts may take this many times the effort of usual ones. Those that need more have run away.
+_SETTLING = 12  # Relaxation times for which a scattered start is followed.
+_PATIENCE = 4  # Scattered starts may cost this many times as much as settled ones. The costliest are given up.
 _RUNAWAY = 1000  # A count above this that keeps doubling with the time is growing.
 
 
 @dataclass(frozen=True, eq=False)
 class Settling:
-    """`time` is the relaxation time of the proteins within a basin; `states` came from the initial state."""
+    """Trajectories from the initial state ended in `states`, and had `settled` if they were no longer on their way.
+
+    `time` is the relaxation time of the proteins within a basin.
+    """
 
     time: float
     states: Counts
@@ -131,7 +134,7 @@ def _follow(
 
 
 def _targets(seen: Counts, size: int, random: np.random.Generator, *, far: bool) -> Counts:
-    """Each protein off, or anywhere up to its own top or the top of all; if `far`, some are well beyond."""
+    """Random counts to start from: each protein at 0, or up to about the most `seen`. If `far`, some are far higher."""
     shape, top = (size, len(seen)), max(10, seen.max(initial=0))
     scale = np.where(random.random((size, 1)) < 0.5, np.maximum(seen, 10), top) if far else seen
     targets = 1.5 * scale * random.random(shape)
@@ -141,6 +144,7 @@ def _targets(seen: Counts, size: int, random: np.random.Generator, *, far: bool)
 
 
 def _far_apart(points: np.ndarray, count: int) -> list[int]:
+    """The rows of up to `count` points, each the furthest from those chosen before it."""
     chosen, distances = [0], np.full(len(points), np.inf)
     while len(chosen) < count:
         distances = np.minimum(distances, np.square(points - points[chosen[-1]]).sum(axis=1))
@@ -151,7 +155,7 @@ def _far_apart(points: np.ndarray, count: int) -> list[int]:
 
 
 def with_followers_settled(network: Network, states: np.ndarray, *, most: float = MAX_COUNT / 20) -> np.ndarray:
-    """With each follower where the rest would take it. A slow one has not had the time to get there."""
+    """`states` with each follower at its steady level for the other species, which a slow one has not yet reached."""
     passive, states = list(followers(network)), states.copy()
     if passive:
         field = MeanField(network, held=sorted(set(find_structure(network).dynamic) - set(passive)))

@@ -72,9 +72,9 @@ def final_network(course: Course, pilot: TreatedPilot) -> tuple[Network, list[No
 
 
 def with_stopped_reactions_traced(network: Network, course: Course, pilot: TreatedPilot) -> Network:
-    """`network`, a stage of the course, with a trace of each reaction that it stops and that another stage lets fire.
+    """`network`, a stage of the course, with a tiny rate for each reaction that it stops but another stage lets fire.
 
-    A memory that only the inducer can set is a phenotype afterwards, though nothing then leads to it.
+    A memory that only the inducer can set is a phenotype afterwards, but without that rate it could not be reached.
     """
     treatment, reactions = course.treatment, list(network.reactions)
     states = np.unique(treatment.counts(pilot.cells).reshape(-1, len(network.species)), axis=0)

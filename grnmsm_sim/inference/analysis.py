@@ -33,7 +33,7 @@ from ssa.errors import Notice
 from ssa.model.influence import followers
 from ssa.storage.store import Store
 
-_VAGUE = math.log(4)
+_VAGUE = math.log(4)  # A weighted ensemble's lifetime that is not known within this factor is only bounded.
 
 
 def estimate(data: Data, options: Options, run: Runner, provenance: dict[str, Any]) -> tuple[Result, Fit]:
@@ -141,7 +141,7 @@ def _unreduced(result: Result, model: Fit, store: Store, run: Runner) -> Result:
 
 
 def analyze_store(store: Store, options: Options, run: Runner) -> tuple[Result, Fit]:
-    """The check of the basins is still to be made, unless the store's own run made it."""
+    """The result of a store. Unless its own run searched for basins, that check is left to `account_for_basins`."""
     settings = RunSettings.of(store.settings)
     provenance = {"seed": store.seed, "store": store.location, "kernel": store.attributes["kernel"]}
     if options.observe is None and settings.switching:

@@ -32,7 +32,7 @@ CURED_BY_DATA = {"few-crossings", "few-groups", "not-connected", "not-steady", "
 
 
 def judge(fit: Fit, assessment: Assessment, names: tuple[str, ...], partition: Partition, run: Runner) -> Verdict:
-    """Of the frames alone. Once a check has failed, those that would only echo the same noise are not run."""
+    """The checks that the frames alone allow. Once one has failed, those that would only echo its noise are not run."""
     evidence, weighted = assessment.evidence, fit.source.weighted
     verdict = needs(Check.DATA, Check.MARKOV, Check.INTERVALS, Check.MACROSTATES, *[Check.FLUX] * weighted)
     if fit.data.network is not None:

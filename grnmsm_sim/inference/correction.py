@@ -1,7 +1,8 @@
 """Removing the error of a reduction, as the averaged master equation or a twin run has measured it.
 
-The logarithm of any time or odds is nearly linear in the time that the fast reactions take. Two runs fix the line,
-or else its slope is solved for. The network as written is a point on it.
+The logarithm of any time or odds is nearly linear in the time that the fast reactions take. A run and its twin are two
+points on that line, or else the averaged master equation gives its slope. The corrected value is read off the line, at
+the speed that the fast reactions have in the network as written.
 """
 
 from __future__ import annotations
@@ -25,13 +26,16 @@ from grnmsm_sim.results.verdict import Verdict, checked
 _SAFETY = 5  # No error is taken to be more than this many times the usual one.
 _NEGLIGIBLE = 0.02  # An error that is under this even so needs no measuring.
 _MOST_DOUBT = 0.4  # What is left of the error, beyond which it counts as not measured.
-_ROUGHNESS = 0.1  # The part of a first-order correction that the next order and its own approximation may be.
+_ROUGHNESS = 0.1  # The relative error that is allowed for in a first-order correction.
 _ROUGH = 0.7  # Added to the doubled half-width of a twin that is not reliable.
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """For some logarithms: the `shifts` to add, the twin's `noise` in them, and all that widens their intervals."""
+    """What to add to the logarithms of some quantities (`shifts`), and by how much to widen their intervals (`doubts`).
+
+    `noise` is the part of the doubts that comes from sampling the twin.
+    """
 
     reduced: ReducedPairs
     shifts: Floats
@@ -43,7 +47,10 @@ class Correction:
     def of(
         cls, reduced: ReducedPairs, logs: Floats, noise: Floats, twin: Floats, widths: Floats, height: float
     ) -> Correction:
-        """`logs` have the half-widths `noise`, and the `twin`'s have `widths`, which are inf where it knows nothing."""
+        """From the run's `logs`, with half-widths `noise`, and those of the `twin`, with half-widths `widths`.
+
+        A width is inf where the twin knows nothing. `height` is that of the barrier, in e-folds.
+        """
         height = max(height, 1)
         weight, most = reduced.weight, _SAFETY * reduced.usual_error(height)
         known = np.isfinite(widths) & np.isfinite(twin) & np.isfinite(logs) & np.isfinite(noise)
@@ -55,7 +62,7 @@ class Correction:
 
     @classmethod
     def expanded(cls, reduced: ReducedPairs, own: Quantities, rates: Floats) -> Correction:
-        """From the `rates` between the macrostates, shape (2, C, C): averaged, and with the first order."""
+        """From two solved matrices of `rates` between the macrostates: the averaged one, and that to first order."""
         worth = max(reduced.worths)
         if own.count == 1:
             return cls(reduced, np.zeros(1), np.zeros(1), np.array([worth]), measured=True)
@@ -106,6 +113,7 @@ def corrected_time(
 
 
 def measured_by(reduced: ReducedPairs, result: Result, twin: Result | None, relaxation: float) -> Correction:
+    """The correction that the result of a `twin` gives."""
     own = Quantities.of(result)
     if twin is None or len(twin.names) != own.count:
         return Correction.unmeasured(reduced, own.size, own.height(result, relaxation))
@@ -162,7 +170,7 @@ def _matched(result: Result, means: Floats) -> Indices:
 
 @dataclass(frozen=True)
 class Quantities:
-    """What is corrected, end to end: the slow timescales, lifetimes, odds against the likeliest, and passage times.
+    """What is corrected, as one vector: the slow timescales, lifetimes, odds against the likeliest, and passage times.
 
     With one macrostate it is its relaxation time alone.
     """
@@ -175,7 +183,7 @@ class Quantities:
         return cls(len(result.names), int(result.kinetics.best.probabilities.argmax()))
 
     def height(self, result: Result, relaxation: float) -> float:
-        """Of the highest barrier, in e-folds."""
+        """The highest barrier: ln(longest lifetime / relaxation time)."""
         return math.log(np.clip(result.kinetics.best.lifetimes.max() / relaxation, 3, 1e300)) if self.count > 1 else 1
 
     @property

@@ -28,7 +28,7 @@ from ssa.errors import InputError
 _LAGS = (1, 2, 4, 8, 16)
 _SAMPLE_VALUES = 6_000_000
 _USUAL_MICROSTATES = 300
-_LEAST_FRAMES = 40  # In a cell.
+_LEAST_FRAMES = 40  # In a microstate.
 _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
 
@@ -47,7 +47,7 @@ class Fit:
 
     @property
     def count(self) -> int:
-        """Walkers' origins already say what the basins are; only one that proves short-lived is merged."""
+        """The number of macrostates. That of a weighted ensemble is of its basins, less any that prove short-lived."""
         count = self.options.macrostates or self.scan.natural_count
         if self.data.basins and not self.options.macrostates:
             count = 1 + int((self.scan.spectra[0].timescales[: self.data.basins - 1] > 2 * self.data.relaxation).sum())
@@ -139,7 +139,7 @@ def _fit_once(data: Data, options: Options, run: Runner, unit: int) -> Fit:
 
 
 def _refined(current: Fit, run: Runner) -> Fit:
-    """Half as many cells again, placed on frames drawn from where the slow modes change."""
+    """Half as many microstates again, placed on frames drawn from where the slow modes change."""
     data, counts, old = current.scan.data, current.scan.data.counts, current.microstates
     assert isinstance(old, Microstates)
     basis = current.scan.spectra[current.lag_index].basis(current.count)
@@ -221,7 +221,7 @@ def _microstates(data: Data, source: Source, options: Options, sample: States, l
     usual = _USUAL_MICROSTATES * (int(np.clip(data.basins or 2, 2, 3)) if source.weighted else 1)
     features, keys = options.columns(data.layout, data.network)
     projection, parts = None, None
-    if data.parts is not None and options.observe is None:  # How the totals are bound is forgotten within a frame.
+    if data.parts is not None and options.observe is None:  # Fast binding relaxes within a frame: only totals count.
         free = [[column for column in columns if data.parts[column, column]] for columns in (features, keys)]
         if not needs_slow_coordinates(totals(sample, data.parts), free[0], free[1], options.discretization):
             (features, keys), parts = free, data.parts

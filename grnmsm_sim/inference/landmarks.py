@@ -9,7 +9,7 @@ from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
 
-LASTING = 10  # Relaxation times for which a basin must hold, for its loss to be a fault and not a close call.
+LASTING = 10  # A result must account for every basin in which cells stay for this many relaxation times.
 EXAMPLES = 9  # States of each basin.
 
 

@@ -51,7 +51,7 @@ def name_macrostates(
 
 
 def _expression_names(proteins: list[str], levels: Floats, spread: Floats, *, short: bool) -> list[str]:
-    """Hi/Lo if `short`; or else the telling genes that are high, as in "OCT4+SOX2"."""
+    """Hi/Lo if `short`; or else those of the distinguishing genes that are high, as in "OCT4+SOX2"."""
     contrast = np.ptp(levels, axis=0) / np.maximum(spread, 0.25)
     telling = contrast > 1
     if not telling.any():
@@ -72,7 +72,7 @@ def _expression_names(proteins: list[str], levels: Floats, spread: Floats, *, sh
 
 
 def _promoter_name(layout: Layout, mean: Floats, means: Floats) -> str:
-    """The likeliest state of each promoter; of many promoters, only those on which the namesakes `means` differ."""
+    """The likeliest state of each promoter; of many promoters, only those in which the rows of `means` differ."""
     groups = [list(group) for group in layout.promoter_groups]
     telling = [group for group in groups if np.ptp(means[:, group], axis=0).max() > 0.5]
     return "".join(layout.labels[g[mean[g].argmax()]] for g in (groups if telling and len(groups) <= 2 else telling))

@@ -15,12 +15,16 @@ from grnmsm_sim.models.stiffness import FastPairs
 from ssa.errors import Notice
 
 _SLOPE = 0.4  # The usual error of a log time, for each e-fold of the barrier and unit of worth.
-_BEND = 0.75  # Times the worth: the part by which exact solutions fall short of the line is up to half of that.
+_BEND = 0.75  # Times the worth: the curvature to allow for. Exact solutions have shown up to half of that.
 
 
 @dataclass(frozen=True)
 class ReducedPairs:
-    """The fast pairs' `equations` and `worths`, and how many times as long they take in the run and in its twin."""
+    """The `equations` and `worths` of the fast pairs of reactions, and what was done to them.
+
+    `slowing` is how many times as long each takes in the run as in the network as written: 0 if it is averaged.
+    `twin` is the same for the twin, and is empty if there is none.
+    """
 
     equations: list[str]
     worths: list[float]
@@ -41,11 +45,14 @@ class ReducedPairs:
         return float(wanted.sum() / spanned.sum())
 
     def usual_error(self, height: float) -> float:
-        """Of the log of a time that is exp(`height`) relaxation times, before any correction."""
+        """The error to expect, before any correction, in the log of a time of exp(`height`) relaxation times."""
         return _SLOPE * max(height, 1) * float(np.abs(self.worths * (1 - np.array(self.slowing))).max())
 
     def doubt(self, change: Floats, height: float) -> Floats:
-        """What the line cannot tell, if the twin differs by `change`: its bend, and which pair made the change."""
+        """The error that a linear correction leaves, if the twin's logarithms differ from the run's by `change`.
+
+        It has two parts: the dependence is not quite linear, and one twin cannot tell which pair made the change.
+        """
         wanted, spanned = self._ways
         slope = np.maximum(np.abs(change) / spanned.max(), _SLOPE * height / 4)  # Pairs may cancel each other.
         curvature = np.clip(np.abs(change) / height, _BEND * max(np.multiply(self.worths, self.twin)), 1)
@@ -69,7 +76,7 @@ class ReducedPairs:
 
 
 def uncorrected(reduced: ReducedPairs) -> Notice:
-    """For trajectories, as they stand in a store."""
+    """The warning for reduced trajectories that are handed over as they are, with no correction."""
     error = np.max(reduced.worths * np.maximum(reduced.slowing, 1))
     message = (
         f"The trajectories are not exact: their rates may be off by about {_percent(error)}, and a rare switch by far "

@@ -21,7 +21,7 @@ _LEAST_KEPT = 0.1  # Of a route's part in the training runs, which are rough.
 def uneven_flux(fit: Fit, run: Runner, into: int | None = None) -> list[Notice]:
     """A warning if a weighted ensemble's weight crosses in bursts, or has lost a route that its training runs took."""
     assert isinstance(fit.source, WeightedSource)
-    # A store of format version 1 has only its burn-in, of six relaxation times, to tell one by.
+    # Frames in a relaxation time. A store of format version 1 lacks that time, but its burn-in is six of them.
     block = round(fit.data.relaxation / fit.source.dt) or (fit.data.burn_in or 0) // 6
     flux = crossing_flux(fit.source, max(1, block), run)
     if (typical := evenness(flux, into)) < _LEAST_EVENNESS:
@@ -40,7 +40,7 @@ def uneven_flux(fit: Fit, run: Runner, into: int | None = None) -> list[Notice]:
 
 
 def unsteadiness(assessment: Assessment) -> list[Notice]:
-    """Labelled rates are exact only in the steady state, where the second half of the run agrees with the whole."""
+    """A warning if the second half of the run differs from the whole: its rates hold only at steady state."""
     if not assessment.unsteadiness:
         return []
     cause = f"The second half of the run gives times {np.expm1(assessment.unsteadiness):.0%} from those of the whole, "

@@ -1,4 +1,4 @@
-"""The deterministic limit of a network, and a solver that finds its rest points from many starts at once."""
+"""The deterministic limit of a network, and a solver that finds its fixed points from many starts at once."""
 
 from __future__ import annotations
 
@@ -105,7 +105,7 @@ class MeanField:
         return np.take_along_axis(values, np.argsort(-values.real, axis=1), axis=1).astype(complex)
 
     def settle(self, starts: Floats, totals: Floats, *, newton: bool | np.ndarray = False, steps: int = 90) -> Floats:
-        """A rest point from each start, with the conserved totals of the states `totals`; nan where none was found.
+        """A fixed point from each start, with the conserved totals of the states `totals`; nan where none was found.
 
         Implicit Euler steps that lengthen follow the flow to a stable point, and end as Newton's method.
         Starts of the mask `newton` begin with long steps, and so find unstable points as well.

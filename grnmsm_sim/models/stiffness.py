@@ -19,13 +19,13 @@ from ssa.reduction.pairs import Pair, Reduction, probes, reversible_pairs
 
 #: A pair's worth is the number of slow events that one of its own events adds or takes away before it is undone.
 #: The relative error that a reduction makes in the height of a barrier is about half of that.
-MOST_WORTH = 0.15  # Of a fast pair.
-SLOWED_WORTH = 0.2  # To which pairs are slowed to measure that error. It is still nearly in proportion there.
+MOST_WORTH = 0.15  # A pair of more worth is not fast.
+SLOWED_WORTH = 0.2  # A twin slows pairs to this worth, at which the error is still nearly proportional to it.
 
 _BRISK = 0.5  # Pairs of less worth are near their equilibrium, so others are judged by what they do through them.
-_LEAST_SLOWING = 2.5  # Or the error would be lost in the noise.
-_TILT = 7  # A barrier goes with the cube of the way to its saddle, so stretching that is worth this many times more.
-_NEARER = 4  # Pairs that cannot be averaged are sampled this many times faster than that.
+_LEAST_SLOWING = 2.5  # A twin slows every pair at least this many times, or the error would be lost in the noise.
+_TILT = 7  # Turns a relative move of a saddle into a worth: a barrier grows with the cube of the distance to it.
+_NEARER = 4  # A run whose pairs cannot be averaged is this many times nearer to the network as written than its twin.
 _LEAST_GAIN = 3  # All events over the slow ones. Less does not pay for a second run.
 _EFFORT = 4.0  # Nominal seconds for the search for fixed points, unless the caller has more.
 _MOST_SPECIES = 300  # Judging takes dense solves of that size.
@@ -43,9 +43,9 @@ class FastPairs:
     worths: Floats
     speeds: Floats  # How many times faster than the proteins each pair relaxes, at least.
     gain: float  # All events over the slow ones.
-    states: Floats  # In which they were judged,
-    brisk: tuple[Pair, ...]  # together with which pairs,
-    points: list[FixedPoint]  # and between which fixed points.
+    states: Floats  # In which the worths were worked out.
+    brisk: tuple[Pair, ...]  # All the pairs that were taken to be at equilibrium for that, `pairs` among them.
+    points: list[FixedPoint]  # Those of the rate equations.
 
     @property
     def reduction(self) -> Reduction:
@@ -58,9 +58,10 @@ class FastPairs:
         return Reduction(self.pairs, tuple((1 + (self._slowing(1) - 1) / _NEARER).tolist()))
 
     def exaggerated(self, reduction: Reduction, least: float) -> Reduction:
-        """Slowed on from `reduction`, so that its error shows. No pair is left with under `least` of the worth.
+        """The twin's reduction: slower than `reduction`, so that the error of that shows.
 
-        The three networks, with the one as written, lie on a line in the pairs' times, unless `least` bends it.
+        The times that the pairs take in the run, the twin and the network as written lie on one line. The exception
+        is a pair that would have under `least` times `SLOWED_WORTH`, which is slowed until it has that.
         """
         slowing = self._slowing(least) if reduction.averages else 1 + _NEARER * (np.array(reduction.slowing) - 1)
         return Reduction(self.pairs, tuple(slowing.tolist()))
@@ -109,6 +110,7 @@ def find_fast(network: Network, sample: np.ndarray | None = None, effort: float 
 
 
 def _key_states(network: Network, points: list[FixedPoint], searched: bool) -> Floats:
+    """The fixed points and states between the stable ones; or, without a search, where the initial state leads."""
     initial = network.initial_state[None].astype(np.float64)
     if not searched:
         rest = MeanField(network).settle(initial, initial)
@@ -120,7 +122,7 @@ def _key_states(network: Network, points: list[FixedPoint], searched: bool) -> F
 
 
 def _gain(rates: Floats, pairs: tuple[Pair, ...]) -> float:
-    """Only what goes back and forth counts: a complex that is soon used up is no fast pair."""
+    """All events over those that `pairs` do not undo. So a complex that is used up as it forms gains nothing."""
     undone = sum(2 * np.minimum(rates[:, p.forward].sum(axis=1), rates[:, p.backward].sum(axis=1)) for p in pairs)
     return float((rates.sum(axis=1) / np.maximum(rates.sum(axis=1) - undone, 1e-300)).max())
 

@@ -17,9 +17,9 @@ USUAL_CORES = 2
 GRACE = 4.0  # Nominal seconds that a stage which every answer needs may take, however small the budget.
 
 # A command promises to end within 1.25 budgets and 10 s. The rest of that goes on starting up and on the report.
-_OVERRUN = 0.2, 3.0  # What the last analysis may take beyond the budget: this part of it, and seconds.
-_REPORT = 1.0  # Seconds of those that are kept for the report too.
-_FIRST_RATIO, _MOST_RATIO = 0.6, 1.0  # Of analysis to sampling. More is a fixed cost, and does not grow.
+_OVERRUN = 0.2, 3.0  # The last analysis may overrun the budget by this part of it plus these seconds.
+_REPORT = 1.0  # Seconds before that limit by which the analysis should end, to leave time for the report.
+_FIRST_RATIO, _MOST_RATIO = 0.6, 1.0  # Analysis time over sampling time: the first guess, and the most to expect.
 
 
 class OutOfTime(InputError):
@@ -57,7 +57,7 @@ class Budget:
     """Wall time from the start of a job. Sampling ends with it, and all else soon after."""
 
     def __init__(self, seconds: float, stop: Stop, cores: int = USUAL_CORES, whole: Budget | None = None) -> None:
-        """A portion of a `whole` budget ends no later than that."""
+        """`cores` are those to plan for. If this is a portion of a `whole` budget, it ends no later than that."""
         self.seconds, self._stop, self.cores, self._whole = seconds, stop, cores, whole
         self._began, self._reserved = time.monotonic() - _compiling.seconds, 0.0
         self._sampled = self._analyzed = 0.0  # Wall seconds of all rounds of sampling, and of the last analysis.
@@ -73,12 +73,12 @@ class Budget:
 
     @property
     def left(self) -> float:
-        """For sampling."""
+        """Seconds for which sampling may still go on."""
         return max(0.0, min(self.seconds - self.spent, self.overtime - self._reserved))
 
     @property
     def overtime(self) -> float:
-        """Seconds until the command should have ended."""
+        """Seconds until the command should have ended, which is somewhat after the end of the budget."""
         own = (1 + _OVERRUN[0]) * self.seconds + _OVERRUN[1] - self.spent
         return min(own, self._whole.overtime) if self._whole else own
 

@@ -21,10 +21,13 @@ class Declined(InputError):
 
 
 class Estimator(ABC, Generic[Problem, Answer]):
-    """One method for one problem, which has a `job`. A method that needs no rounds has only `estimate` to write."""
+    """One method of answering one problem. The problem must have a `job`.
 
-    names: ClassVar[tuple[str, ...]] = ()  # By which a user asks for it.
-    last_resort: bool = False  # Whether it is worth running, if nothing else will, when its cost is too high.
+    `refine` calls `start`, and then `estimate` and `extend` in turn. A method without rounds needs only `estimate`.
+    """
+
+    names: ClassVar[tuple[str, ...]] = ()  # The values of --sampler that ask for it.
+    last_resort: bool = False  # Whether to run it even above its allowance, if no other method answers.
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -34,7 +37,7 @@ class Estimator(ABC, Generic[Problem, Answer]):
         return 0.0
 
     def allowance(self) -> float:
-        """The highest cost at which it is chosen unasked."""
+        """The highest cost at which it is chosen if the user names no method."""
         return float(self.problem.job.budget.pooled)
 
     def start(self) -> None:

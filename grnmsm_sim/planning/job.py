@@ -16,7 +16,7 @@ from grnmsm_sim.planning.progress import Progress
 from ssa.errors import InputError, Notice
 from ssa.parallel.cluster import Cluster
 
-MOST_CORES = 1000  # That a plan can use.
+MOST_CORES = 1000  # The most that work can be planned for.
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Job:
 
     @staticmethod
     def local(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """A runner for data that is in this process's memory."""
+        """Like `Cluster.map`, but in this thread: for data that is in this process's memory."""
         return [function(*arguments) for arguments in calls]
 
     def portion(self, share: float, cores: int | None = None) -> Job:
@@ -40,7 +40,7 @@ class Job:
         return {"version": version("grnmsm-sim"), "seed": self.seed, "cores": self.budget.cores}
 
     def shortfall(self) -> list[Notice]:
-        """Says so if the budget ran out on far fewer workers than it was planned for."""
+        """A warning if the job took long, and had far fewer workers than the cores that it was planned for."""
         planned, workers = self.budget.cores, self.cluster.workers
         if planned <= 2 * workers or self.budget.spent < self.budget.seconds / 2:
             return []

@@ -34,7 +34,10 @@ class Verdict:
 
     @classmethod
     def of(cls, answer: Any) -> Verdict:
-        """That which `given_to` recorded. Of a result from an earlier release, only the outcome is known."""
+        """The verdict that `given_to` recorded in `answer`.
+
+        An earlier release recorded only `reliable`. If that is false, the checks that its warnings name have failed.
+        """
         warnings = tuple(notice for notice in answer.warnings if notice.code != "not-checked")
         recorded = answer.provenance.get("checks", {Check.MODEL: PASSED})
         states = {Check(name): state for name, state in recorded.items()}
@@ -68,7 +71,11 @@ class Verdict:
 
     @property
     def explained(self) -> tuple[Notice, ...]:
-        """The warnings to show: with one more if none says why the answer is not reliable, and no claim in doubt."""
+        """The warnings to show.
+
+        `not-checked` is added if a check did not run and no warning says why. `one-phenotype` is left out if the
+        basins or the macrostates are in doubt, since it may then be false.
+        """
         if any(check_of(notice) in (Check.BASINS, Check.MACROSTATES) for notice in self.doubts):
             return tuple(notice for notice in self.warnings if notice.code != "one-phenotype")
         missing = [name for name, state in self.checks.items() if state == NOT_RUN] if self.checks else ["all"]
@@ -77,7 +84,7 @@ class Verdict:
         return (*self.warnings, warn("not-checked", f"These checks did not run: {', '.join(missing)}."))
 
     def about(self, *checks: Check) -> Verdict:
-        """Only what bears on `checks`: for an answer that takes no more than that from another."""
+        """The part that bears on `checks`, for an answer that rests on only that part of another."""
         warnings = tuple(notice for notice in self.doubts if check_of(notice) in checks)
         return Verdict(warnings, *(part & set(checks) for part in (self.needed, self.ran, self.failed)))
 
@@ -99,18 +106,18 @@ def checked(found: Iterable[Notice], *checks: Check) -> Verdict:
 
 
 def remarks(found: Iterable[Notice]) -> Verdict:
-    """As `checked`, where a warning that may fail its check is known to be harmless."""
+    """The warnings `found`, of which those that only may fail their check are known not to."""
     found = tuple(found)
     return replace(checked(n for n in found if _severity(n) is not Severity.MAY_FAIL), warnings=found)
 
 
 def graded(found: Notice, *, fails: bool | np.bool_) -> Verdict:
-    """For a warning that fails its check only from some size on."""
+    """A warning that may fail its check, such as a truncation, with whether it is grave enough to."""
     return (checked if fails else remarks)([found])
 
 
 def model_verdict(network: Network | None) -> Verdict:
-    """Of how the model was read. Every answer begins with it."""
+    """The check that reading the model did not change it. Every answer needs that."""
     return checked(network.notices if network else (), Check.MODEL)
 
 

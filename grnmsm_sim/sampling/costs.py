@@ -15,14 +15,17 @@ from ssa.simulator import Simulator
 
 _LEAST_GAIN = 1000  # Relaxation times between switches, below which weighted ensemble gains nothing.
 _ENOUGH_SWITCHES = 3000  # If plain sampling can see this many, weighted ensemble would do no better.
-_ENOUGH_IF_LARGE = 40  # With many species or basins, bins are less sure and walkers dearer.
+_ENOUGH_IF_LARGE = 40  # The same for many species or basins, where bins are harder to learn and walkers cost more.
 _MOST_PROTEINS, _MOST_BASINS = 6, 6  # Of a network that is not large in that sense.
 _TWIN_SWITCHES = 50  # That the twin of a reduced run must be able to see.
 _FRAMES_A_LIFETIME = 16  # That plain sampling stores of the shortest-lived phenotype.
 
 
 def waiting_cost(pilot: Pilot, interval: float) -> float:
-    """Nominal CPU seconds to see often enough a switch that comes once in `interval`; 0 if it is not rare at all."""
+    """Nominal CPU seconds for plain sampling to measure a switch that comes once in `interval`.
+
+    It is 0 for a switch so frequent that weighted ensemble would gain nothing, so that plain sampling is always chosen.
+    """
     if interval < _LEAST_GAIN * pilot.fast_time:
         return 0.0
     spacing = max(pilot.fast_time / 2, pilot.slow_times.min(initial=interval) / _FRAMES_A_LIFETIME)
@@ -33,7 +36,11 @@ def waiting_cost(pilot: Pilot, interval: float) -> float:
 
 
 def prepare_ensemble(job: Job, pilot: Pilot, options: EnsembleOptions, forced: bool, **more: Any) -> Preparation | None:
-    """Unless it is `forced`, None where the least ensemble costs too much, or its training shows it to be no better."""
+    """Learns the bins of a weighted ensemble. `more` goes to `prepare`.
+
+    Unless the user has `forced` this method, the answer is None if even the smallest ensemble costs too much, or if
+    its training runs show that plain sampling would do as well.
+    """
     if LEAST_WORK * pilot.fast_time * pilot.cost > max(job.budget.capacity, GRACE):
         if forced:
             raise too_costly(job, pilot.simulator, pilot.settling)

@@ -30,7 +30,7 @@ from ssa.streams import Stream, stream_keys
 _EFFORT = 1 / 4  # Of the budget's capacity. A bound only grows in proportion, so more would buy little.
 _PATIENCE = 0.7  # Of the time that is left. The rest is for the analysis and the report.
 _TRAJECTORIES = 32, 64, 128, 256
-_DEAREST_STEP = 1.5e-3  # Nominal seconds. Beyond this there are fewer trajectories, so that they are long enough.
+_DEAREST_STEP = 1.5e-3  # Nominal seconds for one leap of all trajectories. Fewer are run if they would need more.
 _BURN_IN = 40  # Frames, two to a relaxation time: enough to come within the noise of 1e9 molecules.
 _BURN_IN_SHARE = 0.2  # Of the effort, if that buys more frames. A cycle can take far longer to reach than a point.
 _LEAST_FRAMES = 50

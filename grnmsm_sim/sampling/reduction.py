@@ -23,14 +23,14 @@ from ssa.streams import Stream
 
 TWIN_SHARE = 1 / 8  # Of the budget's capacity, for the twin's first round.
 
-_STATES = 600  # Of the averaged master equation, for each nominal second of the capacity: a fortieth of it.
+_STATES = 600  # Of the averaged master equation, per nominal second of capacity. Solving takes a fortieth of that.
 _USABLE = 0.6  # The part of the capacity that is left for sampling itself.
-_ENSEMBLE_WORK = 20  # Relaxation times that a weighted ensemble simulates, over (e-folds of the barrier / precision)².
+_ENSEMBLE_WORK = 20  # A weighted ensemble simulates this times (barrier height / precision)² relaxation times.
 _ENSEMBLE_COST = 5e-6  # Nominal seconds for each of those, apart from the reactions.
-_LEAST_HEIGHT = 7  # E-folds. On a lower barrier an ensemble has no gain to speak of, but costs as much.
+_LEAST_HEIGHT = 7  # In e-folds. An ensemble costs no less on a barrier that is lower than this.
 _NO_ERROR = 2e-4  # A usual error that would hardly show in any interval, even if it were twenty times as large.
 _SMALL_ERROR = 0.02  # An error that is usually below this is measured with all pairs slowed to the same worth.
-_LEAST_PART = 0.15  # Otherwise they keep their ratios, but for those that would have under this part of it.
+_LEAST_PART = 0.15  # Otherwise all are slowed alike, except that none is left with under this part of that worth.
 _TWIN_NOISE = 0.2  # The half-width that a twin reaches at little cost.
 
 
@@ -42,7 +42,7 @@ def with_reduction(pilot: Pilot, reduction: Reduction | None) -> Pilot:
 
 
 def with_solved_error(job: Job, pilot: Pilot) -> Pilot:
-    """Where the totals are few enough to enumerate, that measures the error of averaging far better than a twin run."""
+    """`pilot` with the error of averaging from the master equation, if that is small enough. It then needs no twin."""
     reduction = pilot.simulator.reduction
     if not (pilot.fast and reduction and reduction.averages):
         return pilot
@@ -74,24 +74,24 @@ class Twin:
 
     @property
     def runs(self) -> bool:
-        """It need not if the error was solved for, or is far below any noise."""
+        """Whether a twin must be simulated. None is if the error was solved for, or is far below any noise."""
         return bool(self.reduced.twin)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """For the store of the run."""
+        """The `ReductionSettings` for the store of the main run."""
         own = ReductionSettings(reduction=vars(self.reduced), relaxation=self.pilot.fast_time, solved=self.pilot.solved)
         return own.to_dict()
 
     @property
     def doubt(self) -> float:
-        """About what will be left of the error."""
+        """About how large a relative error will be left after the correction."""
         error = self.reduced.usual_error(self.height)
         return error * SLOWED_WORTH + abs(self.reduced.weight) * _TWIN_NOISE if self.runs else error * SLOWED_WORTH / 2
 
     @staticmethod
     def job(job: Job) -> Job:
-        """With another seed, since the two runs' errors are taken to be independent."""
+        """The twin's job. It has another seed, since the two runs' errors are taken to be independent."""
         return replace(job, seed=job.seed ^ Stream.TWIN)
 
     def precision(self, wanted: float) -> float:

@@ -34,7 +34,7 @@ class StoredEstimator(Estimator[Problem, Answer]):
     def analyze(self) -> Answer: ...
 
     def meanwhile(self) -> None:
-        """Work for Python, which is idle while the kernels sample."""
+        """Work to do on another thread during sampling, since the compiled kernels leave the interpreter idle."""
 
     @property
     def store(self) -> Store:

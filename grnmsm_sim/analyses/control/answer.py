@@ -92,6 +92,7 @@ def _with_ties(result: Result, found: Derivatives) -> tuple[Derivatives, list[No
 
 
 def _sum_rules(found: Derivatives, parameters: Parameters, count: int) -> list[SumRule]:
+    """If every reaction is sped up alike, each time must have a sensitivity of -1, and each probability of 0."""
     expected, sums = 0.0 - are_times(count), found.values @ parameters.scaling
     exact = np.abs(sums - expected) <= _SUM * np.maximum(np.abs(found.values).max(axis=1), 1)
     return list(map(SumRule, expected.tolist(), (sums * found.ratios).tolist(), (exact & found.agrees).tolist()))

@@ -1,4 +1,4 @@
-"""The generator between macrostates and its derivatives, from smooth memberships that obey the network's own."""
+"""The generator between macrostates, and its derivatives, from smooth memberships fitted to the network's generator."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
 
 _POOL = 30_000  # States that each fit draws its own from.
-_MOST_CORRECTION = 4.0  # Of the first guess of a logit by a fit, which may be wild where it saw no states.
+_MOST_CORRECTION = 4.0  # How far a fit may move a logit from its first guess. It may be wild between its states.
 _MOST_VALUES = 3e7  # Of the splines at all neighbours: 240 MB.
 
 
@@ -31,7 +31,7 @@ class PastDeadline(Exception):
 
 @dataclass(frozen=True)
 class FitSize:
-    """Of one fit: its states, the centres of its splines, and its functions for promoters and complexes."""
+    """How many states a fit draws, how many centres its splines have, and its functions for promoters and complexes."""
 
     states: int
     centres: int
@@ -140,7 +140,10 @@ class Fitter:
 
 
 def _joined(solved: Sequence[tuple[Escape, Floats]]) -> Fitted:
-    """With K h = 1 k and M the means of h, the generator is k M⁻¹."""
+    """The generator k M⁻¹ from the fits of all memberships h.
+
+    Within each macrostate, k is the rate at which each h changes under the network's generator, and M is its mean.
+    """
     outputs, changes = np.stack([e.outputs for e, _ in solved], axis=-1), np.stack([c for _, c in solved], axis=-1)
     if len(solved) == 1:
         outputs, changes = np.array([[0, 0], [0, 0], [0, 1], [0, 1]]) + outputs * [1, -1], changes * [1, -1]

@@ -15,14 +15,14 @@ from ssa.reduction.complexes import find_complexes
 from ssa.reduction.pairs import reversible_pairs
 
 _MOST_CONFIGURATIONS = 20  # Up to this many promoter states each get a function of their own.
-_FLEETING = 3  # A promoter state is that, beside another, if it is left this many times sooner.
+_FLEETING = 3  # A promoter state is fleeting if it is left this many times sooner than the one that leads to it.
 
 
 class Geometry:
-    """The coordinates are the square roots of the proteins' totals, which fast binding leaves alone.
+    """The coordinates of the splines are the square roots of the proteins' totals, which fast binding leaves alone.
 
-    The modifiers are the promoter states and the complexes. `changes` are the distinct jumps of all those, and
-    `jump_of` has each reaction's, or -1. `states` is a sample of the network's.
+    The modifiers, which multiply further splines, are the promoter states and the complexes. `changes` has the distinct
+    jumps that reactions make in all of these, and `jump_of` each reaction's row of it, or -1. `states` is a sample.
     """
 
     def __init__(self, network: Network, states: States) -> None:

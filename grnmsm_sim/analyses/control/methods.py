@@ -25,8 +25,8 @@ from grnmsm_sim.results.result import Result
 from ssa.errors import Notice
 from ssa.model.structure import find_structure
 
-_SOLVING = 0.7  # Of the time, for solving again and again. The rest is enough for a fit instead.
-_FIRST = FitSize(1000, 30, 100)  # It only leads the others to the right states.
+_SOLVING = 0.7  # Of the time, for solving the master equation. If that fails, the rest is enough for a fit.
+_FIRST = FitSize(1000, 30, 100)  # This fit only shows the later ones which states to draw.
 _USUAL = FitSize(3000, 70, 300), FitSize(4000, 120, 450)
 _LARGEST = FitSize(10_000, 240, 900)
 _SECONDS = 0.2, 1.3  # Nominal, of the usual fits of one membership: without promoter states, and with them.
@@ -38,7 +38,7 @@ _FLOOR = 0.015  # For what the fits have in common: the sample, and the first gu
 _BORDER = 0.3  # Times relaxation time over lifetime, for where the borders of the macrostates are drawn.
 _MISS = 2.0  # Times the miss of the sum rule, over the height of the barrier.
 
-_ALLOWED = 0.1, 0.04  # The miss of the sum rule, as a logarithm: the more of this, and this for each e-fold of barrier.
+_ALLOWED = 0.1, 0.04  # A fitted log time may miss the result's by the first, or by the second per e-fold of barrier.
 _FAILURES = (np.linalg.LinAlgError, EstimationError)
 
 
@@ -60,6 +60,7 @@ class DerivativeProblem:
 
     @property
     def bounded(self) -> bool:
+        """Whether some lifetime has only a lower bound."""
         return not all(math.isfinite(state.lifetime.high) for state in self.result.macrostates)
 
     @property
@@ -68,7 +69,7 @@ class DerivativeProblem:
         return _SECONDS[bool(find_structure(self.parameters.network).promoters)] * (count if count > 2 else 1)
 
     def on_lattice(self) -> Derivatives | None:
-        """None if that fails, or cannot end in time: it cannot be interrupted."""
+        """The derivatives on every state of a box. None if that fails, or would not end in time."""
         self.listed = True
         with suppress(*_FAILURES):
             in_time = lattice_cost(self.result, self.parameters) <= self.left
@@ -185,7 +186,7 @@ def _doubt(found: Derivatives) -> tuple[bool, float]:
 
 
 def _values(result: Result, fitted: Fitted) -> Floats:
-    """The fitted rates are the more precise, if they are right. The result's intervals say how far they can be."""
+    """The derivatives at the fit's own lifetimes, which are more precise, but kept within the result's intervals."""
     lifetimes = result.kinetics.estimates(lambda k: k.lifetimes)
     return fitted.derivatives(np.clip(fitted.lifetimes, [t.low for t in lifetimes], [t.high for t in lifetimes]))
 

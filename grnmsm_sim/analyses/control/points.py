@@ -1,4 +1,4 @@
-"""The states on which sensitivities are fitted: drawn from where switches pass, with a first guess of that."""
+"""The states on which sensitivities are fitted. They are drawn where switches pass, by a first guess of that."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _FLOOR = 3  # A membership is kept above its gain in this many relaxation times,
 _TURNOVERS = 3  # Feedback makes relaxation slower than turnover, by about this much.
 _TEMPER = 0.75  # States are drawn by this power of their weight, since the weights rest on a guess.
 _EVEN_SAMPLE = 100_000  # A plain run's result keeps at least about this many of its frames, evenly spread.
-_ENOUGH = 2_000  # Frames on the way between macrostates that those must amount to.
+_ENOUGH = 2_000  # If that sample has fewer effective frames between macrostates, a new one is drawn from the store.
 _DRAWN = 150_000
 _READING = 2e-8  # Nominal seconds for each stored count.
 
@@ -38,7 +38,7 @@ class Guess:
 
 
 def relaxation_time(result: Result) -> float:
-    """The slowest within the macrostates."""
+    """The slowest relaxation time within the macrostates."""
     count, times, cloud = len(result.names), result.timescales, result.micro.cloud
     if len(times) >= count and times[count - 1].low > 0 and np.isfinite(times[count - 1].value):
         return times[count - 1].value
@@ -52,7 +52,7 @@ def relaxation_time(result: Result) -> float:
 
 
 def first_guesses(result: Result) -> list[Guess]:
-    """From the chain on the microstates. No step subtracts, so the smallest memberships keep their digits."""
+    """Each macrostate's memberships, from the result's chain. No step subtracts, so the smallest keep their digits."""
     micro, count, relaxation = result.micro, len(result.names), relaxation_time(result)
     time = relaxation / (micro.chain.lag or 1.0)
     solver, chances = Solver(1 + time * micro.chain.exits, micro.chain.jumps * time), np.eye(count)[micro.assignments]

@@ -24,7 +24,11 @@ _BLUR = 2  # Relaxation times by which the first touch of a phenotype may come b
 
 @dataclass(frozen=True, eq=False)
 class Detector:
-    """`simulator` stops in the target; or else arrival is seen at frames, which may be `blur` too late."""
+    """How an arrival is seen.
+
+    Usually nothing fires within the target in `simulator`, so a walker stays where it first touches that. If instead
+    the target is tested only `at_frames`, an arrival may be seen as much as the time `blur` too late.
+    """
 
     simulator: Simulator
     notices: list[Notice]
@@ -62,7 +66,7 @@ def _at_frames(pilot: Pilot, blur: float) -> Detector:
 
 
 def _holds_phenotype(pilot: Pilot, fast: FastPairs, source: Region, target: Region) -> bool:
-    """Whether the target has most of a basin, and is beyond the reach of a flicker from the source or a barrier."""
+    """Whether the target has most of a basin, and fast reactions alone cannot reach it from the source or a saddle."""
     network, basins = fast.network, BasinSample.of(pilot.fit)
     within = basins.weights * (network.evaluate(target.expr, basins.states) > 0)
     if (np.bincount(basins.labels, within) < np.bincount(basins.labels, basins.weights) / 2).all():

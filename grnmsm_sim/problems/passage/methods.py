@@ -31,7 +31,7 @@ from ssa.model.network import Network
 from ssa.storage.store import Store
 from ssa.weighted.ensemble import Recycling
 
-_STEPS_A_PASSAGE = 30  # At least, since an arrival is timed to one step.
+_STEPS_A_PASSAGE = 30  # The fewest iterations of an ensemble in a passage, since arrivals are timed to one.
 _NEEDS = needs(Check.SOURCE, Check.CROSSINGS)
 
 

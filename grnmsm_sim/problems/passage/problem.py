@@ -33,12 +33,12 @@ from ssa.storage.store import Store
 
 @dataclass(frozen=True)
 class PassageTime:
-    """The `verdict` leaves out how the model was read, which a screen gives once for all its rows."""
+    """A mean first-passage time. Its `verdict` lacks the check of the model, which a screen adds once for all rows."""
 
     method: str
     mfpt: Estimate
     verdict: Verdict
-    reduction: dict[str, Any] | None = None  # The record of its correction.
+    reduction: dict[str, Any] | None = None  # The `Correction.record`, if fast reactions were reduced.
 
     def corrected(self, reduced: ReducedPairs, twin: tuple[Estimate, Verdict] | None, relaxation: float) -> PassageTime:
         mfpt, correction = corrected_time(reduced, self.mfpt, twin and (twin[0], twin[1].reliable), relaxation)
@@ -47,7 +47,10 @@ class PassageTime:
 
 @dataclass(frozen=True, eq=False)
 class PassagePlan:
-    """What the pilot run says of a passage. `guess` is a rough time, or inf. `search` is the verdict on the basins."""
+    """What both samplers take from the pilot run.
+
+    `guess` is a rough passage time, or inf. `search` is the verdict of the search for basins.
+    """
 
     pilot: Pilot
     source: Region
@@ -88,7 +91,7 @@ class PassageProblem:
 
     @cached_property
     def network(self) -> Network:
-        """The one to simulate."""
+        """The `model`, changed if need be so that all that the conditions read is part of its state."""
         return with_sinks_watched(self.model, self.source, self.target)
 
     def regions(self, *, thorough: bool) -> tuple[Pilot, Region, Region]:
@@ -130,7 +133,7 @@ class PassageProblem:
         return replace(plan, pilot=with_reduction(plan.pilot, None), twin=None, detector=detector)
 
     def _exact_detector(self, pilot: Pilot, source: Region, target: Region) -> Detector:
-        """For a pilot whose fast reactions were reduced."""
+        """For simulating every fast reaction, although `pilot` reduced them. Raises if that costs too much."""
         exact = with_reduction(pilot, None)
         if LEAST_RUN * exact.cost * exact.fast_time > max(self.job.budget.capacity, GRACE):
             raise TooCostly(

@@ -18,12 +18,15 @@ from grnmsm_sim.models.conditions import Region
 from grnmsm_sim.problems.passage.start import PassageStart
 
 _MOST_ERROR = 0.2
-_SPANNED = 0.01  # A basin is part of the source if that has this part of it, relative to the one that it has most of.
+_SPANNED = 0.01  # The source spans a basin if it covers this times as much of it as of the one that it covers best.
 _RISK = 0.025
 
 
 def with_side_basins_bounded(start: PassageStart, pilot: Pilot, source: Region, passage: float) -> PassageStart:
-    """`start`, with its doubt about the shares turned into an error if that is small. `passage` is a rough time."""
+    """`start` with a larger error in place of its warning about unknown shares, if those can only matter little.
+
+    `passage` is a lower bound on the passage time.
+    """
     doubts = [notice for notice in start.notices if notice.code == "uncertain-source"]
     if not doubts or not start.error:  # With no error, the source was hardly seen at all.
         return start
@@ -37,7 +40,7 @@ def with_side_basins_bounded(start: PassageStart, pilot: Pilot, source: Region, 
     error = 0.0
     for side in sides:
         share, stay = side_share(seen, pilot.times, int(basins.macrostates[main]), int(basins.macrostates[side]))
-        # From a side state the passage takes no less than nothing, and no more than the way back as well.
+        # From a side state the passage may take no time at all, or as long as usual plus the way back.
         error += max(share * own[side] / own[main], drawn[side]) * max(1.0, stay / passage)
     if not error <= _MOST_ERROR:
         return start

@@ -37,6 +37,7 @@ class PassageStart:
 
 
 def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
+    """Starts drawn from the pilot's stationary law within `source`, with a warning if that law is poorly known."""
     network, random = pilot.simulator.network, np.random.default_rng([job.seed, Stream.LOCAL_EQUILIBRIUM])
     basins = BasinSample.of(pilot.fit)
     frames = int((network.evaluate(source.expr, pilot.fit.sample[0]) > 0).sum())
@@ -62,7 +63,7 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
             "Narrow it to one of them; `grnmsm run` gives their probabilities."
         )
         notices.append(Notice("uncertain-source", message))
-    # Unless the pilot knows what each basin weighs, the tail of another one must not swamp the source.
+    # Without crossings the basins' weights are arbitrary, so a basin that barely reaches into the source is left out.
     chances = basins.weights * inside * (spanned[basins.labels] | bool(pilot.crossings))
     rows = np.searchsorted(np.cumsum(chances / chances.sum()), (np.arange(_POOL) + 0.5) / _POOL)
     rows = random.permutation(rows)

@@ -29,7 +29,7 @@ _DOUBLINGS = 60
 
 
 def early_states(job: Job, pilot: Pilot, source: str, target: str) -> States:
-    """The initial state, and states on the way from it that meet a condition which the pilot, begun later, missed."""
+    """The initial state; and states soon after it that meet a condition which the settled pilot run never met."""
     network = pilot.simulator.network
     found = [initial := network.initial_state[None].astype(np.int32)]
     for expr in map(network.expression, (source, target)):

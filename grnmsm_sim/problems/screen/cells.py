@@ -21,18 +21,19 @@ from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator
 from ssa.streams import Stream, stream_keys
 
-PLANTED = 64  # Cells that tell whether a phenotype holds.
+PLANTED = 64  # Cells that are started in the source or the target, to see whether they stay.
 FOLLOWED = 20  # Relaxation times for which they are followed. The second half is judged.
 _FRAMES = 5  # In a relaxation time.
 _POOL = 1000
-_ROUGH = 0.05  # An error from the starting cells that is worth a longer pilot.
+_ROUGH = 0.05  # A relative error from the starting cells above this is worth a longer pilot run.
 
 
 @dataclass(frozen=True, eq=False)
 class BaselineCells:
-    """`pools` has states of the source, in equilibrium unless that is `transient`, and states of the target.
+    """Cells of the unperturbed network. Each pair of values is for the source and the target, the two `ends`.
 
-    `held` is the share of each that stays where it is; None if exact simulation is too costly to tell.
+    `pools` has states within each. Those of the source are in equilibrium, unless it is left for good (`transient`).
+    `held` is the share of each pool that stays where it is; None if exact simulation is too costly to tell.
     The `verdict` and the relative `error` hold for any passage that starts from these cells.
     """
 

@@ -16,7 +16,7 @@ _LOST = 0.1  # and has lost it if the share falls to this part of what it was.
 
 
 def hold_stable_states(network: Network, conditions: Sequence[str], capacity: float) -> list[bool | None]:
-    """Whether each holds at a stable state of the rate equations, with the promoters free or in a lasting state.
+    """Whether each condition holds at a stable state of the rate equations, with the promoters free or held fixed.
 
     None where a budget of this `capacity` cannot tell.
     """

@@ -40,7 +40,7 @@ class Journal:
         self.put(f"tasks/{task}.json", json.dumps({"seconds": seconds, "answer": asdict(answer)}).encode())
 
     def recall(self, task: str) -> tuple[float, Any] | None:
-        """What `keep` was given. A file that is damaged only costs its task."""
+        """The seconds and the answer that `keep` was given. None if the file is missing or damaged."""
         try:
             record = self._read(f"tasks/{task}.json")
             data = record["answer"]
@@ -75,7 +75,7 @@ def _row(data: dict[str, Any]) -> Perturbation:
 def open_journal(
     out: Location | None, resume: bool, network: Network, settings: dict[str, Any], seed: int | None
 ) -> Iterator[Journal]:
-    """Holds `out` against other commands. Raises if it holds anything but a screen with these `settings` to resume."""
+    """Locks `out` for this screen. Raises if it holds anything but a screen with these `settings` to resume."""
     if out is None:
         if resume:
             raise InputError("--resume needs --out, to say which screen to continue.")
@@ -93,6 +93,7 @@ def open_journal(
 
 
 def _same_seed(journal: Journal, network: Network, settings: dict[str, Any], seed: int | None) -> int:
+    """The seed of the saved screen. Raises if that screen is not the one that is asked for now."""
     try:
         asked = journal._read(_SETTINGS)
         if asked["version"] > VERSION:

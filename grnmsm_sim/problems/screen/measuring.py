@@ -1,4 +1,4 @@
-"""A perturbation's passage time by sampling, as `rate` finds it, or from the cells as they were."""
+"""A variant's passage time by sampling: as `rate` finds it, or else from the cells of the unperturbed network."""
 
 from __future__ import annotations
 
@@ -37,6 +37,7 @@ def measure(
     precision: float,
     reduce: bool,
 ) -> Perturbation:
+    """The variant's row. If the change has removed the source's phenotype, the baseline's `cells` are the start."""
     may_be_gone = bool(variant.changes) and not cells.transient and pilot.can_wait(seconds)
     if may_be_gone and pilot.stays == 0:
         return _from_cells(variant, seconds, stop, cells, pilot, precision)

@@ -1,4 +1,7 @@
-"""The estimators of a screen: the order of its tasks, and the part of the budget that each may take."""
+"""The estimators of a screen: the order of its tasks, and the part of the budget that each may take.
+
+A contender is a variant that may be among the fastest. A loser is one that a lower bound has shown not to be.
+"""
 
 from __future__ import annotations
 
@@ -87,7 +90,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
         problem, attempt, (contenders, losers) = self.problem, self._attempt, self._contenders_and_losers()
         each = _CONTENDING / float(np.clip(len(contenders), *_SHARED_BY))
         plan = [(number, self.seconds(each, attempt), problem.precision) for number in contenders]
-        if 0 in problem.unmeasured:  # It is the longest task, so it starts early, but not before the favourites.
+        if 0 in problem.unmeasured:  # It is the longest task, so it starts early, but after the best contenders.
             plan.insert(_SHARED_BY[0], (0, self.seconds(_BASELINE, attempt), problem.precision))
         if not attempt:  # Those that are cheap to measure fill the workers that would be idle.
             plan += self._roughly([n for n in losers if problem.pilot(n).can_wait(self.seconds(_LOSING))])
@@ -110,7 +113,10 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
         return self.estimate()
 
     def seconds(self, share: float, attempt: int = 0) -> float:
-        """Of one task. That has one core, so more cores lengthen it only up to what the favourites get of two."""
+        """The time for a task that has a `share` of the budget, and has been tried `attempt` times before.
+
+        A task runs on one core. So more cores lengthen it only up to what a contender gets in a screen on two.
+        """
         budget = self.problem.job.budget
         seconds = min(share * budget.pooled, max(share, _CONTENDING / _SHARED_BY[0]) * budget.capacity)
         return float(max(seconds, LEAST_TASK) * _GROWTH**attempt)
@@ -128,6 +134,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
         return [number for number in order if number not in losers], losers
 
     def _roughly(self, losers: Sequence[int]) -> list[tuple[int, float, float]]:
+        """The plan for `losers`, which get little time and a low precision."""
         return [(number, self.seconds(_LOSING), max(self.problem.precision, _LOSER_PRECISION)) for number in losers]
 
     def _measure(self, title: str, attempt: int, plan: Sequence[tuple[int, float, float]]) -> None:

@@ -29,7 +29,7 @@ _RISK = 0.025  # That a lower bound is too high, as for the lower end of a 95% i
 
 @dataclass(frozen=True)
 class VariantPilot:
-    """`row` has the findings and the bound."""
+    """`row` has the lower bound on the passage time, and the findings: whether the change removes either phenotype."""
 
     row: Perturbation
     stays: float = 1.0  # The share of cells that the source keeps.
@@ -61,7 +61,7 @@ def pilot_variant(
     starts = cells.pools[0] if cells.transient else settled
     arrival_simulator = cells.arrival_simulator(variant.simulated)
     cost = float(arrival_simulator.cost(frames[:, -1]).mean())
-    planned = max(cells.cost, cost / 2)  # One length for all but the costliest, so that equal evidence ties.
+    planned = max(cells.cost, cost / 2)  # Most variants then wait equally long, so that their bounds are comparable.
     waits = _wait(arrival_simulator, random.choice(starts, _WALKERS), cells, seconds, planned, variant.seed, stop)
     low = least_mean(np.maximum(waits.times - cells.relaxation * waits.arrived, 0)) * math.exp(-cells.error)
     rough = waits.estimate

@@ -29,7 +29,11 @@ Task = tuple[Any, ...]  # The number of a variant, its seconds, and the further 
 
 @dataclass(eq=False)
 class ScreenProblem:
-    """The first of `variants` is the baseline. `begin` is called once the question is known to be sound."""
+    """The first of `variants` is the baseline, with no change. Variants are known by their numbers in that list.
+
+    `begin` starts the journal. It is called only once the conditions have proved valid, so that a typing error leaves
+    nothing in the folder.
+    """
 
     job: Job
     variants: Sequence[Variant]
@@ -65,9 +69,9 @@ class ScreenProblem:
     def map(
         self, stage: str, function: Callable[..., Any], tasks: Sequence[Task], share: float = 1.0, attempt: int = 0
     ) -> dict[int, Any]:
-        """The answers by variant, within a `share` of the time that is left.
+        """Runs `function` for each of `tasks` in a `share` of the time that is left, and gives the answers by variant.
 
-        They come from the journal where it has one that more time would not improve.
+        An answer that the journal has for this `stage` is used instead, unless more time might now improve it.
         """
         answers, calls, numbers, stop = {}, [], [], self.job.cluster.stop.after(share * self.job.budget.left)
         for number, seconds, *more in tasks:
@@ -87,7 +91,7 @@ class ScreenProblem:
 
 
 def why_not(error: ValueError) -> str:
-    """An error of `rate`, with a screen's remedy if its own is kept apart: that may be a flag of `rate` alone."""
+    """The message of an error of `rate`. Its remedy may be a flag that a screen lacks, so it is replaced."""
     return Message(cause_of(error.args[0]), REMEDY) if isinstance(error.args[0], Message) else str(error)
 
 
@@ -108,6 +112,6 @@ def _task(
         return None if stop() else variant.unmeasured(why_not(error))
     except Exception as error:
         return variant.unmeasured(f"{type(error).__name__}: {error}", internal_error(error))
-    if not Stop(token=stop.token)():  # After an interruption, the answer is one of a task cut short.
+    if not Stop(token=stop.token)():  # After Ctrl-C the task was cut short, and its answer is not kept.
         journal.keep(name, 0.0 if stop() else given, answer)
     return answer

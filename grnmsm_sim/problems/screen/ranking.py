@@ -25,7 +25,10 @@ def is_measured(row: Perturbation | None) -> bool:
 
 
 def reported(measured: Sequence[Perturbation | None], bounds: Sequence[Perturbation]) -> list[Perturbation]:
-    """For the baseline and then each perturbation: its measurement, or its bound if that shows it to be a loser."""
+    """The row to report for each variant, from what was `measured` and the `bounds` of the pilot runs.
+
+    In order of preference: a reliable measurement, a bound that shows the variant to lose, any measurement, any bound.
+    """
     best = min((row.mfpt.high for row in measured[1:] if row and is_measured(row)), default=math.inf)
     rows = []
     for row, bound in zip(measured, bounds, strict=True):

@@ -39,7 +39,7 @@ class Variant:
 
     @property
     def simulated(self) -> Network:
-        """The network to simulate."""
+        """`network`, changed if need be so that all that the conditions read is part of its state."""
         return with_sinks_watched(self.network, *self.ends)
 
     def unmeasured(self, why: str, *more: Notice) -> Perturbation:

@@ -1,4 +1,4 @@
-"""What a survey's numbers rest on: in their intervals, and in words."""
+"""What sets a survey's result apart: wider intervals where it leaped, and warnings that say what it rests on."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ def _widened(result: Result, *, oscillates: bool) -> Result:
 
 
 def _leaping_doubts(result: Result, network: Network, sample: Trajectories, *, oscillates: bool) -> list[Notice]:
-    """None where the noise is that of a linear system, on which the error of leaping is known."""
+    """A warning, unless the noise is that of a linear system, for which the error of leaping is known."""
     assert sample.leaper is not None
     means = sample.frames.mean(axis=1)
     counts, points = (states[:, list(result.layout.dynamic)] for states in (means, sample.settling.states))

@@ -14,7 +14,7 @@ from grnmsm_sim.results.result import Result
 
 
 def quick_states(capacity: float) -> float:
-    """The size of a master equation that is solved sooner than sampled, in a budget of this `capacity`."""
+    """Up to this many states, a master equation is solved in preference to sampling, in a budget of this `capacity`."""
     return 30_000 + 1_000 * capacity
 
 

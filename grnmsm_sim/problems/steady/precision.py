@@ -19,7 +19,7 @@ _LIFETIMES = 1.5  # By default a lifetime may be this many times less precise th
 
 
 def precision_notices(result: Result, precision: float | None, *, unfinished: bool) -> list[Notice]:
-    """`unfinished` says that more data was wanted."""
+    """A warning if `precision` was not reached. `unfinished` says that the budget ended while more data would help."""
     if precision is None or (reached := _precision(result)) <= precision:
         return []
     remedy = None if unfinished else "The rest is bias: use more --microstates."
@@ -47,7 +47,7 @@ def growth_needed(result: Result, precision: float | None, sampler: Sampler) -> 
             target *= 2.5
         elif isinstance(sampler, PlainSampler) and sampler.cost * (2 * noise / target) ** 2 < CHEAP:
             target /= 2
-    else:  # What the known biases take of the interval, more data cannot give back.
+    else:  # Known biases take a part of the interval that more data cannot shrink, so the noise must fit in the rest.
         target = max(precision - (_precision(result) - noise), precision / 3)
     lifetimes = _lifetime_noise(result) / (precision or _LIFETIMES * sampler.default_precision)
     shortfall = max(noise / target, lifetimes)
@@ -60,7 +60,7 @@ def growth_needed(result: Result, precision: float | None, sampler: Sampler) -> 
 
 
 def _lifetime_noise(result: Result) -> float:
-    """t2 goes with the quicker way of a switch. The slower one shows only in a lifetime."""
+    """The widest sampling error of a lifetime. t2 mostly reflects a switch's quicker direction, and so can hide it."""
     if len(result.names) == 1 or not result.kinetics.resamples:
         return 0.0
     return float(margin([np.log(kinetics.lifetimes) for kinetics in result.kinetics.resamples]).max())

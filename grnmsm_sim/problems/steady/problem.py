@@ -24,8 +24,8 @@ from ssa.errors import InputError
 from ssa.model.network import Network
 from ssa.storage.store import Store
 
-_UNSEEN = 8  # Switches that a pilot may expect and yet see under 3, which it counts as none, once in 70 tries.
-_LONGEST_LAG = 5  # Times the slowest timescale.
+_UNSEEN = 8  # A pilot that should see this many switches sees under 3, and so reports none, once in 70 runs.
+_LONGEST_LAG = 5  # A lag of more than this many slowest timescales is refused.
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,11 @@ class SteadyProblem:
     sampler: str | None = None
     precision: float | None = None
     reduce: bool = False  # Whether fast reversible reactions may be reduced.
-    one_round: bool = False  # Whether there is no precision to reach.
+    one_round: bool = False  # Whether to stop after the first round, however precise that is.
     exact: MasterEquation | None = None
     previous: Store | None = None
     seed: int | None = None  # As the user gave it, which a resumed run must have had too.
-    meanwhile: Callable[[], object] = lambda: None  # Work for Python, which is idle while the kernels sample.
+    meanwhile: Callable[[], object] = lambda: None  # Work to do on another thread during sampling.
 
     def __post_init__(self) -> None:
         given = [name for name, value in vars(self.ensemble).items() if value is not None]
@@ -75,7 +75,7 @@ class SteadyProblem:
 
     @property
     def method(self) -> str | None:
-        """The one that must be used, if any."""
+        """The method that the resumed store or the user's options dictate, if any."""
         asked = self.sampler or ("we" if self.ensemble.bins is not None else None)
         return self.previous.method if self.previous else asked
 
@@ -96,7 +96,10 @@ class SteadyProblem:
         self._pilot = pilot
 
     def new_pilot(self, hints: Counts | None = None, **more: Any) -> Pilot:
-        """Its fast reactions stay reduced only if exact sampling would not do. `hints` are more states to start in."""
+        """A pilot run, with its fast reactions reduced only if exact sampling would not do.
+
+        `hints` are more states to start from, and `more` goes to `run_pilot`.
+        """
         pilot = run_pilot(self.job, self.network, reduce=self.reduce, hints=hints, **more)
         if pilot.fast and pilot.crossings and self.exact_will_do(pilot, Twin.of(pilot, pilot.height), self.sampler):
             pilot = with_reduction(pilot, None)
@@ -110,6 +113,7 @@ class SteadyProblem:
         return not self.one_round and exact_will_do(self.job, pilot, twin, time, precision, sampler)
 
     def first_try(self, remedy: str) -> bool:
+        """Whether `remedy` is still untried. To ask counts as trying it."""
         first = remedy not in self.tried
         self.tried.add(remedy)
         return first

@@ -75,7 +75,7 @@ class _Run(StoredEstimator[SteadyProblem, Result]):
         return amended(result, checked(precision_notices(result, precision, unfinished=self.growths[-1] > 1)))
 
     def _may_start_again(self, result: Result) -> bool:
-        """A resumed store is never replaced."""
+        """Whether the store may be thrown away for a better plan. A resumed one never is."""
         problem, budget = self.problem, self.problem.job.budget
         in_time = budget.left >= _FRESH_START * budget.seconds
         return in_time and not (problem.previous or problem.one_round or "absorbing" in Verdict.of(result).codes)
@@ -149,7 +149,7 @@ class PlainRun(_Run):
         assert result.evidence is not None
         if Verdict.of(result).codes & {"not-connected", "lost-basin"}:
             return "Plain sampling did not join all the basins, so weighted ensemble is used."
-        if cut := result.evidence.weakest_cut:  # By half the wait, so that a close call does not throw the data away.
+        if cut := result.evidence.weakest_cut:  # The wait is halved, so that a close call keeps the data in hand.
             wait = result.provenance["simulated_time"] / max(cut.crossings, 1) / 2
             if waiting_cost(self.problem.pilot, wait) > self.allowance():
                 seen = f"Plain sampling saw the rarest switch only {cut.crossings:.0f} times"
@@ -158,7 +158,7 @@ class PlainRun(_Run):
 
 
 class WeightedRun(_Run):
-    """A weighted ensemble. Its cost is known only once it has been trained, so it declines then if it is no better."""
+    """A weighted ensemble. Only its training runs show whether it beats plain sampling, and it declines if not."""
 
     names = ("we",)
 
@@ -205,7 +205,7 @@ class WeightedRun(_Run):
         uneven = "uneven-flux" in codes and "wide-interval" not in codes  # A short first round may only seem so.
         if uneven and not problem.ensemble.dt and self._may_start_again(result) and problem.first_try("shorter step"):
             problem.job.progress.say("Weight crosses unevenly, so the ensemble starts again with a shorter step.")
-            with suppress(TooCostly):  # Or `solve` would try another sampler, in the place that this store holds.
+            with suppress(TooCostly):  # The data in hand must then do.
                 if (again := WeightedRun(problem, self._reason)).prepare(forced=True, longest=self.store.dt / 2):
                     discard(problem.location)
                     return again

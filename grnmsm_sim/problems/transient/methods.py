@@ -15,9 +15,9 @@ from grnmsm_sim.sampling.weighted.treated import LEAST_REPLICAS, WeightedCells
 from ssa.errors import SimulationError
 from ssa.model.structure import find_structure
 
-_EXACT = 1 / 8  # Of the budget, for the master equation unasked.
+_EXACT = 1 / 8  # Of the budget, for trying the master equation if the user names no method.
 _MOST_FIRST_CELLS = 50_000  # That are followed before it is decided which outcomes are rare.
-_ABSOLUTE = 1 / 8  # Times the precision: how well a large share is to be known.
+_ABSOLUTE = 1 / 8  # A share above this must be known as well, in absolute terms, as one of this size.
 _MOST_GROWTH = 8
 
 
@@ -73,7 +73,7 @@ class CountedShares(Estimator[TransientProblem, Shares]):
         return WeightedShares(self.problem) if self.growth(answer) <= 1 and self.problem.rare.any() else None
 
     def _growth_for(self, outcomes: np.ndarray | bool, most: float) -> float:
-        """The growth that the mask `outcomes` calls for, up to the `most` cells."""
+        """The growth after which the shares of the mask `outcomes` are precise, or there are the `most` cells."""
         plain = self.problem.plain
         shares = (plain.counts[-1, BEST] + 0.5) / (plain.cells + 1)
         allowed = self.problem.precision * np.minimum(shares, _ABSOLUTE)
@@ -148,7 +148,7 @@ def find_shares(problem: TransientProblem) -> Shares:
 
 
 def _summing_to(bounds: Floats, totals: Floats) -> Floats:
-    """The shares come from different samples. The largest at each time takes up the difference."""
+    """Shares from different samples need not sum to `totals`. The largest at each time takes up the difference."""
     bounds, rows = bounds.copy(), np.arange(len(bounds))
     largest = bounds[:, BEST].argmax(axis=1)
     bounds[rows, BEST, largest] += totals - bounds[:, BEST].sum(axis=1)

@@ -39,7 +39,7 @@ _LEFT_FOR_GOOD = frozenset({"absorbing", "disconnected", "transient-start", "not
 
 @dataclass(frozen=True)
 class SameRates:
-    """A network without a treatment, which equals any other with the same rates and start."""
+    """A key by which to cache phenotypes: it is equal for untreated networks with the same rates and initial state."""
 
     network: Network = field(compare=False)
     identity: object

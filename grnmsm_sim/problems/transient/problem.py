@@ -89,7 +89,7 @@ class TransientProblem:
 
     @cached_property
     def rare(self) -> np.ndarray:
-        """The mask of the outcomes that get an ensemble, by the cells that had been counted when it was first asked."""
+        """The mask of the outcomes that get an ensemble. It is decided once, by the cells counted until then."""
         counts, sampler = self.plain.counts[-1], self.options.sampler
         shares = counts[BEST] / self.plain.cells
         if sampler == "ssa" or (len(shares) == 1 and self.experiment.course.treatment.until is None):
@@ -104,7 +104,7 @@ class TransientProblem:
         return rare & (self.affordable(WEIGHTED) >= rare.sum() * least)
 
     def judged(self, method: str, bounds: Floats, weighed: np.ndarray | bool = False, replicas: int = 0) -> Shares:
-        """A bound on one fate among several can be quoted. A chance that is only bounded is no answer.
+        """The shares with their verdict. One fate among several may be only bounded, but a single chance may not.
 
         `weighed` is the mask of the outcomes whose final shares an ensemble has measured.
         """

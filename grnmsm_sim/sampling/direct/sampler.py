@@ -20,7 +20,7 @@ from ssa.parallel.trajectories import CHUNK_VALUES, LANES, fill
 from ssa.storage.store import Store
 
 FRAME_COST = 2.5e-7  # Nominal seconds to store a frame and to analyze it.
-CHEAP = 3.0  # Nominal CPU seconds that are spent unasked on twice the default precision.
+CHEAP = 3.0  # By default the intervals are made half as wide, if that takes under these nominal CPU seconds.
 
 _LEAST_FRAMES = 64  # Of a trajectory: the scan of lags needs 48.
 _MOST_VALUES = 4e8  # Counts that a run means to store: frames are spaced out to keep within this.
@@ -43,7 +43,10 @@ def create(
     settings: Mapping[str, Any],
     stretch: int = 1,
 ) -> Store:
-    """Trajectories are `stretch` times as long as the pilot suggests."""
+    """A store with the spacing, the length and the starts of the first round's trajectories, and their number.
+
+    They are `stretch` times as long as the pilot suggests. A block is the trajectories of one chunk of the store.
+    """
     if precision is None:
         precision = PlainSampler.default_precision
         if time_needed(pilot, precision / 2) * (pilot.cost + FRAME_COST / pilot.fast_time) < CHEAP:
@@ -52,7 +55,7 @@ def create(
     species = len(network.species)
     affordable = job.budget.pooled / max(pilot.cost, 1e-300)
     total = affordable if not pilot.crossings else min(affordable, time_needed(pilot, precision))
-    # Frames closer than the fast time show the gap. Wider ones only bound it, but keep the store small.
+    # Frames under a relaxation time apart show the spectral gap. Wider ones only bound it, but keep the store small.
     sparse = max(total * species / _MOST_VALUES, 2 * total * FRAME_COST / job.budget.pooled)
     dt = round_number(max(pilot.fast_time * 0.6, min(sparse, pilot.slow_times.min(initial=math.inf) / 16)))
     if lag is not None:
@@ -105,8 +108,7 @@ class PlainSampler:
         store.reserve(goal, length)
         for end, starts in [*progress["rounds"], [goal, progress["starts"]]]:
             while first < end and (job.budget.left > 0 or first < max(store.committed[0], 1)):
-                # A wave of a few seconds is committed at a time. Stored work ignores the budget, and the first block
-                # may overrun it.
+                # Rows are committed every few seconds. Stored ones, and the first block, are owed even in overtime.
                 owed = max(store.committed[0], width)
                 blocks = job.cluster.workers * int(np.clip(10 / self.settings.block_cost, 4, 128))
                 only_owed = first < owed and (mend or not job.budget.left)

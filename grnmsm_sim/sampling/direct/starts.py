@@ -15,15 +15,15 @@ _POOL = 384
 _EVEN = 0.25  # Of the starts, spread over all macrostates in case the rates are wrong.
 _PORTIONS = 100  # In which the rest is given out.
 _SET = 10  # A set of macrostates needs this many times fewer exits than a single one: passage times may be rougher.
-_POWER = 4  # Of one over the crossings, whose sum over the cuts is made least: nearly the weakest cut alone.
+_POWER = 4  # The sum over the cuts of crossings to minus this power is minimized, so the weakest cut counts most.
 
 
 def start_shares(kinetics: Kinetics, duration: float, sampled: Floats, coming: float) -> Floats:
     """The part of the trajectories, of length `duration`, that should start in each macrostate.
 
-    An error goes with the crossings of a cut: of one macrostate's border for its lifetime, and of a set's for the
-    slow timescales and passage times. So starts go where they add most to the cuts that would be crossed least,
-    after the time `sampled` in each macrostate so far and the time that is `coming` in all.
+    A cut divides the macrostates in two. A lifetime is as precise as its macrostate's border was crossed often, and a
+    timescale or a passage time likewise for the border of a set. So starts go where they add most crossings to the
+    cuts that would have fewest, given the time `sampled` in each macrostate so far and the total time `coming`.
     """
     count = len(kinetics.lifetimes)
     if count == 1:

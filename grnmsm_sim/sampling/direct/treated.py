@@ -40,7 +40,7 @@ class PlainCells:
         self._batches = numbers.stop
 
     def bounds(self) -> Floats:
-        """The shares and their intervals, which are Clopper and Pearson's, widened by the contested cells."""
+        """The shares and their intervals, by Clopper and Pearson, widened for the cells between outcomes."""
         surely, possibly, cells = self.counts[:, SURELY], self.counts[:, POSSIBLY], self.cells
         low = np.where(surely > 0, betaincinv(surely, cells - surely + 1, 0.025), 0)
         high = np.where(possibly < cells, betaincinv(possibly + 1, cells - possibly, 0.975), 1)

@@ -66,7 +66,10 @@ class Waits:
 
 @dataclass(frozen=True, eq=False)
 class Waiting:
-    """Walkers from `pool` that `simulator` takes to `target`, until the mean wait is known to ±`precision`."""
+    """The mean time, to ±`precision`, that walkers drawn from `pool` take to meet `target`.
+
+    Arrival is looked for every `dt`, or more often if the passages prove to be brief.
+    """
 
     job: Job
     simulator: Simulator
@@ -78,7 +81,10 @@ class Waiting:
 
 
 class WaitingTimes(Estimator[Waiting, Waits]):
-    """Batches of walkers, each followed to its end. Arrival is looked for every `dt`, or more often if need be."""
+    """Batches of walkers, each followed until all have arrived.
+
+    A batch that the budget cuts short is used only if it has as many arrivals as all before it.
+    """
 
     def start(self) -> None:
         self._dt, self._batches, self._waits = self.problem.dt, 0, _NONE
@@ -108,7 +114,7 @@ class WaitingTimes(Estimator[Waiting, Waits]):
         if not self._cut_short and new.times.mean() < 30 * self._dt and batch < 20:
             self._dt, self._waits = min(self._dt / 2, float(new.times.mean()) / 60), _NONE
             self._add_batch(size)
-        elif not self._cut_short or new.arrived.sum() >= len(self._waits.times):  # Or it knows less than the others.
+        elif not self._cut_short or new.arrived.sum() >= len(self._waits.times):
             self._waits += new
 
 
@@ -139,7 +145,7 @@ def _follow(problem: Waiting, states: States, keys: np.ndarray, dt: float, cost:
 
 
 def require_a_way(network: Network, states: States, source: Region, target: Region) -> None:
-    """Raises if a walker is found that can never arrive. Those with the fewest reactions left are looked at."""
+    """Raises if a walker is found that can never arrive. Only those that can fire the fewest reactions are tried."""
     waiting = np.unique(states[:_MOST_SUSPECTS], axis=0)
     for state in waiting[np.argsort(np.count_nonzero(network.propensities(waiting), axis=1))[:4]]:
         if not can_reach(network, state, target.expr):
