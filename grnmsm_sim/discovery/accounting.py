@@ -1,4 +1,4 @@
-"""The search for basins after the fact, for stored trajectories that were not started from its findings."""
+"""Checking that a result has every basin, for stores whose own command did not search for them."""
 
 from dataclasses import replace
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from grnmsm_sim.data.settings import RunSettings
 from grnmsm_sim.discovery.cost import TooCostly
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.discovery.holding import plant, try_points
 from grnmsm_sim.discovery.pilot import Pilot, run_pilot
-from grnmsm_sim.discovery.rest_points import RestPoints
 from grnmsm_sim.inference.fit import Fit
 from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.planning.budget import DEFAULT_BUDGET, Budget
@@ -37,9 +37,9 @@ def _search(job: Job, store: Store, model: Fit) -> Verdict:
     if not model.data.layout.dynamic:
         return checked([], Check.BASINS)
     if RunSettings.of(store.settings).command == "run":
-        rest, simulator = RestPoints.of(network, job.budget.capacity), Simulator(network, reduction=store.reduction)
-        holding = try_points(job, simulator, rest.stable, plant(job, network, rest.stable))
-        return checked([*rest.untried, *holding.skipped, *lost_basins(model, [holding.landmarks])], Check.BASINS)
+        fixed, simulator = FixedPoints.of(network, job.budget.capacity), Simulator(network, reduction=store.reduction)
+        holding = try_points(job, simulator, fixed.stable, plant(job, network, fixed.stable))
+        return checked([*fixed.untried, *holding.skipped, *lost_basins(model, [holding.landmarks])], Check.BASINS)
     try:
         pilot = run_pilot(job, network, reduce=True)
     except SimulationError as error:
@@ -54,9 +54,8 @@ def _search(job: Job, store: Store, model: Fit) -> Verdict:
 def _unvisited(pilot: Pilot, sampled: Fit) -> list[Notice]:
     """A warning if the pilot found a long-lived state that the data hardly touch."""
     layout = sampled.data.layout
-    labels = np.append(pilot.fit.partition.assignments, -1)[
-        pilot.fit.locate(sampled.sample[0][:, : len(layout.species)])
-    ]
+    microstates = pilot.fit.locate(sampled.sample[0][:, : len(layout.species)])
+    labels = np.append(pilot.fit.partition.assignments, -1)[microstates]
     visits = np.bincount(labels + 1, minlength=pilot.count + 1)[1:]
     cloud = pilot.cloud
     basins = pilot.fit.partition.assignments[cloud.microstates]

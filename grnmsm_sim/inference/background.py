@@ -46,5 +46,7 @@ def unmixed_background(fit: Fit) -> list[Notice]:
         shifts, totals = (np.bincount(homes, part[:, seen].sum(axis=1)) for part in (np.abs(moved - rates), rates))
         if (gain * shifts > _MOST_BIAS * totals)[: fit.partition.count].any():
             found.append(layout.labels[column])
-    cause = f"What acts on the observed species includes {listed(found)}, which is too slow to have reached equilibrium."
+    cause = (
+        f"What acts on the observed species includes {listed(found)}, which is too slow to have reached equilibrium."
+    )
     return [warn("unmixed-background", cause)] if found else []

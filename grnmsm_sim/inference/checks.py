@@ -33,7 +33,7 @@ CURED_BY_DATA = {"few-crossings", "few-groups", "not-connected", "not-steady", "
 
 
 def judge(fit: Fit, assessment: Assessment, names: tuple[str, ...], partition: Partition, run: Runner) -> Verdict:
-    """Of the frames alone. Once a check has failed, those that would only echo the same noise are not run."""
+    """The checks that the frames alone allow. Once one has failed, those that would only echo its noise are not run."""
     evidence, weighted = assessment.evidence, fit.source.weighted
     verdict = needs(Check.DATA, Check.MARKOV, Check.INTERVALS, Check.MACROSTATES, *[Check.FLUX] * weighted)
     if fit.data.network is not None:
@@ -43,10 +43,10 @@ def judge(fit: Fit, assessment: Assessment, names: tuple[str, ...], partition: P
         verdict += checked([*_bias(fit, evidence), *unmixed_background(fit)], Check.MARKOV)
     if not verdict.failed:
         verdict += checked(_too_wide(assessment, len(names)), Check.INTERVALS)
-        if weighted:  # If the intervals are wide, bursts may be the cause, and those have another remedy.
-            verdict += checked(
-                uneven_flux(fit, run) or ([] if verdict.failed else unsteadiness(assessment)), Check.FLUX
-            )
+        if weighted and verdict.failed:  # Bursts of flux may be why the intervals are wide, and have another remedy.
+            verdict += checked(uneven_flux(fit, run))
+        elif weighted:
+            verdict += checked(uneven_flux(fit, run) or unsteadiness(assessment), Check.FLUX)
     if not verdict.codes & {"absorbing", "not-connected", "too-little-data"}:
         spectrum = fit.scan.spectra[0 if len(names) == 1 else fit.lag_index]
         found = spectrum_notices(spectrum, partition, fit.options.macrostates)
@@ -115,9 +115,8 @@ def _amount(fit: Fit, evidence: Evidence) -> Verdict:
         found.append(warn("few-groups", cause))
     elif math.isnan(evidence.drift):
         found.append(warn("short-trajectories", "The trajectories are too short to test the model at longer lags."))
-    if (measurable := not found) and (
-        evidence.frames * fit.source.dt < 200 * fit.scan.fast_time or evidence.frames < 500
-    ):
+    measurable = not found
+    if measurable and (evidence.frames * fit.source.dt < 200 * fit.scan.fast_time or evidence.frames < 500):
         cause = f"{evidence.frames:,} frames span too few relaxation times to show what phenotypes there are."
         found.append(warn("too-little-data", cause))
     if evidence.dropped_weight > _MOST_DROPPED:

@@ -27,8 +27,8 @@ from ssa.errors import InputError
 
 _LAGS = (1, 2, 4, 8, 16)
 _SAMPLE_VALUES = 6_000_000
-_USUAL_CELLS = 300
-_LEAST_FRAMES = 40  # In a cell.
+_USUAL_MICROSTATES = 300
+_LEAST_FRAMES = 40  # In a microstate.
 _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
 
@@ -47,7 +47,7 @@ class Fit:
 
     @property
     def count(self) -> int:
-        """Walkers' origins already say what the basins are; only one that proves short-lived is merged."""
+        """The number of macrostates. That of a weighted ensemble is of its basins, less any that prove short-lived."""
         count = self.options.macrostates or self.scan.natural_count
         if self.data.basins and not self.options.macrostates:
             count = 1 + int((self.scan.spectra[0].timescales[: self.data.basins - 1] > 2 * self.data.relaxation).sum())
@@ -64,7 +64,7 @@ class Fit:
         return self.scan.spectra[self.lag_index].stationary
 
     @property
-    def cell_means(self) -> Floats:
+    def microstate_means(self) -> Floats:
         """Shape (microstates, species)."""
         return self.scan.data.counts.means[self.scan.data.cell_ids, : len(self.data.layout.species)]
 
@@ -139,7 +139,7 @@ def _fit_once(data: Data, options: Options, run: Runner, unit: int) -> Fit:
 
 
 def _refined(current: Fit, run: Runner) -> Fit:
-    """Half as many cells again, placed on frames drawn from where the slow modes change."""
+    """Half as many microstates again, placed on frames drawn from where the slow modes change."""
     data, counts, old = current.scan.data, current.scan.data.counts, current.microstates
     assert isinstance(old, Microstates)
     basis = current.scan.spectra[current.lag_index].basis(current.count)
@@ -170,9 +170,8 @@ def _counted(
     lags: Sequence[int],
     run: Runner,
 ) -> Fit:
-    scan = LagScan.of(
-        ConnectedCounts.of(count(source, microstates, lags, run), data.least_stay), options.macrostates or data.basins
-    )
+    counts = ConnectedCounts.of(count(source, microstates, lags, run), data.least_stay)
+    scan = LagScan.of(counts, options.macrostates or data.basins)
     current = Fit(data, options, source, sample, microstates, scan, 0, 0)
     lag_index = 0 if source.weighted else scan.lag_index(current.count)
     if options.lag is None:
@@ -219,10 +218,10 @@ def _microstates(data: Data, source: Source, options: Options, sample: States, l
         if source.weighted:
             raise InputError("Weighted-ensemble data needs microstates that know each walker's origin. Give a number.")
         return CustomMicrostates(given, _count_labels(given, sample)) if callable(given) else given
-    usual = _USUAL_CELLS * (int(np.clip(data.basins or 2, 2, 3)) if source.weighted else 1)
+    usual = _USUAL_MICROSTATES * (int(np.clip(data.basins or 2, 2, 3)) if source.weighted else 1)
     features, keys = options.columns(data.layout, data.network)
     projection, parts = None, None
-    if data.parts is not None and options.observe is None:  # How the totals are bound is forgotten within a frame.
+    if data.parts is not None and options.observe is None:  # Fast binding relaxes within a frame: only totals count.
         free = [[column for column in columns if data.parts[column, column]] for columns in (features, keys)]
         if not needs_slow_coordinates(totals(sample, data.parts), free[0], free[1], options.discretization):
             (features, keys), parts = free, data.parts

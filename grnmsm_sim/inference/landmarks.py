@@ -10,7 +10,7 @@ from grnmsm_sim.results.codes import warn
 from ssa.errors import Notice
 from ssa.model.influence import upstream
 
-LASTING = 10  # Relaxation times for which a basin must hold, for its loss to be a fault and not a close call.
+LASTING = 10  # A result must account for every basin in which cells stay for this many relaxation times.
 EXAMPLES = 9  # States of each basin.
 
 
@@ -47,7 +47,7 @@ def _macrostate(model: Fit, states: np.ndarray) -> int:
     else:  # Each state is tried with every origin, and the nearest of those microstates counts.
         origins = range(model.data.basins or 1)
         rows = np.array([model.locate(np.insert(states, states.shape[1], origin, axis=1)) for origin in origins])
-        means = np.sqrt(model.cell_means[rows][..., list(model.data.layout.dynamic)])
+        means = np.sqrt(model.microstate_means[rows][..., list(model.data.layout.dynamic)])
         distances = np.square(means - np.sqrt(states[:, list(model.data.layout.dynamic)])).sum(axis=2)
         rows = rows[np.where(rows < 0, np.inf, distances).argmin(axis=0), np.arange(len(states))]
     return int(np.bincount(np.append(model.partition.assignments, -1)[rows] + 1).argmax()) - 1

@@ -12,7 +12,7 @@ from grnmsm_sim.cme.averaged import solve_averaging_error
 from grnmsm_sim.cme.size import MAX_STATES
 from grnmsm_sim.data.settings import ReductionSettings
 from grnmsm_sim.discovery.pilot import Pilot
-from grnmsm_sim.inference.reduced import Design
+from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.models.stiffness import SLOWED_WORTH
 from grnmsm_sim.planning.job import Job
 from ssa.errors import InputError
@@ -23,18 +23,18 @@ from ssa.streams import Stream
 
 TWIN_SHARE = 1 / 8  # Of the budget's capacity, for the twin's first round.
 
-_STATES = 600  # Of the averaged master equation, for each nominal second of the capacity: a fortieth of it.
+_STATES = 600  # Of the averaged master equation, per nominal second of capacity. Solving takes a fortieth of that.
 _USABLE = 0.6  # The part of the capacity that is left for sampling itself.
-_ENSEMBLE_WORK = 20  # Relaxation times that a weighted ensemble simulates, over (e-folds of the barrier / precision)².
+_ENSEMBLE_WORK = 20  # A weighted ensemble simulates this times (barrier height / precision)² relaxation times.
 _ENSEMBLE_COST = 5e-6  # Nominal seconds for each of those, apart from the reactions.
-_LEAST_HEIGHT = 7  # E-folds. On a lower barrier an ensemble has no gain to speak of, but costs as much.
+_LEAST_HEIGHT = 7  # In e-folds. An ensemble costs no less on a barrier that is lower than this.
 _NO_ERROR = 2e-4  # A usual error that would hardly show in any interval, even if it were twenty times as large.
 _SMALL_ERROR = 0.02  # An error that is usually below this is measured with all pairs slowed to the same worth.
-_LEAST_PART = 0.15  # Otherwise they keep their ratios, but for those that would have under this part of it.
+_LEAST_PART = 0.15  # Otherwise all are slowed alike, except that none is left with under this part of that worth.
 _TWIN_NOISE = 0.2  # The half-width that a twin reaches at little cost.
 
 
-def run_by(pilot: Pilot, reduction: Reduction | None) -> Pilot:
+def with_reduction(pilot: Pilot, reduction: Reduction | None) -> Pilot:
     """What `pilot` found, for a simulator with another reduction, or with none."""
     simulator = Simulator(pilot.simulator.network, reduction=reduction)
     cost = float(simulator.cost(pilot.frames[:, -1]).mean())
@@ -42,14 +42,13 @@ def run_by(pilot: Pilot, reduction: Reduction | None) -> Pilot:
 
 
 def with_solved_error(job: Job, pilot: Pilot) -> Pilot:
-    """Where the totals are few enough to enumerate, that measures the error of averaging far better than a twin run."""
+    """`pilot` with the error of averaging from the master equation, if that is small enough. It then needs no twin."""
     reduction = pilot.simulator.reduction
     if not (pilot.fast and reduction and reduction.averages):
         return pilot
     job.progress.stage("Measuring the error of averaging")
-    return replace(
-        pilot, solved=solve_averaging_error(pilot.fast, pilot.count, min(_STATES * job.budget.capacity, MAX_STATES))
-    )
+    most_states = min(_STATES * job.budget.capacity, MAX_STATES)
+    return replace(pilot, solved=solve_averaging_error(pilot.fast, pilot.count, most_states))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ class Twin:
     """How the error of a pilot's reduction is measured, for a switch over a barrier of `height` e-folds."""
 
     pilot: Pilot  # With the twin's simulator.
-    design: Design
+    reduced: ReducedPairs
     height: float
 
     @classmethod
@@ -67,38 +66,37 @@ class Twin:
         assert fast is not None
         assert reduction is not None
         fast = fast if barrier is None else fast.judged_in(barrier)
-        design = Design.of(fast, reduction.slowing)
-        if pilot.solved or design.usual_error(height) < _NO_ERROR:
-            return cls(pilot, design, height)
-        slowed = fast.exaggerated(reduction, 1 if design.usual_error(height) < _SMALL_ERROR else _LEAST_PART)
-        return cls(run_by(pilot, slowed), replace(design, twin=list(slowed.slowing)), height)
+        reduced = ReducedPairs.of(fast, reduction.slowing)
+        if pilot.solved or reduced.usual_error(height) < _NO_ERROR:
+            return cls(pilot, reduced, height)
+        slowed = fast.exaggerated(reduction, 1 if reduced.usual_error(height) < _SMALL_ERROR else _LEAST_PART)
+        return cls(with_reduction(pilot, slowed), replace(reduced, twin=list(slowed.slowing)), height)
 
     @property
     def runs(self) -> bool:
-        """It need not if the error was solved for, or is far below any noise."""
-        return bool(self.design.twin)
+        """Whether a twin must be simulated. None is if the error was solved for, or is far below any noise."""
+        return bool(self.reduced.twin)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """For the store of the run."""
-        return ReductionSettings(
-            reduction=vars(self.design), relaxation=self.pilot.fast_time, solved=self.pilot.solved
-        ).to_dict()
+        """The `ReductionSettings` for the store of the main run."""
+        own = ReductionSettings(reduction=vars(self.reduced), relaxation=self.pilot.fast_time, solved=self.pilot.solved)
+        return own.to_dict()
 
     @property
     def doubt(self) -> float:
-        """About what will be left of the error."""
-        error = self.design.usual_error(self.height)
-        return error * SLOWED_WORTH + abs(self.design.weight) * _TWIN_NOISE if self.runs else error * SLOWED_WORTH / 2
+        """About how large a relative error will be left after the correction."""
+        error = self.reduced.usual_error(self.height)
+        return error * SLOWED_WORTH + abs(self.reduced.weight) * _TWIN_NOISE if self.runs else error * SLOWED_WORTH / 2
 
     @staticmethod
     def job(job: Job) -> Job:
-        """With another seed, since the two runs' errors are taken to be independent."""
+        """The twin's job. It has another seed, since the two runs' errors are taken to be independent."""
         return replace(job, seed=job.seed ^ Stream.TWIN)
 
     def precision(self, wanted: float) -> float:
         """What the twin must reach, so that its noise is lost in that of a run known to ±`wanted`."""
-        return min(wanted / 2 / abs(self.design.weight), 1.5 * _TWIN_NOISE)
+        return min(wanted / 2 / abs(self.reduced.weight), 1.5 * _TWIN_NOISE)
 
 
 def exact_will_do(job: Job, pilot: Pilot, twin: Twin, plain_time: float, precision: float, sampler: str | None) -> bool:
@@ -114,7 +112,7 @@ def exact_will_do(job: Job, pilot: Pilot, twin: Twin, plain_time: float, precisi
         seconds = weighted if sampler == "we" else plain if sampler == "ssa" else min(plain, weighted)
         return precision * math.sqrt(max(1, seconds / (_USABLE * job.budget.pooled)))
 
-    exact = reached(run_by(pilot, None).cost)
+    exact = reached(with_reduction(pilot, None).cost)
     return exact <= precision or (math.isfinite(exact) and exact <= reached(pilot.cost) + twin.doubt)
 
 

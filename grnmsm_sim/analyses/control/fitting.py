@@ -1,4 +1,4 @@
-"""The generator between macrostates and its derivatives, from smooth memberships that obey the network's own."""
+"""The generator between macrostates, and its derivatives, from smooth memberships fitted to the network's generator."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from grnmsm_sim.models.parameters import Parameters
 from grnmsm_sim.results.result import Result
 
 _POOL = 30_000  # States that each fit draws its own from.
-_MOST_CORRECTION = 4.0  # Of the first guess of a logit by a fit, which may be wild where it saw no states.
+_MOST_CORRECTION = 4.0  # How far a fit may move a logit from its first guess. It may be wild between its states.
 _MOST_VALUES = 3e7  # Of the splines at all neighbours: 240 MB.
 
 
@@ -30,8 +30,8 @@ class PastDeadline(Exception):
 
 
 @dataclass(frozen=True)
-class Size:
-    """Of one fit: its states, the centres of its splines, and its functions for promoters and complexes."""
+class FitSize:
+    """How many states a fit draws, how many centres its splines have, and its functions for promoters and complexes."""
 
     states: int
     centres: int
@@ -104,14 +104,14 @@ class Fitter:
             weights = cloud.weights[rows] / chances
             self._pools.append(_Pool(guess, states[rows], weights, cloud.microstates[rows], logits[rows]))
 
-    def fit(self, size: Size) -> Fitted:
+    def fit(self, size: FitSize) -> Fitted:
         return _joined([self._solve(pool, size) for pool in self._pools])
 
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
             raise PastDeadline
 
-    def _solve(self, pool: _Pool, size: Size) -> tuple[Escape, Floats]:
+    def _solve(self, pool: _Pool, size: FitSize) -> tuple[Escape, Floats]:
         """The escape, and the derivatives of its outputs, shape (directions, 2 C)."""
         self._check_time()
         geometry, emphasis, count = self._geometry, pool.guess.emphasis[pool.cells], len(pool.guess.levels)
@@ -133,15 +133,17 @@ class Fitter:
                     changes[direction] += (slope * escape.gains[:, jump]) @ escape.adjoints
                     changes[direction, count:] += np.bincount(homes, slope * escape.drifts[:, jump], count)
         if escape.settled:
-            first, fitted = pool.guess.logits[pool.cells], basis.at(geometry.places(pool.states))
-            pool.logits = first + np.clip(
-                fitted.values(escape.coefficients) - first, -_MOST_CORRECTION, _MOST_CORRECTION
-            )
+            first = pool.guess.logits[pool.cells]
+            fitted = basis.at(geometry.places(pool.states)).values(escape.coefficients)
+            pool.logits = first + np.clip(fitted - first, -_MOST_CORRECTION, _MOST_CORRECTION)
         return escape, changes
 
 
 def _joined(solved: Sequence[tuple[Escape, Floats]]) -> Fitted:
-    """With K h = 1 k and M the means of h, the generator is k M⁻¹."""
+    """The generator k M⁻¹ from the fits of all memberships h.
+
+    Within each macrostate, k is the rate at which each h changes under the network's generator, and M is its mean.
+    """
     outputs, changes = np.stack([e.outputs for e, _ in solved], axis=-1), np.stack([c for _, c in solved], axis=-1)
     if len(solved) == 1:
         outputs, changes = np.array([[0, 0], [0, 0], [0, 1], [0, 1]]) + outputs * [1, -1], changes * [1, -1]

@@ -23,8 +23,12 @@ _BLUR = 2  # Relaxation times by which the first touch of a phenotype may come b
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
-    """`simulator` stops in the target; or else arrival is seen at frames, which may be `blur` too late."""
+class Detector:
+    """How an arrival is seen.
+
+    Usually nothing fires within the target in `simulator`, so a walker stays where it first touches that. If instead
+    the target is tested only `at_frames`, an arrival may be seen as much as the time `blur` too late.
+    """
 
     simulator: Simulator
     notices: list[Notice]
@@ -32,7 +36,7 @@ class Watch:
     blur: float = 0.0
 
 
-def watch(pilot: Pilot, source: Region, target: Region) -> Watch | None:
+def arrival_detector(pilot: Pilot, source: Region, target: Region) -> Detector | None:
     """None if the pilot's reduction would change what it means to arrive."""
     network, reduction = pilot.simulator.network, pilot.simulator.reduction
     if pilot.fast and reduction:
@@ -42,28 +46,27 @@ def watch(pilot: Pilot, source: Region, target: Region) -> Watch | None:
         if is_steady(network, target.expr, reduction.pairs) and (
             not reduction.averages or find_averaging(frozen, reduction.pairs)
         ):
-            return Watch(Simulator(frozen, reduction=reduction), [])
-        return (
-            _at_frames(pilot, _BLUR * pilot.fast_time) if _holds_phenotype(pilot, pilot.fast, source, target) else None
-        )
+            return Detector(Simulator(frozen, reduction=reduction), [])
+        lasting = _holds_phenotype(pilot, pilot.fast, source, target)
+        return _at_frames(pilot, _BLUR * pilot.fast_time) if lasting else None
     inside = network.evaluate(target.expr, pilot.frames) > 0
     stays = (inside[:, 1:] & inside[:, :-1]).sum() / max(inside[:, :-1].sum(), 1)
     if pilot.simulator.kernel == "thinning" and stays >= _STAYS:  # That kernel skips single events.
         return _at_frames(pilot, 0)
-    return Watch(Simulator(frozen_in(network, target.expr)), [])
+    return Detector(Simulator(frozen_in(network, target.expr)), [])
 
 
-def _at_frames(pilot: Pilot, blur: float) -> Watch:
+def _at_frames(pilot: Pilot, blur: float) -> Detector:
     message = (
         f"Arrival in --to is looked for about once in {pilot.settling.time:.2g} {pilot.simulator.network.time_unit}, "
         "not at every event, so a briefer touch does not count. The target holds a long-lived phenotype, so a real "
         "arrival is seen."
     )
-    return Watch(pilot.simulator, [Notice("arrival-at-frames", message)], at_frames=True, blur=blur)
+    return Detector(pilot.simulator, [Notice("arrival-at-frames", message)], at_frames=True, blur=blur)
 
 
 def _holds_phenotype(pilot: Pilot, fast: FastPairs, source: Region, target: Region) -> bool:
-    """Whether the target has most of a basin, and is beyond the reach of a flicker from the source or a barrier."""
+    """Whether the target has most of a basin, and fast reactions alone cannot reach it from the source or a saddle."""
     network, basins = fast.network, BasinSample.of(pilot.fit)
     within = basins.weights * (network.evaluate(target.expr, basins.states) > 0)
     if (np.bincount(basins.labels, within) < np.bincount(basins.labels, basins.weights) / 2).all():

@@ -19,7 +19,6 @@ from ssa.errors import Notice
 from ssa.streams import Stream
 
 _POOL = 4000
-
 _LEAST_SOURCE_FRAMES = 200
 
 
@@ -38,6 +37,7 @@ class PassageStart:
 
 
 def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
+    """Starts drawn from the pilot's stationary law within `source`, with a warning if that law is poorly known."""
     network, random = pilot.simulator.network, np.random.default_rng([job.seed, Stream.LOCAL_EQUILIBRIUM])
     basins = BasinSample.of(pilot.fit)
     frames = int((network.evaluate(source.expr, pilot.fit.sample[0]) > 0).sum())
@@ -54,9 +54,7 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
     own = masses / np.bincount(basins.labels, basins.weights)
     spanned, error, notices = own > 0.01 * own.max(), 0.0, []
     exchanges = pilot.exchanges(basins.macrostates[spanned]) if spanned.sum() > 1 else math.inf
-    held = [
-        states for states in pilot.basins.holding.landmarks if network.evaluate(source.expr, np.array(states)).all()
-    ]
+    held = [each for each in pilot.basins.holding.landmarks if network.evaluate(source.expr, np.array(each)).all()]
     if exchanges >= 20 and not (len(held) > 1 and lost_basins(pilot.fit, [held])):
         error = float(min(1, 4 * (1 - masses[spanned].max() / masses[spanned].sum())) / math.sqrt(exchanges))
     else:
@@ -65,7 +63,7 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
             "Narrow it to one of them; `grnmsm run` gives their probabilities."
         )
         notices.append(Notice("uncertain-source", message))
-    # Unless the pilot knows what each basin weighs, the tail of another one must not swamp the source.
+    # Without crossings the basins' weights are arbitrary, so a basin that barely reaches into the source is left out.
     chances = basins.weights * inside * (spanned[basins.labels] | bool(pilot.crossings))
     rows = np.searchsorted(np.cumsum(chances / chances.sum()), (np.arange(_POOL) + 0.5) / _POOL)
     rows = random.permutation(rows)
@@ -74,10 +72,8 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
 
 def pilot_passage_time(pilot: Pilot, source: Region, target: Region) -> float:
     """A rough guess from the pilot: time spent since the source, over arrivals; inf if there were under three."""
-    network = pilot.simulator.network
-    marks = (network.evaluate(source.expr, pilot.frames) > 0) * 1 + (
-        network.evaluate(target.expr, pilot.frames) > 0
-    ) * 2
+    in_source, in_target = (pilot.simulator.network.evaluate(end.expr, pilot.frames) > 0 for end in (source, target))
+    marks = in_source + 2 * in_target
     latest = np.maximum.accumulate(np.where(marks > 0, np.arange(marks.shape[1]), 0), axis=1)
     waiting = np.take_along_axis(marks, latest, axis=1)[:, :-1] == 1
     arrivals = (waiting & (marks[:, 1:] == 2)).sum()

@@ -29,13 +29,15 @@ _DOUBLINGS = 60
 
 
 def early_states(job: Job, pilot: Pilot, source: str, target: str) -> States:
-    """The initial state, and states on the way from it that meet a condition which the pilot, begun later, missed."""
+    """The initial state; and states soon after it that meet a condition which the settled pilot run never met."""
     network = pilot.simulator.network
     found = [initial := network.initial_state[None].astype(np.int32)]
     for expr in map(network.expression, (source, target)):
         missed = not network.evaluate(expr, np.vstack([initial, pilot.fit.sample[0]])).any()
         if missed and not all(can_reach(network, state, expr) for state in few(pilot.frames[:, -1], _LOOKED_AT)):
-            found.append(_until(job, Simulator(frozen_in(network, expr)), initial.repeat(_EARLY, axis=0), expr)[0])
+            found.append(
+                follow_until(job, Simulator(frozen_in(network, expr)), initial.repeat(_EARLY, axis=0), expr)[0]
+            )
     return np.vstack(found)
 
 
@@ -56,7 +58,7 @@ def initial_start(job: Job, pilot: Pilot, source: Region) -> PassageStart:
     notices = [start_notice(source.text, at_once=at_once)]
     if not at_once:
         simulator = Simulator(frozen_in(network, source.expr))
-        states, times = _until(job, simulator, pool.repeat(_ENTRIES, axis=0), source.expr)
+        states, times = follow_until(job, simulator, pool.repeat(_ENTRIES, axis=0), source.expr)
         entered = np.isfinite(times)
         pool = states[entered] if entered.any() else source.examples
         error = float(np.ptp(pool, axis=0).any()) / math.sqrt(len(pool))
@@ -71,12 +73,12 @@ def initial_start(job: Job, pilot: Pilot, source: Region) -> PassageStart:
 
 def guess_passage_time(job: Job, simulator: Simulator, pool: States, source: Region, target: Region) -> float:
     """A rough guess from a few walkers; inf if most did not arrive. Raises if one of them never can."""
-    states, times = _until(job, simulator, pool[np.arange(_TRIALS) % len(pool)], target.expr)
+    states, times = follow_until(job, simulator, pool[np.arange(_TRIALS) % len(pool)], target.expr)
     require_a_way(simulator.network, states[np.isinf(times)], source, target)
     return float(np.median(times))
 
 
-def _until(job: Job, simulator: Simulator, states: States, goal: Expr) -> tuple[States, np.ndarray]:
+def follow_until(job: Job, simulator: Simulator, states: States, goal: Expr) -> tuple[States, np.ndarray]:
     """Where walkers are after ever longer steps, and about when each met `goal`: inf if it has not yet."""
     network, states, times = simulator.network, states.copy(), np.full(len(states), math.inf)
     step = 0.1 / max(float(network.propensities(states[:_EARLY]).sum(axis=1).max()), 1e-100)

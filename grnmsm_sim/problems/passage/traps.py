@@ -19,12 +19,18 @@ _WALKERS = 16
 _UNSEEN = 3  # Entries that may be expected, and yet none be seen, once in 20 tries.
 
 
-def unseen_traps(job: Job, pilot: Pilot, simulator: Simulator, source: Region, target: Region, waits: Waits) -> list[Notice]:
+def unseen_traps(
+    job: Job, pilot: Pilot, simulator: Simulator, source: Region, target: Region, waits: Waits
+) -> list[Notice]:
     """Follows walkers from each basin that is neither the source's nor the target's, to see how long it holds them.
 
     It is harmless if the entries that may have gone unseen would move the mean of `waits` by less than its interval.
     """
-    network, basins, random = simulator.network, BasinSample.of(pilot.fit), np.random.default_rng([job.seed, Stream.TRAPS])
+    network, basins, random = (
+        simulator.network,
+        BasinSample.of(pilot.fit),
+        np.random.default_rng([job.seed, Stream.TRAPS]),
+    )
     longest = waits.estimate.precision * waits.times.sum() / _UNSEEN
     totals = np.bincount(basins.labels, basins.weights)
     starting, ending = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimation.microstates import States
 from grnmsm_sim.models.conditions import Region
-from grnmsm_sim.problems.passage.arrival import watch
+from grnmsm_sim.problems.passage.arrival import arrival_detector
 from grnmsm_sim.problems.passage.problem import PassageProblem
 from grnmsm_sim.problems.passage.side_basins import with_side_basins_bounded
 from grnmsm_sim.problems.passage.start import PassageStart, local_equilibrium
@@ -21,18 +21,19 @@ from ssa.parallel.cluster import Stop
 from ssa.simulator import Simulator
 from ssa.streams import Stream, stream_keys
 
-PLANTED = 64  # Cells that tell whether a phenotype holds.
+PLANTED = 64  # Cells that are started in the source or the target, to see whether they stay.
 FOLLOWED = 20  # Relaxation times for which they are followed. The second half is judged.
 _FRAMES = 5  # In a relaxation time.
 _POOL = 1000
-_ROUGH = 0.05  # An error from the starting cells that is worth a longer pilot.
+_ROUGH = 0.05  # A relative error from the starting cells above this is worth a longer pilot run.
 
 
 @dataclass(frozen=True, eq=False)
 class BaselineCells:
-    """`pools` has states of the source, in equilibrium unless that is `transient`, and states of the target.
+    """Cells of the unperturbed network. Each pair of values is for the source and the target, the two `ends`.
 
-    `held` is the share of each that stays where it is; None if exact simulation is too costly to tell.
+    `pools` has states within each. Those of the source are in equilibrium, unless it is left for good (`transient`).
+    `held` is the share of each pool that stays where it is; None if exact simulation is too costly to tell.
     The `verdict` and the relative `error` hold for any passage that starts from these cells.
     """
 
@@ -58,12 +59,12 @@ class BaselineCells:
         costs = (float(simulator.cost(pool[:PLANTED]).mean()) for pool in self.pools)
         return PLANTED * FOLLOWED * self.relaxation * sum(costs)
 
-    def watcher(self, network: Network) -> Simulator:
+    def arrival_simulator(self, network: Network) -> Simulator:
         """A simulator in whose frames an arrival is seen, as `rate` would see it in the unperturbed network."""
         return Simulator(network if self.at_frames else frozen_in(network, self.ends[1].expr))
 
 
-def late(frames: np.ndarray) -> np.ndarray:
+def second_half(frames: np.ndarray) -> np.ndarray:
     """The second half of each trajectory, by when the start is forgotten."""
     return frames[:, frames.shape[1] // 2 :]
 
@@ -80,26 +81,24 @@ def find_cells(baseline: PassageProblem, effort: float) -> BaselineCells:
         if start.error <= _ROUGH and not start.notices:
             break
     starts, verdict = start.pool[:_POOL], start.verdict + (Verdict() if transient else pilot.basins.verdict)
-    seen = late(pilot.frames).reshape(-1, len(network.species))
+    seen = second_half(pilot.frames).reshape(-1, len(network.species))
     arrived = seen[network.evaluate(target.expr, seen) > 0]
-    ends = np.random.default_rng([job.seed, Stream.BASELINE_CELLS]).choice(
-        arrived if len(arrived) else target.examples, _POOL
-    )
-    watched = None if pilot.fast else watch(pilot, source, target)
+    random = np.random.default_rng([job.seed, Stream.BASELINE_CELLS])
+    ends = random.choice(arrived if len(arrived) else target.examples, _POOL)
+    detector = None if pilot.fast else arrival_detector(pilot, source, target)
     cells = BaselineCells(
         (replace(source, examples=source.examples[:_POOL]), replace(target, examples=target.examples[:_POOL])),
         (starts, ends),
         pilot.fast_time,
         transient,
-        bool(watched and watched.at_frames),
-        verdict + checked(watched.notices if watched else ()),
+        bool(detector and detector.at_frames),
+        verdict + checked(detector.notices if detector else ()),
         start.error,
     )
     simulator = Simulator(network)
     if cells.following_cost(simulator) > effort or (transient and not network.evaluate(source.expr, starts).all()):
         return cells
-    shares = [
-        float(late(cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1]).mean()) for end in (0, 1)
-    ]
-    cost = float(cells.watcher(network).cost(starts[:PLANTED]).mean())
+    inside = (cells.follow(simulator, end, PLANTED, job.seed, job.cluster.stop)[1] for end in (0, 1))
+    shares = [float(second_half(mask).mean()) for mask in inside]
+    cost = float(cells.arrival_simulator(network).cost(starts[:PLANTED]).mean())
     return replace(cells, held=(0.0 if transient else shares[0], shares[1]), cost=cost)

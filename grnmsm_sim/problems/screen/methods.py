@@ -1,4 +1,7 @@
-"""The estimators of a screen: the order of its tasks, and the part of the budget that each may take."""
+"""The estimators of a screen: the order of its tasks, and the part of the budget that each may take.
+
+A contender is a variant that may be among the fastest. A loser is one that a lower bound has shown not to be.
+"""
 
 from __future__ import annotations
 
@@ -36,18 +39,19 @@ class SolvedScreen(Estimator[ScreenProblem, Rows]):
     names = ("exact",)
 
     def cost(self) -> float:
-        return len(self.problem.variants) * solving_cost(self.problem.variants[0].watched)
+        return len(self.problem.variants) * solving_cost(self.problem.variants[0].simulated)
 
     def estimate(self) -> Rows:
         problem, budget, variants = self.problem, self.problem.job.budget, self.problem.variants
         problem.job.progress.stage("Solving the master equations")
         share, kept = 1 if problem.sampler else _SOLVING, problem.journal.recall("solve-0")
-        baseline = kept[1] if kept else solve_variant(variants[0], math.inf, budget.last_call, problem.rested)
+        baseline = kept[1] if kept else solve_variant(variants[0], math.inf, budget.last_call, problem.stable_ends)
         problem.begin()
         problem.journal.keep("solve-0", share * budget.seconds, baseline)
         # Fewer molecules make a smaller box, so the quickest come first.
         order = sorted(range(1, len(variants)), key=lambda number: math.prod(variants[number].changes.values()))
-        rows = problem.map("solve", solve_variant, [(n, share * budget.seconds, problem.rested) for n in order], share)
+        tasks = [(number, share * budget.seconds, problem.stable_ends) for number in order]
+        rows = problem.map("solve", solve_variant, tasks, share)
         problem.measured = {0: baseline} | {n: row for n, row in rows.items() if problem.sampler or row.method}
         return problem.rows()
 
@@ -67,9 +71,7 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
     def start(self) -> None:
         problem, job, waiting, first = self.problem, self.problem.job, self.problem.unmeasured, self.problem.variants[0]
         effort = min(_PILOTS * min(job.budget.pooled / len(waiting), job.budget.capacity), _LONGEST_PILOT)
-        baseline = PassageProblem(
-            job, first.network, first.source, first.target, "", problem.precision, reduce=problem.reduce
-        )
+        baseline = PassageProblem(job, first.network, *first.ends, "", problem.precision, reduce=problem.reduce)
         try:
             self._cells = find_cells(baseline, effort)
         except (InputError, EstimationError) as error:
@@ -79,19 +81,16 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
             return
         problem.begin()
         job.progress.stage(f"Pilot runs of {len(waiting)} networks")
-        found = problem.map(
-            "look", pilot_variant, [(n, effort, self._cells, problem.rested) for n in waiting], _PILOTING
-        )
-        problem.pilots = {
-            n: seen if isinstance(seen, VariantPilot) else VariantPilot(seen) for n, seen in found.items()
-        }
+        tasks = [(number, effort, self._cells, problem.stable_ends) for number in waiting]
+        found = problem.map("look", pilot_variant, tasks, _PILOTING)  # Saved screens have their pilots by this name.
+        problem.pilots = {n: it if isinstance(it, VariantPilot) else VariantPilot(it) for n, it in found.items()}
         self.extend(1)
 
     def extend(self, growth: float) -> None:
-        problem, attempt, (contenders, losers) = self.problem, self._attempt, self._field()
+        problem, attempt, (contenders, losers) = self.problem, self._attempt, self._contenders_and_losers()
         each = _CONTENDING / float(np.clip(len(contenders), *_SHARED_BY))
         plan = [(number, self.seconds(each, attempt), problem.precision) for number in contenders]
-        if 0 in problem.unmeasured:  # It is the longest task, so it starts early, but not before the favourites.
+        if 0 in problem.unmeasured:  # It is the longest task, so it starts early, but after the best contenders.
             plan.insert(_SHARED_BY[0], (0, self.seconds(_BASELINE, attempt), problem.precision))
         if not attempt:  # Those that are cheap to measure fill the workers that would be idle.
             plan += self._roughly([n for n in losers if problem.pilot(n).can_wait(self.seconds(_LOSING))])
@@ -109,17 +108,20 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
 
     def finish(self, answer: Rows) -> Rows:
         if self._cells and self.problem.sampler != "ssa":
-            losers = [number for number in self._field()[1] if number not in self.problem.measured]
+            losers = [number for number in self._contenders_and_losers()[1] if number not in self.problem.measured]
             self._measure("Measuring the losers", _ROUNDS, self._roughly(losers))
         return self.estimate()
 
     def seconds(self, share: float, attempt: int = 0) -> float:
-        """Of one task. That has one core, so more cores lengthen it only up to what the favourites get of two."""
+        """The time for a task that has a `share` of the budget, and has been tried `attempt` times before.
+
+        A task runs on one core. So more cores lengthen it only up to what a contender gets in a screen on two.
+        """
         budget = self.problem.job.budget
         seconds = min(share * budget.pooled, max(share, _CONTENDING / _SHARED_BY[0]) * budget.capacity)
         return float(max(seconds, LEAST_TASK) * _GROWTH**attempt)
 
-    def _field(self) -> tuple[list[int], list[int]]:
+    def _contenders_and_losers(self) -> tuple[list[int], list[int]]:
         """Of the perturbations still to be measured, the contenders and the clear losers: the most promising first."""
         problem = self.problem
         ceilings = [
@@ -132,14 +134,13 @@ class SampledScreen(Estimator[ScreenProblem, Rows]):
         return [number for number in order if number not in losers], losers
 
     def _roughly(self, losers: Sequence[int]) -> list[tuple[int, float, float]]:
+        """The plan for `losers`, which get little time and a low precision."""
         return [(number, self.seconds(_LOSING), max(self.problem.precision, _LOSER_PRECISION)) for number in losers]
 
     def _measure(self, title: str, attempt: int, plan: Sequence[tuple[int, float, float]]) -> None:
         """`plan` has the number of each variant, its seconds and its precision."""
-        problem = self.problem
-        tasks = [
-            (n, time, self._cells, problem.pilot(n), problem.sampler, aim, problem.reduce) for n, time, aim in plan
-        ]
+        problem, cells = self.problem, self._cells
+        tasks = [(n, time, cells, problem.pilot(n), problem.sampler, aim, problem.reduce) for n, time, aim in plan]
         if tasks and problem.job.budget.left > LEAST_TASK:
             problem.job.progress.stage(title)
         for number, row in problem.map(f"measure{attempt}", measure, tasks, attempt=attempt).items():
@@ -159,8 +160,8 @@ def _doubt(row: Perturbation) -> tuple[bool, bool, float]:
     return not row.reliable, not row.method, row.mfpt.precision
 
 
-def _promise(seen: VariantPilot) -> tuple[float, ...]:
+def _promise(pilot: VariantPilot) -> tuple[float, ...]:
     """Lowest for the likeliest winner. Where no walker arrived, the cells' distance from the target decides."""
-    if math.isfinite(seen.ceiling):
-        return 0, seen.row.mfpt.value
-    return 1 + any(finding.code == "target-removed" for finding in seen.row.findings), seen.distance
+    if math.isfinite(pilot.ceiling):
+        return 0, pilot.row.mfpt.value
+    return 1 + any(finding.code == "target-removed" for finding in pilot.row.findings), pilot.distance

@@ -10,7 +10,7 @@ from typing import Any
 
 from estimation.errors import EstimationError
 from grnmsm_sim.planning.job import Job
-from grnmsm_sim.problems.screen.findings import at_rest
+from grnmsm_sim.problems.screen.findings import hold_stable_states
 from grnmsm_sim.problems.screen.journal import Journal
 from grnmsm_sim.problems.screen.measuring import measure
 from grnmsm_sim.problems.screen.pilot import VariantPilot
@@ -29,7 +29,11 @@ Task = tuple[Any, ...]  # The number of a variant, its seconds, and the further 
 
 @dataclass(eq=False)
 class ScreenProblem:
-    """The first of `variants` is the baseline. `begin` is called once the question is known to be sound."""
+    """The first of `variants` is the baseline, with no change. Variants are known by their numbers in that list.
+
+    `begin` starts the journal. It is called only once the conditions have proved valid, so that a typing error leaves
+    nothing in the folder.
+    """
 
     job: Job
     variants: Sequence[Variant]
@@ -47,28 +51,27 @@ class ScreenProblem:
         return [number for number in range(len(self.variants)) if not is_measured(self.measured.get(number))]
 
     @cached_property
-    def rested(self) -> list[bool | None]:
+    def stable_ends(self) -> list[bool | None]:
         """Whether the source and the target each hold a stable state of the baseline's rate equations."""
-        baseline = self.variants[0]
-        return at_rest(baseline.network, (baseline.source, baseline.target), self.job.budget.capacity)
+        return hold_stable_states(self.variants[0].network, self.variants[0].ends, self.job.budget.capacity)
 
     def pilot(self, number: int) -> VariantPilot:
         return self.pilots.get(number) or VariantPilot(Perturbation(self.variants[number].changes))
 
     def rows(self) -> list[Perturbation]:
         """One for each variant."""
-        numbers, late = range(len(self.variants)), warn("not-measured", "The budget ended before this was measured.")
+        numbers, no_time = range(len(self.variants)), warn("not-measured", "The budget ended before this was measured.")
         rows = reported([self.measured.get(n) for n in numbers], [self.pilot(n).row for n in numbers])
-        rows = [row if row.method or row.warnings else replace(row, warnings=(late,)) for row in rows]
+        rows = [row if row.method or row.warnings else replace(row, warnings=(no_time,)) for row in rows]
         kept = {notice for row in rows for notice in row.warnings}
         return [replace(rows[0], warnings=(*rows[0].warnings, *{*self.faults} - kept)), *rows[1:]]
 
     def map(
         self, stage: str, function: Callable[..., Any], tasks: Sequence[Task], share: float = 1.0, attempt: int = 0
     ) -> dict[int, Any]:
-        """The answers by variant, within a `share` of the time that is left.
+        """Runs `function` for each of `tasks` in a `share` of the time that is left, and gives the answers by variant.
 
-        They come from the journal where it has one that more time would not improve.
+        An answer that the journal has for this `stage` is used instead, unless more time might now improve it.
         """
         answers, calls, numbers, stop = {}, [], [], self.job.cluster.stop.after(share * self.job.budget.left)
         for number, seconds, *more in tasks:
@@ -88,7 +91,7 @@ class ScreenProblem:
 
 
 def why_not(error: ValueError) -> str:
-    """An error of `rate`, with a screen's remedy if its own is kept apart: that may be a flag of `rate` alone."""
+    """The message of an error of `rate`. Its remedy may be a flag that a screen lacks, so it is replaced."""
     return Message(cause_of(error.args[0]), REMEDY) if isinstance(error.args[0], Message) else str(error)
 
 
@@ -109,6 +112,6 @@ def _task(
         return None if stop() else variant.unmeasured(why_not(error))
     except Exception as error:
         return variant.unmeasured(f"{type(error).__name__}: {error}", internal_error(error))
-    if not Stop(token=stop.token)():  # After an interruption, the answer is one of a task cut short.
+    if not Stop(token=stop.token)():  # After Ctrl-C the task was cut short, and its answer is not kept.
         journal.keep(name, 0.0 if stop() else given, answer)
     return answer

@@ -26,11 +26,10 @@ REMEDY = "Raise --budget, or use another --sampler."
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """The passage from `source` to `target` in `original` under `changes`."""
+    """The network `original` under `changes`. `ends` are the conditions of the passage's source and target."""
 
     original: Network
-    source: str
-    target: str
+    ends: tuple[str, str]
     changes: dict[str, float]
     seed: int
 
@@ -39,9 +38,9 @@ class Variant:
         return perturbed(self.original, self.changes)
 
     @property
-    def watched(self) -> Network:
-        """The network to simulate."""
-        return with_sinks_watched(self.network, self.source, self.target)
+    def simulated(self) -> Network:
+        """`network`, changed if need be so that all that the conditions read is part of its state."""
+        return with_sinks_watched(self.network, *self.ends)
 
     def unmeasured(self, why: str, *more: Notice) -> Perturbation:
         return Perturbation(self.changes, warnings=(Notice("not-measured", why), *more))

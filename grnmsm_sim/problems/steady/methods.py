@@ -5,7 +5,7 @@ import math
 from grnmsm_sim.cme.box import first_cost
 from grnmsm_sim.cme.size import NARROW, STEADY_STATE, Size
 from grnmsm_sim.discovery.cost import TooCostly
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.planning.estimator import Estimator, solve
 from grnmsm_sim.problems.steady.problem import SteadyProblem
 from grnmsm_sim.problems.steady.sampled import PlainRun, WeightedRun
@@ -14,7 +14,7 @@ from grnmsm_sim.results.result import Result
 
 
 def quick_states(capacity: float) -> float:
-    """The size of a master equation that is solved sooner than sampled, in a budget of this `capacity`."""
+    """Up to this many states, a master equation is solved in preference to sampling, in a budget of this `capacity`."""
     return 30_000 + 1_000 * capacity
 
 
@@ -43,6 +43,6 @@ def steady_state(problem: SteadyProblem) -> Result:
     try:
         return solve(problem, ESTIMATORS, problem.method)
     except TooCostly as refusal:
-        if problem.unconstrained or not len(RestPoints.of(problem.network, problem.job.budget.capacity).abundant):
+        if problem.unconstrained or not len(FixedPoints.of(problem.network, problem.job.budget.capacity).abundant):
             raise
         raise TooCostly(f"{refusal} For the phenotypes alone, start a run that names no sampler.") from None

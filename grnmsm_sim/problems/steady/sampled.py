@@ -24,7 +24,7 @@ from grnmsm_sim.results.result import Result
 from grnmsm_sim.results.verdict import Verdict, amended, checked
 from grnmsm_sim.sampling.costs import prepare_ensemble, unreduced, waiting_cost
 from grnmsm_sim.sampling.direct import sampler as plain
-from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, run_by, twin_growth
+from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin, twin_growth, with_reduction
 from grnmsm_sim.sampling.stored import StoredEstimator
 from grnmsm_sim.sampling.weighted import sampler as weighted
 from grnmsm_sim.sampling.weighted.preparation import Preparation
@@ -36,9 +36,11 @@ _FRESH_START = 0.3  # A run starts again only while this part of the budget is l
 
 
 class _Run(StoredEstimator[SteadyProblem, Result]):
+    """What the two samplers of a steady state share: analysis, the size of the next round, and the stored settings."""
+
     def open(self) -> None:
         previous = self.problem.previous
-        self._had = previous.committed if previous is not None and previous.complete else None
+        self._size_when_ended = previous.committed if previous is not None and previous.complete else None
         super().open()
 
     def meanwhile(self) -> None:
@@ -53,7 +55,7 @@ class _Run(StoredEstimator[SteadyProblem, Result]):
         history = [[p.simulated_time, [list(map(str, vars(t).values())) for t in p.timescales]] for p in result.history]
         store.commit(*store.committed, history=history)
         growth = growth_needed(result, precision, sampler)
-        if growth <= 1 and store.committed == self._had and precision is None:
+        if growth <= 1 and store.committed == self._size_when_ended and precision is None:
             growth = 2.0  # To resume a run that is already as precise as the default is to ask for more.
         noise = max(precision or sampler.default_precision, sampling_noise(result) / max(growth, 1) ** 0.5)
         self.growths = [twin_growth(result.provenance.get("reduction"), noise)] * len(twin) + [growth]
@@ -68,13 +70,12 @@ class _Run(StoredEstimator[SteadyProblem, Result]):
     def finish(self, result: Result) -> Result:
         job, precision = self.problem.job, self.problem.precision
         result = account_for_basins(job, self.store, super().finish(result), self._model)
-        budget = job.budget.seconds if math.isfinite(job.budget.seconds) else None
-        spent = {"budget": budget, "precision": precision, "sampling_seconds": round(job.budget.spent, 2)}
+        spent = {"budget": job.budget.limit, "precision": precision, "sampling_seconds": round(job.budget.spent, 2)}
         result = replace(result, provenance=result.provenance | spent)
         return amended(result, checked(precision_notices(result, precision, unfinished=self.growths[-1] > 1)))
 
     def _may_start_again(self, result: Result) -> bool:
-        """A resumed store is never replaced."""
+        """Whether the store may be thrown away for a better plan. A resumed one never is."""
         problem, budget = self.problem, self.problem.job.budget
         in_time = budget.left >= _FRESH_START * budget.seconds
         return in_time and not (problem.previous or problem.one_round or "absorbing" in Verdict.of(result).codes)
@@ -148,7 +149,7 @@ class PlainRun(_Run):
         assert result.evidence is not None
         if Verdict.of(result).codes & {"not-connected", "lost-basin"}:
             return "Plain sampling did not join all the basins, so weighted ensemble is used."
-        if cut := result.evidence.weakest_cut:  # By half the wait, so that a close call does not throw the data away.
+        if cut := result.evidence.weakest_cut:  # The wait is halved, so that a close call keeps the data in hand.
             wait = result.provenance["simulated_time"] / max(cut.crossings, 1) / 2
             if waiting_cost(self.problem.pilot, wait) > self.allowance():
                 seen = f"Plain sampling saw the rarest switch only {cut.crossings:.0f} times"
@@ -157,7 +158,7 @@ class PlainRun(_Run):
 
 
 class WeightedRun(_Run):
-    """A weighted ensemble. Its cost is known only once it has been trained, so it declines then if it is no better."""
+    """A weighted ensemble. Only its training runs show whether it beats plain sampling, and it declines if not."""
 
     names = ("we",)
 
@@ -190,13 +191,11 @@ class WeightedRun(_Run):
             raise Declined("Weighted ensemble would do no better than plain sampling. Use --sampler ssa.")
         twin = Twin.of(problem.pilot, prepared.height, prepared.walkers.states) if problem.pilot.fast else None
         if twin and problem.exact_will_do(problem.pilot, twin, "we"):
-            problem.pilot, twin = run_by(problem.pilot, None), None
+            problem.pilot, twin = with_reduction(problem.pilot, None), None
             prepared = unreduced(job, prepared, problem.pilot.simulator, problem.ensemble)
-        settings, replicas = self._settings(self._reason), problem.ensemble.replicas
+        settings, replicas, lag = self._settings(self._reason), problem.ensemble.replicas, problem.options.lag
         own = settings | (twin.settings if twin else {})
-        store = weighted.create(
-            job, problem.pilot.simulator, prepared, problem.location, replicas, own, lag=problem.options.lag
-        )
+        store = weighted.create(job, problem.pilot.simulator, prepared, problem.location, replicas, own, lag=lag)
         if twin and twin.runs:
             weighted.create_twin(twin.job(job), twin.pilot.simulator, prepared, store, settings, TWIN_SHARE)
         return store
@@ -206,9 +205,10 @@ class WeightedRun(_Run):
         uneven = "uneven-flux" in codes and "wide-interval" not in codes  # A short first round may only seem so.
         if uneven and not problem.ensemble.dt and self._may_start_again(result) and problem.first_try("shorter step"):
             problem.job.progress.say("Weight crosses unevenly, so the ensemble starts again with a shorter step.")
-            if (again := WeightedRun(problem, self._reason)).prepare(forced=True, longest=self.store.dt / 2):
-                discard(problem.location)
-                return again
+            with suppress(TooCostly):  # The data in hand must then do.
+                if (again := WeightedRun(problem, self._reason)).prepare(forced=True, longest=self.store.dt / 2):
+                    discard(problem.location)
+                    return again
         return None
 
     def _why_weighted(self) -> str | None:

@@ -13,7 +13,7 @@ from grnmsm_sim.cme import TooManyStates, exact
 from grnmsm_sim.data.destination import destination
 from grnmsm_sim.data.stores import result_store
 from grnmsm_sim.discovery.cost import TooCostly
-from grnmsm_sim.discovery.rest_points import RestPoints
+from grnmsm_sim.discovery.fixed_points import FixedPoints
 from grnmsm_sim.inference.analysis import analyze_store
 from grnmsm_sim.inference.checks import LEAST_CROSSINGS
 from grnmsm_sim.inference.options import Options
@@ -39,7 +39,7 @@ _LEFT_FOR_GOOD = frozenset({"absorbing", "disconnected", "transient-start", "not
 
 @dataclass(frozen=True)
 class SameRates:
-    """A network without a treatment, which equals any other with the same rates and start."""
+    """A key by which to cache phenotypes: it is equal for untreated networks with the same rates and initial state."""
 
     network: Network = field(compare=False)
     identity: object
@@ -69,11 +69,8 @@ class InitialLaw:
 def find_phenotypes(job: Job, network: Network, macrostates: int | None, *, exactly: bool) -> Result:
     """From the master equation if that is quick or asked for, and else from a survey or one round of sampling."""
     offer = MasterEquation(lambda: _exact(SameRates.of(network), macrostates), quick_states(job.budget.capacity))
-    own, options, sampler = (
-        job.portion(_SHARE, USUAL_CORES),
-        Options(macrostates=macrostates),
-        "exact" if exactly else None,
-    )
+    own, options = job.portion(_SHARE, USUAL_CORES), Options(macrostates=macrostates)
+    sampler = "exact" if exactly else None
     try:
         with destination(None, False) as place:
             problem = SteadyProblem(own, network, place.location, options, sampler=sampler, one_round=True, exact=offer)
@@ -100,7 +97,7 @@ def _exact(rates: SameRates, macrostates: int | None) -> Result:
 
 
 def _basins(job: Job, network: Network) -> np.ndarray:
-    return RestPoints.of(network, job.budget.capacity).stable
+    return FixedPoints.of(network, job.budget.capacity).stable
 
 
 def partition_verdict(job: Job, result: Result) -> Verdict:
@@ -163,6 +160,5 @@ def _equilibrium(result: Result, inside: np.ndarray, name: str) -> InitialLaw:
     drawn = min(result.evidence.frames / _FRAMES_A_DRAW, _MOST_DRAWS) if result.evidence else 0
     frames = max(1 / float(weights @ weights), drawn * float(cloud.weights[inside].sum()))
     message = f"The equilibrium within {name!r} was seen in only about {frames:.0f} frames. Raise --budget."
-    return InitialLaw(
-        states, weights, frames, checked([Notice("uncertain-source", message)] * (frames < _LEAST_FRAMES), Check.SOURCE)
-    )
+    doubts = [Notice("uncertain-source", message)] if frames < _LEAST_FRAMES else []
+    return InitialLaw(states, weights, frames, checked(doubts, Check.SOURCE))

@@ -68,8 +68,11 @@ class TransientProblem:
 
     @cached_property
     def plain(self) -> PlainCells:
-        """With its first cells followed. Those may run into overtime, since without them there is no answer."""
-        job, plain = self.job, PlainCells(self.job, self.experiment, self.pilot)
+        return PlainCells(self.job, self.experiment, self.pilot)
+
+    def follow_first_cells(self) -> None:
+        """They may run into overtime, since without them there is no answer."""
+        job, plain = self.job, self.plain
         job.progress.stage("Following cells")
         if plain.cost <= job.budget.capacity:
             stop = job.cluster.stop.after(max(job.budget.overtime, _LEAST_SECONDS))
@@ -79,7 +82,6 @@ class TransientProblem:
                 f"Too few cells can be followed to the end within the budget: each takes about {plain.cost:.2g} s. "
                 "Raise --budget, or shorten the time. For waits far longer than any relaxation, use `grnmsm run`."
             )
-        return plain
 
     def affordable(self, part: float) -> float:
         """How many plain cells a `part` of the budget buys."""
@@ -87,7 +89,7 @@ class TransientProblem:
 
     @cached_property
     def rare(self) -> np.ndarray:
-        """The mask of the outcomes that get an ensemble, by the cells that had been counted when it was first asked."""
+        """The mask of the outcomes that get an ensemble. It is decided once, by the cells counted until then."""
         counts, sampler = self.plain.counts[-1], self.options.sampler
         shares = counts[BEST] / self.plain.cells
         if sampler == "ssa" or (len(shares) == 1 and self.experiment.course.treatment.until is None):
@@ -102,7 +104,7 @@ class TransientProblem:
         return rare & (self.affordable(WEIGHTED) >= rare.sum() * least)
 
     def judged(self, method: str, bounds: Floats, weighed: np.ndarray | bool = False, replicas: int = 0) -> Shares:
-        """A bound on one fate among several can be quoted. A chance that is only bounded is no answer.
+        """The shares with their verdict. One fate among several may be only bounded, but a single chance may not.
 
         `weighed` is the mask of the outcomes whose final shares an ensemble has measured.
         """
@@ -118,10 +120,8 @@ class TransientProblem:
             else:
                 advice = ", or give a progress coordinate with --bins" * (asked.sampler != "ssa")
                 found.append(warn("few-passages", f"{seen}; it may also be out of reach.", f"{remedy}{advice}."))
-        reached = max(
-            (shares.estimates(outcome)[-1].precision for outcome in np.flatnonzero(known).tolist()), default=0
-        )
-        if asked.precision and reached > asked.precision:
+        widths = [shares.estimates(outcome)[-1].precision for outcome in np.flatnonzero(known).tolist()]
+        if asked.precision and (reached := max(widths, default=0)) > asked.precision:
             cause = f"The shares are known to ±{reached:.1%}, not the ±{asked.precision:.1%} asked for."
             found.append(warn("precision-not-reached", cause, f"{remedy}."))
         return replace(shares, verdict=checked(found, Check.CROSSINGS))

@@ -40,7 +40,7 @@ class PlainCells:
         self._batches = numbers.stop
 
     def bounds(self) -> Floats:
-        """The shares and their intervals, which are Clopper and Pearson's, widened by the contested cells."""
+        """The shares and their intervals, by Clopper and Pearson, widened for the cells between outcomes."""
         surely, possibly, cells = self.counts[:, SURELY], self.counts[:, POSSIBLY], self.cells
         low = np.where(surely > 0, betaincinv(surely, cells - surely + 1, 0.025), 0)
         high = np.where(possibly < cells, betaincinv(possibly + 1, cells - possibly, 0.975), 1)
@@ -50,11 +50,8 @@ class PlainCells:
 def _count_batch(experiment: Experiment, size: int, seed: int, number: int, stop: Stop) -> Floats | None:
     if stop():
         return None
-    course, times, random = (
-        experiment.course,
-        experiment.times,
-        np.random.default_rng([seed, Stream.TREATED_CELLS, number]),
-    )
+    course, times = experiment.course, experiment.times
+    random = np.random.default_rng([seed, Stream.TREATED_CELLS, number])
     cells, keys, ones = experiment.draw(size, random), fresh_keys(size, random), np.ones(size)
     tally = experiment.outcomes.tallier(course.treatment)
     counts = [tally(cells, ones)]

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from grnmsm_sim.data.settings import EnsembleSettings, RunSettings, SimulateSettings
-from grnmsm_sim.inference.reduced import Design, outcome, rough
+from grnmsm_sim.inference.reduced import ReducedPairs, outcome, rough
 from grnmsm_sim.models.builtin import BUILT_IN
 from grnmsm_sim.results.result import Result
 from grnmsm_sim.views.plots.style import number
@@ -75,15 +75,15 @@ def _reduced(result: Result) -> list[str]:
     """Sentences on how fast reactions were reduced, and how the error of that was corrected."""
     if not (record := result.provenance.get("reduction")):
         return []
-    design = Design(*(record[field.name] for field in fields(Design)))
-    sentences = [design.description]
-    if not any(design.slowing):
+    reduced = ReducedPairs(*(record[field.name] for field in fields(ReducedPairs)))
+    sentences = [reduced.description]
+    if not any(reduced.slowing):
         sentences.append("The other reactions took their exact means in that equilibrium [averaging].")
     if not record["measured"]:
         return [*sentences, "The error of that could not be measured."]
-    if record["correction"] and design.twin:
+    if record["correction"] and reduced.twin:
         sentences.append(
-            f"A second run slowed them {rough(min(design.twin))}-fold or more, and the logarithm of each result was "
+            f"A second run slowed them {rough(min(reduced.twin))}-fold or more, and the logarithm of each result was "
             "taken to be linear in the time that they take."
         )
     elif record["correction"]:
@@ -140,7 +140,7 @@ def repeat(result: Result) -> tuple[str, str]:
         remark = f"The seed was {seed}. A run that is ended by its time budget samples more on a faster machine."
     if words:
         given = {word.split("=")[0] for word in words}
-        for flag, value in (("--seed", seed), ("--cores", provenance.get("settings", {}).get("cores"))):
+        for flag, value in (("--seed", seed), ("--cores", RunSettings.of(provenance.get("settings", {})).cores)):
             if value is not None and words[1:2] != ["analyze"] and flag not in given:
                 words += [flag, str(value)]
         return shlex.join(words), remark
@@ -160,8 +160,8 @@ def _python(result: Result, model: str) -> list[str]:
         return [_call("result", "exact", model, settings)]
     if result.network is None:
         return [_call("result", "analyze", "trajectories", {"dt": provenance.get("dt"), **analysis})]
-    seed = {"seed": provenance.get("seed"), "cores": settings.get("cores")}
     asked = RunSettings.of(settings)
+    seed = {"seed": provenance.get("seed"), "cores": asked.cores}
     ensemble = dict(asked.ensemble)
     if asked.command == "simulate":
         own = SimulateSettings.of(settings)

@@ -22,7 +22,9 @@ def test_a_promoter_with_no_partner_species_is_no_reporter():
     assert [[network.species[c] for c in find(network)] for find in (gene_states, followers)] == [["P"], ["y"]]
     result = gm.run(network, **QUICK)
     assert result.reliable and len(result.names) == 4
-    assert sum(state.probability.value for state in result.macrostates if state.mean["P"] > 0.5) == pytest.approx(0.5, abs=0.1)
+    assert sum(state.probability.value for state in result.macrostates if state.mean["P"] > 0.5) == pytest.approx(
+        0.5, abs=0.1
+    )
 
 
 @pytest.mark.verify
