@@ -30,7 +30,7 @@ def uneven_flux(fit: Fit, run: Runner, into: int | None = None) -> list[Notice]:
             "may have been missed"
         )
     elif fit.data.exits is not None and not fit.data.exits.any() and (fit.data.basins or 0) > 2:
-        cause = "The training runs did not join all basins, so a route that the run has lost would go unnoticed."
+        cause = "The training runs gave no routes to compare with, so one that the run has lost would go unnoticed."
         return [warn("routes-not-checked", cause)]
     elif fit.data.exits is not None and kept_part(flux, fit.data.exits) < _LEAST_KEPT:
         message = "Weight has all but stopped taking a route that it took while the bins were learnt"

@@ -18,6 +18,7 @@ from grnmsm_sim.inference.reduced import ReducedPairs
 from grnmsm_sim.planning.estimator import Declined, Estimator, refine, solve
 from grnmsm_sim.problems.passage.problem import PassageProblem, PassageTime
 from grnmsm_sim.problems.passage.side_basins import with_side_basins_bounded
+from grnmsm_sim.problems.passage.traps import unseen_traps
 from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.verdict import checked, needs
 from grnmsm_sim.sampling.costs import prepare_ensemble, unreduced, waiting_cost
@@ -70,8 +71,13 @@ class WaitedPassage(Estimator[PassageProblem, PassageTime]):
             of_twin = slow.estimate, slow.verdict
         waits = refine(WaitingTimes(waiting))
         mfpt = _widened(waits.estimate, plan.start.error, detector.blur)
-        answer = PassageTime("ssa", mfpt, _NEEDS + plan.verdict + waits.verdict)
+        traps = unseen_traps(job, plan.pilot, detector.simulator, plan.source, plan.target, waits)
+        answer = PassageTime("ssa", mfpt, _NEEDS + plan.verdict + waits.verdict + checked(traps))
         return answer.corrected(twin.reduced, of_twin, plan.pilot.fast_time) if twin else answer
+
+    def successor(self, answer: PassageTime) -> WeightedPassage | None:
+        trapped = self.problem.sampler is None and "unseen-trap" in answer.verdict.codes and not self.out_of_time()
+        return WeightedPassage(replace(self.problem, sampler="we")) if trapped else None
 
 
 class WeightedPassage(StoredEstimator[PassageProblem, PassageTime]):

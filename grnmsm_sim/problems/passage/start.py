@@ -10,12 +10,13 @@ import numpy as np
 from estimation.microstates import States
 from grnmsm_sim.discovery.pilot import Pilot
 from grnmsm_sim.discovery.sample import BasinSample
+from grnmsm_sim.inference.background import unmixed_background
 from grnmsm_sim.inference.landmarks import lost_basins
 from grnmsm_sim.models.conditions import Region
 from grnmsm_sim.planning.job import Job
 from grnmsm_sim.results.codes import Check
 from grnmsm_sim.results.verdict import Verdict, checked
-from ssa.errors import Notice
+from ssa.errors import Notice, cause_of
 from ssa.streams import Stream
 
 _POOL = 4000
@@ -63,6 +64,10 @@ def local_equilibrium(job: Job, pilot: Pilot, source: Region) -> PassageStart:
             "Narrow it to one of them; `grnmsm run` gives their probabilities."
         )
         notices.append(Notice("uncertain-source", message))
+    for unmixed in unmixed_background(pilot.fit):
+        notices.append(
+            Notice("uncertain-source", f"{cause_of(unmixed.message)} Use --sampler exact, or hold it fixed.")
+        )
     # Without crossings the basins' weights are arbitrary, so a basin that barely reaches into the source is left out.
     chances = basins.weights * inside * (spanned[basins.labels] | bool(pilot.crossings))
     rows = np.searchsorted(np.cumsum(chances / chances.sum()), (np.arange(_POOL) + 0.5) / _POOL)

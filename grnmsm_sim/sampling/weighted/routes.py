@@ -80,12 +80,14 @@ class TrainingRates:
 
         The analysis compares the real run with these, to notice a route that the bins have lost.
         """
-        if not self.linked:
+        if not self.history:
             return np.zeros((len(self.used),) * 2)
         # With too few runs for a median, expect of each route only the least part that it had in any.
         runs = [self.usual] if len(self.history) >= _RECENT else self.history
         parts = [rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-305) for rates in runs]
-        return np.asarray(np.min(parts, axis=0) * (self.relevance > _COUNTS))
+        least = np.min(parts, axis=0)
+        # Origins that are not linked have no weights, so there a route is relevant by its part alone.
+        return np.asarray(least * ((self.relevance if self.linked else least * self.relevance) > _COUNTS))
 
     def _law(self, rates: Floats) -> Floats:
         law = np.ones(len(self.used))

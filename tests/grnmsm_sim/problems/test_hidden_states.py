@@ -65,3 +65,10 @@ def test_a_trap_that_no_walker_entered_is_not_left_out_of_a_mean_time():
     assert "unseen-trap" in codes(gm.rate(deep, *ends, sampler="ssa", **QUICK))
     harmless = gm.rate(shallow, *ends, sampler="ssa", **QUICK)
     assert harmless.reliable and within(harmless.mfpt, gm.rate(shallow, *ends, sampler="exact").mfpt.value, 0.25)
+
+
+@pytest.mark.verify
+def test_and_weighted_ensemble_takes_over_to_measure_it():
+    ends, model = ("x<=12 and x>=8", "x>=18"), TRAP.format(1e-8, 1e-12)
+    found = gm.rate(model, *ends, seed=3)
+    assert found.reliable and within(found.mfpt, gm.rate(model, *ends, sampler="exact").mfpt.value, 0.1)
