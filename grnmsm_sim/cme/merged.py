@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from estimation.chain import Chain
-from estimation.linear import Indices
+from estimation.linear import Indices, Solver
 from grnmsm_sim.inference.landmarks import LASTING
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import fixed_points
@@ -16,11 +16,11 @@ from ssa.model.network import Network
 from ssa.model.relaxation import relaxation_time
 
 _NEAR = 1.0  # In square-rooted counts, which is twice the Poisson noise.
-_HELD = 3 * LASTING  # Relaxation times. A basin that lasts so long would keep most trajectories for `LASTING`.
+_HELD = 1.5 * LASTING  # Relaxation times, after which half of the difference between two basins must be left.
 
 
 def merged_basins(network: Network, chain: Chain, states: Indices, assignments: Indices) -> list[Notice]:
-    """A warning if cells take long to go either way between two stable fixed points of one macrostate.
+    """A warning if cells long remember at which of two stable fixed points of one macrostate they started.
 
     That happens where a slower species fills the spectrum with its own modes, so that the switch leaves no gap.
     """
@@ -31,10 +31,12 @@ def merged_basins(network: Network, chain: Chain, states: Indices, assignments: 
     for pair in map(list, combinations(nearest, 2)):
         columns = [column for column in proteins if np.ptp(roots[pair, column]) > 2 * _NEAR]
         if columns and assignments[pair[0]] == assignments[pair[1]]:
-            near = [(np.abs(roots[:, columns] - roots[end, columns]) <= _NEAR).all(axis=1) for end in pair]
-            times = [chain.passage_times(target)[start] for start, target in zip(pair, near[::-1], strict=True)]
-            if min(times) > _HELD * relaxation_time(network, states[pair].astype(np.int64), columns):
-                places = " and near ".join(layout.describe(states[end]) for end in pair)
+            time = _HELD * relaxation_time(network, states[pair].astype(np.int64), columns)
+            start, end = roots[pair][:, columns]
+            progress = ((roots[:, columns] - start) @ (end - start) / np.square(end - start).sum()).clip(0, 1)
+            later = Solver(1 + time * chain.exits, chain.jumps * time).solve(progress)  # After an exponential wait.
+            if later[pair[1]] - later[pair[0]] > 0.5:
+                places = " and near ".join(map(layout.describe, states[pair]))
                 cause = f"Cells stay for long near {places}, but a slower process leaves no gap to tell those apart by."
                 return [warn("lost-basin", cause, "Use `grnmsm run`, which can leave a slow species out.")]
     return []
