@@ -24,6 +24,8 @@ from ssa.model.structure import find_structure
 #: A box of this many states is solved in a fraction of a second.
 CHEAP = 12_000
 _BEYOND = 1.25, 1.5, 2, 3, 5, 10  # Times the counts of a box, at which a reaction that is idle in it is tried.
+_IDLE = 1e-3  # Of the usual total rate.
+_STEEPEST = 6  # A law that rises faster than this power of the counts has a threshold.
 Solved = TypeVar("Solved", bound=Any)
 
 
@@ -104,22 +106,28 @@ def missed_basins(space: StateSpace, known: tuple[Floats, bool] | None = None) -
     if ((box := waking_box(space, {})) != space.box).any():
         column = int((box - space.box).argmax())
         where = f"{space.network.labels[column]} = {space.box[column]}"
-        return [warn("basin-outside-box", f"A reaction fires only beyond {where}, where the box ends.")]
+        return [warn("basin-outside-box", f"A reaction lands or starts to fire beyond {where}, where the box ends.")]
     cause = "The rate equations have too many stable states to find them all, so one may lie beyond the box."
     return [] if complete else [warn("basins-not-searched", cause, "Analyze a part of the network.")]
 
 
 def waking_box(space: StateSpace, limits: Mapping[int, int]) -> Counts:
-    """The box, widened if some reaction that fires nowhere in it would fire at higher counts.
+    """The box, widened if a burst from a fixed point would leave it, or a reaction all but idle in it wakes beyond it.
 
-    The errors at the walls cannot show such a threshold, though it may lead to a basin that is never left.
+    The errors at the walls show neither, though each may lead to a basin that is never left.
     """
     network, states = space.network, space.states[:: 1 + len(space.states) // 20_000]
-    unseen = np.flatnonzero(~network.propensities(states).any(axis=0))
-    idle = [network.laws[row] for row in unseen if not network.evaluate(network.laws[row], space.states).any()]
+    if (bursts := network.stoichiometry.max(axis=0, initial=0) * space.reached).max() > 2:
+        rests = [point.state for point in fixed_points(network) if point.stable] or [np.zeros(len(bursts))]
+        landings = np.where(bursts > 2, np.max(rests, axis=0) + bursts, 0)
+        if ((box := make_box(network, np.maximum(space.box, landings), limits)) > space.box).any():
+            return box
+    rates = network.propensities(states)
+    rare = np.flatnonzero(rates.max(axis=0) <= _IDLE * np.median(rates.sum(axis=1)))
+    idle = [(law, network.evaluate(law, space.states).max()) for law in (network.laws[row] for row in rare)]
     for factor in _BEYOND if idle else ():
         further = np.where(space.reached, np.round(factor * states), states)
-        if any((network.evaluate(law, further) > 0).any() for law in idle):
+        if any((network.evaluate(law, further) > 10 * factor**_STEEPEST * top).any() for law, top in idle):
             return widened(space, factor, limits)
     return space.box
 

@@ -7,6 +7,7 @@ import numpy as np
 from estimation.chain import Chain
 from estimation.linear import Indices, Solver
 from grnmsm_sim.inference.landmarks import LASTING
+from grnmsm_sim.models.hidden_switch import hidden_promoter_switch
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import fixed_points
 from grnmsm_sim.results.codes import warn
@@ -20,14 +21,16 @@ _HELD = 1.5 * LASTING  # Relaxation times, after which half of the difference be
 
 
 def merged_basins(network: Network, chain: Chain, states: Indices, assignments: Indices) -> list[Notice]:
-    """A warning if cells long remember at which of two stable fixed points of one macrostate they started.
+    """A warning if cells long remember at which of two stable points of one macrostate they started.
 
     That happens where a slower species fills the spectrum with its own modes, so that the switch leaves no gap.
     """
     layout = Layout.of(network)
-    proteins = [column for column in layout.proteins if column not in followers(network)]
-    roots, points = np.sqrt(states), [point.state for point in fixed_points(network) if point.stable]
-    nearest = [int(np.square(roots - np.sqrt(point))[:, proteins].sum(axis=1).argmin()) for point in points]
+    frozen, switching = hidden_promoter_switch(network, LASTING)
+    proteins = sorted({*layout.proteins} - {*followers(network)} | {*switching})
+    roots, points = np.sqrt(states), [*frozen, *(point.state for point in fixed_points(network) if point.stable)]
+    placing = [*proteins, *layout.promoters]
+    nearest = [int(np.square(roots - np.sqrt(point))[:, placing].sum(axis=1).argmin()) for point in points]
     for pair in map(list, combinations(nearest, 2)):
         columns = [column for column in proteins if np.ptp(roots[pair, column]) > 2 * _NEAR]
         if columns and assignments[pair[0]] == assignments[pair[1]]:

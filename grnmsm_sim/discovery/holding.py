@@ -9,6 +9,7 @@ import numpy as np
 from grnmsm_sim.data.settings import Landmarks
 from grnmsm_sim.discovery.fixed_points import allowance, not_searched, unaffordable
 from grnmsm_sim.inference.landmarks import EXAMPLES, LASTING
+from grnmsm_sim.models.hidden_switch import CONTRAST, SLOWER, hidden_promoter_switch
 from grnmsm_sim.planning.job import Job
 from ssa.aliases import Counts
 from ssa.errors import InputError, Notice
@@ -20,8 +21,6 @@ from ssa.model.structure import find_structure
 from ssa.simulator import Simulator, Stopped
 from ssa.streams import Stream, stream_keys
 
-_CONTRAST = 1.0  # A protein switches if its square root differs this much between points: twice the Poisson noise.
-_SLOWER = 4  # A species this much slower than those that switch is a background to them.
 _APART = 0.7  # A point is a basin of its own if its own cells are likelier, by this much, to end there than others.
 _AT_EACH_POINT = 32
 _STEERED = 47  # Proteins that one call of `steer` brings to their targets.
@@ -54,15 +53,15 @@ def try_points(job: Job, simulator: Simulator, points: Counts, planted: Counts) 
     """Follows the states `planted` at each of `points`, and sees which of them stay."""
     network, part = simulator.network, f"Trying the rate equations' {len(points)} stable states"
     proteins = [column for column in find_structure(network).proteins if column not in followers(network)]
-    switching = [c for c in proteins if len(points) > 1 and np.ptp(np.sqrt(points[:, c])) > _CONTRAST]
+    switching = [c for c in proteins if len(points) > 1 and np.ptp(np.sqrt(points[:, c])) > CONTRAST]
     if not switching:
-        return Holding()
+        return Holding(switching=hidden_promoter_switch(network, LASTING)[1])
     slow, quick = (LASTING * relaxation_time(network, points, columns) for columns in (proteins, switching))
     if (cost := slow * float(simulator.cost(np.vstack(list(planted))).sum())) > allowance(job.budget.capacity):
         return Holding(skipped=(unaffordable(part, cost),))
     try:
         held = _held(job, simulator, points, planted, switching, slow)
-        briefly = _held(job, simulator, points, planted, switching, quick) if slow > _SLOWER * quick else []
+        briefly = _held(job, simulator, points, planted, switching, quick) if slow > SLOWER * quick else []
     except Stopped:
         return Holding(skipped=(not_searched(f"{part} was cut short by the budget"),))
     except InputError as error:

@@ -186,7 +186,9 @@ def _run(
         settling = replace(settling, time=relaxation_time(network, settling.states, layout.proteins))
     if (switching := basins.holding.switching) and not options.observe:
         options = Options(observe=[layout.species[column] for column in (*switching, *layout.promoters)])
-        settling = replace(settling, time=relaxation_time(network, basins.points, switching))
+        settling = replace(
+            settling, time=relaxation_time(network, basins.points if len(basins.points) else basins.varied, switching)
+        )
     job.progress.stage("Looking for phenotypes")
     dt, cost = round_number(settling.time), float(simulator.cost(basins.varied).mean())
     affordable = min(_EFFORT, job.budget.capacity / 8) / (cost * dt + simulator.frame_cost)

@@ -163,12 +163,12 @@ def frozen_basins(network: Network, most: int = MAX_CONFIGURATIONS, brief: float
 
     That is 1/`brief` of their relaxation time. If there are over `most` promoter states, so many are drawn at random.
     """
-    points, ending, relaxing = _frozen_points(network, most)
+    points, ending, relaxing = frozen_points(network, most)
     return points[ending < brief * relaxing]
 
 
 @lru_cache(maxsize=16)
-def _frozen_points(network: Network, most: int) -> tuple[Floats, Floats, Floats]:
+def frozen_points(network: Network, most: int) -> tuple[Floats, Floats, Floats]:
     """The points, the rate at which each one's promoter state ends, and that at which its proteins relax."""
     structure = find_structure(network)
     groups, rng = structure.promoter_groups, np.random.default_rng(0)

@@ -12,6 +12,7 @@ from grnmsm_sim.sampling.reduction import TWIN_SHARE, Twin
 from grnmsm_sim.sampling.weighted.options import EnsembleOptions
 from grnmsm_sim.sampling.weighted.preparation import LEAST_WORK, RUNNING, Preparation, prepare, usual_replicas
 from ssa.simulator import Simulator
+from ssa.weighted.branching import NotSlow
 
 _LEAST_GAIN = 1000  # Relaxation times between switches, below which weighted ensemble gains nothing.
 _ENOUGH_SWITCHES = 3000  # If plain sampling can see this many, weighted ensemble would do no better.
@@ -39,7 +40,7 @@ def prepare_ensemble(job: Job, pilot: Pilot, options: EnsembleOptions, forced: b
     """Learns the bins of a weighted ensemble. `more` goes to `prepare`.
 
     Unless the user has `forced` this method, the answer is None if even the smallest ensemble costs too much, or if
-    its training runs show that plain sampling would do as well.
+    its training runs fail or show that plain sampling would do as well.
     """
     if LEAST_WORK * pilot.fast_time * pilot.cost > max(job.budget.capacity, GRACE):
         if forced:
@@ -50,7 +51,12 @@ def prepare_ensemble(job: Job, pilot: Pilot, options: EnsembleOptions, forced: b
     def give_up(interval: float) -> bool:
         return _is_large(pilot) if math.isinf(interval) else waiting_cost(pilot, interval) <= job.budget.pooled
 
-    prepared = prepare(job, pilot, options, give_up=None if forced else give_up, **more)
+    try:
+        prepared = prepare(job, pilot, options, give_up=None if forced else give_up, **more)
+    except NotSlow:
+        if forced:
+            raise
+        return None
     return None if prepared and not forced and _is_large(pilot) and not prepared.settled else prepared
 
 

@@ -24,6 +24,10 @@ _SLOW = 0.02  # The greatest chance that any slow reaction fires at a tick, in t
 _MOST_SHARE = 0.15  # The most of its weight that a walker may give to a child at one tick.
 
 
+class NotSlow(SimulationError):
+    """A reaction that was branched on is too fast for that in a state that a walker has reached."""
+
+
 def find_slow_reactions(network: Network, states: Integers, dt: float, *, complete: bool = False) -> tuple[int, ...]:
     """The reactions that seldom fire within `dt` in any of `states`, taking the slowest first.
 
@@ -100,7 +104,8 @@ class Brancher:
             raise self._error(states[walker], tried[walker], "would make a count negative")
         if share.max(initial=0) >= 1:
             walker = share.argmax()
-            raise self._error(states[walker], tried[walker], "was taken for slow but is fast; use --sampler ssa")
+            error = self._error(states[walker], tried[walker], "was taken for slow but is fast; use --sampler ssa")
+            raise NotSlow(*error.args)
         return fired, share
 
     def _error(self, state: Integers, reaction: Any, problem: str) -> SimulationError:

@@ -72,3 +72,36 @@ def test_and_weighted_ensemble_takes_over_to_measure_it():
     ends, model = ("x<=12 and x>=8", "x>=18"), TRAP.format(1e-8, 1e-12)
     found = gm.rate(model, *ends, seed=3)
     assert found.reliable and within(found.mfpt, gm.rate(model, *ends, sampler="exact").mfpt.value, 0.1)
+
+
+def test_the_box_holds_the_landing_of_a_rare_burst():
+    model = "=> x; 5; x => ; x; => 40 x; 1e-4; x = 5"
+    found = gm.rate(model, "x<=5", "x>=22", sampler="exact")
+    assert found.reliable and found.mfpt.value == pytest.approx(9976, rel=1e-3)
+    assert "basin-outside-box" in codes(gm.exact(model, max_count=30))
+
+
+PULSES = (
+    "=> x; 5 + 600*b; x => ; x; a => b; 1e-4*a; b => a; 20*b; a = 1; b = 0; x = 5; off = 1; on = 0; "
+    "off => on; off*(1e-7 + 10*x^{0}/({1}^{0} + x^{0})); on => off; 1e-4*on"
+)
+
+
+def test_the_box_of_a_passage_reaches_a_steep_rise_that_a_leak_would_hide():
+    model, ends = PULSES.format(40, 100), ("off==1", "on==1")
+    found, wide = gm.rate(model, *ends, sampler="exact"), gm.rate(model, *ends, sampler="exact", max_count=700)
+    assert found.reliable and found.mfpt.value == pytest.approx(wide.mfpt.value, rel=1e-3)
+    assert wide.mfpt.value < 1e6  # The leak alone would take 1e7.
+
+
+@pytest.mark.verify
+def test_plain_waiting_takes_over_if_a_reaction_proves_too_fast_to_branch_on():
+    found = gm.rate(PULSES.format(16, 60), "off==1", "on==1", seed=1, budget=8)
+    assert found.reliable and within(found.mfpt, 69_162, 0.1)
+
+
+def test_a_slow_bystander_does_not_hide_a_promoter_that_switches():
+    model = "off => on; 0.01*off; on => off; 0.02*on; => x; 2 + 30*on; x => ; x; off = 1; on = 0; x = 2; " + SLOW_INPUT
+    result = gm.run(model, **QUICK)
+    assert result.reliable and "slow-background" in codes(result) and within(result.timescales[0], 1 / 0.03, 0.2)
+    assert "lost-basin" in codes(gm.exact(model))
