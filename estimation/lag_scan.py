@@ -38,6 +38,7 @@ class LagScan:
     rates: Complexes  # Each mode's plain rate at the longest lag that resolves it.
     gap_out_of_reach: bool = False
     too_many_macrostates: bool = False  # Such a gap was seen, and not only left possible.
+    lasting: float = np.inf  # A mode with a longer timescale is known to be slow, even if no faster one is seen.
 
     @classmethod
     def of(cls, data: ConnectedCounts, macrostates: int | None = None) -> LagScan:
@@ -64,7 +65,9 @@ class LagScan:
 
     @property
     def natural_count(self) -> int:
-        """The number of macrostates that the spectral gap gives."""
+        """The number of macrostates that the spectral gap gives. If every microstate is long-lived, each is one."""
+        if self.modes == self.data.size <= MAX_MACROSTATES and -self.rates[-1].real < 1 / self.lasting:
+            return self.modes
         return min(_natural_count(self.rates, self.data), self.modes)
 
     @property

@@ -17,18 +17,20 @@ from estimation.coordinates import slow_coordinates
 from estimation.counting import Runner, count, over_groups
 from estimation.importance import importance, stratified_sample
 from estimation.lag_scan import LagScan
-from estimation.linear import Floats
+from estimation.linear import Floats, few
 from estimation.microstates import CustomMicrostates, Discretization, Microstates, States, distinct_rows, totals
 from estimation.sources import Source
 from grnmsm_sim.data.frames import Data
 from grnmsm_sim.inference.options import Options
 from grnmsm_sim.results.microscopic import Cloud
 from ssa.errors import InputError
+from ssa.model.relaxation import relaxation_time
 
 _LAGS = (1, 2, 4, 8, 16)
 _SAMPLE_VALUES = 6_000_000
 _USUAL_MICROSTATES = 300
 _LEAST_FRAMES = 40  # In a microstate.
+_LASTING = 30  # Relaxation times, for a mode to count as slow with no gap to show it.
 _REFINE_ABOVE = 0.08  # A lag correction above this asks for finer microstates.
 
 
@@ -172,6 +174,9 @@ def _counted(
 ) -> Fit:
     counts = ConnectedCounts.of(count(source, microstates, lags, run), data.least_stay)
     scan = LagScan.of(counts, options.macrostates or data.basins)
+    if data.network and scan.modes == counts.size:  # There may then be no fast mode to show a gap.
+        states = few(sample[0], 64)[:, : len(data.layout.species)].astype(np.int64)
+        scan = replace(scan, lasting=_LASTING * relaxation_time(data.network, states))
     current = Fit(data, options, source, sample, microstates, scan, 0, 0)
     lag_index = 0 if source.weighted else scan.lag_index(current.count)
     if options.lag is None:

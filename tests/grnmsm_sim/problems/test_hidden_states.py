@@ -105,3 +105,10 @@ def test_a_slow_bystander_does_not_hide_a_promoter_that_switches():
     result = gm.run(model, **QUICK)
     assert result.reliable and "slow-background" in codes(result) and within(result.timescales[0], 1 / 0.03, 0.2)
     assert "lost-basin" in codes(gm.exact(model))
+
+
+def test_states_that_only_noise_holds_apart_are_phenotypes():
+    """Togashi and Kaneko's switch: the rate equations have one fixed point, where no cell stays."""
+    model = "a + b => 2 a; 0.1*a*b; a + b => 2 b; 0.1*a*b; a => b; 1e-7*a; b => a; 3e-7*b; a = 10; b = 10"
+    result = gm.run(model, **QUICK)
+    assert result.reliable and len(result.names) == 2 and within(result.timescales[0], 1 / 4e-7, 0.25)
