@@ -71,7 +71,7 @@ class WaitedPassage(Estimator[PassageProblem, PassageTime]):
             of_twin = slow.estimate, slow.verdict
         waits = refine(WaitingTimes(waiting))
         mfpt = _widened(waits.estimate, plan.start.error, detector.blur)
-        traps = unseen_traps(job, plan.pilot, detector.simulator, plan.source, plan.target, waits)
+        traps = unseen_traps(job, plan, waits)
         answer = PassageTime("ssa", mfpt, _NEEDS + plan.verdict + waits.verdict + checked(traps))
         return answer.corrected(twin.reduced, of_twin, plan.pilot.fast_time) if twin else answer
 
