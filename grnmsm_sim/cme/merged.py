@@ -7,7 +7,7 @@ import numpy as np
 from estimation.chain import Chain
 from estimation.linear import Indices, Solver
 from grnmsm_sim.inference.landmarks import LASTING
-from grnmsm_sim.models.hidden_switch import hidden_promoter_switch
+from grnmsm_sim.models.hidden_switch import CONTRAST, hidden_promoter_switch
 from grnmsm_sim.models.layout import Layout
 from grnmsm_sim.models.rate_equations import fixed_points
 from grnmsm_sim.results.codes import warn
@@ -16,7 +16,6 @@ from ssa.model.influence import followers
 from ssa.model.network import Network
 from ssa.model.relaxation import relaxation_time
 
-_NEAR = 1.0  # In square-rooted counts, which is twice the Poisson noise.
 _HELD = 1.5 * LASTING  # Relaxation times, after which half of the difference between two basins must be left.
 
 
@@ -32,7 +31,7 @@ def merged_basins(network: Network, chain: Chain, states: Indices, assignments: 
     placing = [*proteins, *layout.promoters]
     nearest = [int(np.square(roots - np.sqrt(point))[:, placing].sum(axis=1).argmin()) for point in points]
     for pair in map(list, combinations(nearest, 2)):
-        columns = [column for column in proteins if np.ptp(roots[pair, column]) > 2 * _NEAR]
+        columns = [column for column in proteins if np.ptp(roots[pair, column]) > 2 * CONTRAST]
         if columns and assignments[pair[0]] == assignments[pair[1]]:
             time = _HELD * relaxation_time(network, states[pair].astype(np.int64), columns)
             start, end = roots[pair][:, columns]
